@@ -1,0 +1,1 @@
+"""Model-based clustering that finds the best fit and shows its evidence."""
