@@ -1,6 +1,5 @@
 """Turn a dense matrix, a sparse matrix or a networkx graph into a checked binary network."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pybia.errors import DataWarning, InputError
+from pybia.engine.row_map import RowMap
+from pybia.errors import InputError
 from pybia.limits import require_memory
 
 
@@ -19,6 +19,11 @@ class Network:
     adjacency: sparse.csr_array
     nodes: pd.Index
     directed: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def row_map(self) -> RowMap:
+        return RowMap(np.arange(len(self.nodes)), np.ones(len(self.nodes)))
 
     @property
     def n_links(self) -> int:
@@ -34,10 +39,9 @@ def check_network(graph: Any, *, directed: bool | None, binarize: bool) -> Netwo
     adjacency.sum_duplicates()
     _refuse(adjacency, nodes, ~np.isfinite(adjacency.data), "Every pair must be known: use 1 or 0.")
     _refuse(adjacency, nodes, adjacency.data < 0, "Links cannot be negative: use 1 or 0.")
-    loops = np.count_nonzero(adjacency.diagonal())
+    loops, notes = np.count_nonzero(adjacency.diagonal()), []
     if loops:
-        message = f"The block model has no self-loops, so {loops} on the diagonal were left out."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        notes.append(f"The block model has no self-loops, so the {loops} on the diagonal were left out.")
         adjacency = sparse.csr_array(sparse.triu(adjacency, 1) + sparse.tril(adjacency, -1))
     adjacency.eliminate_zeros()
     if not binarize:
@@ -52,7 +56,7 @@ def check_network(graph: Any, *, directed: bool | None, binarize: bool) -> Netwo
             f"The network is declared undirected, but it is not symmetric: {nodes[one_way.row[0]]} links to "
             f"{nodes[one_way.col[0]]} and not back. Set directed=True (--directed), or symmetrise the matrix."
         )
-    return Network(adjacency, nodes, directed)
+    return Network(adjacency, nodes, directed, tuple(notes))
 
 
 def _unpack(graph: Any) -> tuple[sparse.csr_array, pd.Index, bool | None]:

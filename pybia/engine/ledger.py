@@ -1,0 +1,100 @@
+"""What a search has done so far: each candidate's history, and the distinct optima."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pybia.engine.batch import Batch
+
+# Objectives this close are one optimum: a likelihood ratio of 1.02, and wider than EM's usual shortfall.
+SAME_OPTIMUM = 0.02
+MOST_OPTIMA = 20
+
+
+@dataclass
+class Averaging:
+    """The inside of one Bayesian initialisation averaging.
+
+    Attributes
+    ----------
+    candidates : ndarray of shape (J,)
+        The rows of ``search_.candidates`` that were averaged.
+    criteria, weights : ndarray of shape (J,)
+        BIC* (or AIC*), and the weight that it gave.
+    responsibilities : ndarray of shape (J, n_samples, n_components), or None
+        The candidates with their labels matched; None where they would exceed 80 MB.
+    start : ndarray of shape (n_samples, n_components)
+        Their weighted average, from which the final run began.
+    """
+
+    candidates: np.ndarray
+    criteria: np.ndarray
+    weights: np.ndarray
+    responsibilities: np.ndarray | None
+    start: np.ndarray
+
+
+@dataclass
+class Optimum:
+    """A sound maximum, held as the best candidate that reached it."""
+
+    batch: Batch
+    members: list[int]
+    failed_moves: int = 0
+
+    @property
+    def objective(self) -> float:
+        return float(self.batch.objective[0])
+
+
+@dataclass
+class Ledger:
+    """Lists with an entry a candidate, indexed by its id."""
+
+    origins: list[str] = field(default_factory=list)
+    roots: list[frozenset[int]] = field(default_factory=list)
+    """The independent starts that a candidate descends from."""
+    fates: list[str] = field(default_factory=list)
+    rows: list[float] = field(default_factory=list)
+    """The number of observations that its objective sums over."""
+    trace: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
+    """Ids, iteration counts and objectives, an entry a step."""
+    averaging: Averaging | None = None
+
+    def enter(self, origin: str, count: int, rows: float, roots: frozenset[int] | None) -> np.ndarray:
+        ids = range(len(self.origins), len(self.origins) + count)
+        self.origins += [origin] * count
+        self.roots += [frozenset([own]) if roots is None else roots for own in ids]
+        self.fates += ["abandoned"] * count
+        self.rows += [rows] * count
+        return np.array(ids, dtype=np.intp)
+
+    def close(self, ids: np.ndarray, fate: str) -> None:
+        for candidate in ids.tolist():
+            self.fates[candidate] = fate
+
+    def support(self, optimum: Optimum) -> frozenset[int]:
+        """The independent starts that led to an optimum, directly or through local moves."""
+        return frozenset().union(*(self.roots[member] for member in optimum.members))
+
+
+def merge_optima(optima: list[Optimum], batch: Batch, tolerance: float) -> None:
+    """Add finished candidates to ``optima``, which stays sorted from best to worst."""
+    for position in np.argsort(-batch.objective, kind="stable").tolist():
+        candidate, objective = int(batch.ids[position]), float(batch.objective[position])
+        width = SAME_OPTIMUM + 10 * tolerance * abs(objective)
+        known = [o for o in optima if abs(o.objective - objective) <= width or o.batch.ids[0] == candidate]
+        if not known:
+            optima.append(Optimum(batch.take([position]), [candidate]))
+            continue
+        optimum = max(known, key=lambda o: o.objective)
+        for twin in known:
+            if twin is not optimum:
+                optimum.members += twin.members
+                optima[:] = [o for o in optima if o is not twin]
+        if candidate not in optimum.members:
+            optimum.members.append(candidate)
+        if objective > optimum.objective or optimum.batch.ids[0] == candidate:
+            optimum.batch = batch.take([position])
+    optima.sort(key=lambda o: -o.objective)
+    del optima[MOST_OPTIMA:]

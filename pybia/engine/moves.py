@@ -1,0 +1,71 @@
+"""Local moves: ways out of an optimum that keep most of what it got right.
+
+Each takes the optimum's log scores (G, n) and returns starts of shape (count, G, n).
+"""
+
+import numpy as np
+
+from pybia.engine.matching import one_hot
+from pybia.engine.problem import Problem, softmax
+from pybia.engine.starts import closeness, pick_rows, soften
+
+
+def split_and_merge(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Dissolve one group into its neighbours, and use its label for half of another."""
+    shares, freed = dissolve(problem, rng, scores, count)
+    return soften(split(problem, rng, shares, freed), rng)
+
+
+def reseed(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Dissolve one group, and use its label for the neighbourhood of one row."""
+    shares, freed = dissolve(problem, rng, scores, count)
+    return soften(plant(problem, rng, shares, freed, scores.max(axis=0)), rng)
+
+
+def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Redraw the labels from a flattened posterior, so that doubtful rows change sides."""
+    noise = rng.gumbel(size=(count, *scores.shape)) * 10 ** rng.uniform(0, 1, size=(count, 1, 1))
+    return soften(one_hot((scores + noise).argmax(axis=1), len(scores)), rng)
+
+
+def dissolve(
+    problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Empty each group in turn; its rows go to their next choice. Returns the shares and the empty label."""
+    freed = np.resize(rng.permutation(len(scores)), count)
+    remaining = np.repeat(scores[None], count, axis=0)
+    remaining[np.arange(count), freed] = -np.inf
+    return softmax(remaining), freed
+
+
+def split(problem: Problem, rng: np.random.Generator, shares: np.ndarray, freed: np.ndarray) -> np.ndarray:
+    """Cut a group between two of its rows, and give one side the empty label. Works in place."""
+    every = np.arange(len(shares))
+    chosen = pick_rows(np.sqrt(shares @ problem.weights), rng)
+    members = shares[every, chosen]
+    one, other = (_closeness_to(problem, pick_rows(members * problem.weights, rng)) for _ in range(2))
+    side = np.where(one == other, rng.random(members.shape), one > other)
+    shares[every, chosen] -= members * side
+    shares[every, freed] += members * side
+    return shares
+
+
+def plant(
+    problem: Problem, rng: np.random.Generator, shares: np.ndarray, freed: np.ndarray, fit: np.ndarray
+) -> np.ndarray:
+    """Give the empty label to the rows around one row, more often one that fits badly. Works in place."""
+    count, groups, n = shares.shape
+    badness = 1 / (2 + np.argsort(np.argsort(fit)))
+    near = _closeness_to(problem, pick_rows(np.broadcast_to(badness + badness.mean(), (count, n)), rng))
+    sizes = np.exp(rng.uniform(0, np.log(max(n / groups, 2)), size=count)).astype(int)
+    radius = np.sort(near, axis=1)[np.arange(count), np.maximum(n - 1 - sizes, 0)]
+    taken = near >= radius[:, None]
+    shares *= ~taken[:, None, :]
+    shares[np.arange(count), freed] += taken
+    return shares
+
+
+def _closeness_to(problem: Problem, rows: np.ndarray) -> np.ndarray:
+    """Closeness of every row to each of ``rows``, taking the views in turn."""
+    parts = zip(problem.views, np.array_split(rows, len(problem.views)), strict=True)
+    return np.concatenate([closeness(view, view[part]) for view, part in parts])

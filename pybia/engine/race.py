@@ -1,0 +1,87 @@
+"""Converge the candidates that could still win, and stop spending on the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pybia.engine.acceleration import Squarem
+from pybia.engine.batch import Batch, join
+from pybia.engine.ledger import SAME_OPTIMUM
+from pybia.engine.matching import averaging_weights, relabel
+from pybia.engine.search import Search
+
+AVERAGING_TEMPERATURE = 0.5
+MOST_AVERAGED = 16  # the rest would have next to no weight
+
+
+@dataclass(frozen=True)
+class Race:
+    """The rules of a race. A lap is one accelerated step, of three iterations, or one plain iteration.
+
+    Ranks mislead early on flat likelihoods, so a candidate is judged by its outlook: its objective after
+    ``horizon`` more laps at its recent gain.
+    """
+
+    horizon: float = 20.0
+    grace: int = 2
+    """Laps before anyone is dropped."""
+    half_life: float = 4.0
+    """After the grace, the field is halved this often, by outlook, down to ``finalists``."""
+    finalists: int = 4
+    laps: int = 60
+    settled: float = 1e-4
+    """A gain a lap below which a candidate has found its optimum; only the winners are then polished."""
+
+    def run(self, search: Search, batch: Batch, *, average: bool = False, rivals: int = 0) -> None:
+        """Race ``batch`` against the optima known. The ``rivals`` next best candidates finish too."""
+        accelerate, field = Squarem(search), batch.size
+        earlier_gain = np.full(batch.size, np.inf)
+        for lap in range(1, self.laps + 1):
+            if not batch.size:
+                return
+            moved = accelerate(batch)
+            gain = moved.objective - batch.objective
+            alive = np.isfinite(moved.objective)
+            batch, gain, pace = search.record(moved), gain[alive], np.maximum(gain, earlier_gain)[alive]
+            done = (pace < self.settled) | (batch.iterations >= search.max_iter)
+            if done.any():
+                search.settle(batch.take(done), "converged")
+            running = ~done
+            if lap >= self.grace and running.any():
+                spurious = running & search.problem.spurious(batch.parameters)
+                search.ledger.close(batch.ids[spurious], "spurious")
+                running &= ~spurious
+                width = max(self.finalists, int(field * 0.5 ** ((lap - self.grace) / self.half_life)))
+                running[running] = self._promising(
+                    search, batch.objective[running], pace[running], width, rivals
+                )
+            batch, earlier_gain = batch.take(running), gain[running]
+            if average and lap == self.grace + 1 and batch.size > 1:
+                averaged = _average(search, batch)
+                batch = join([batch, averaged])
+                earlier_gain = np.append(earlier_gain, np.full(averaged.size, np.inf))
+        if batch.size:
+            search.settle(batch, "max_iter")
+
+    def _promising(
+        self, search: Search, objective: np.ndarray, pace: np.ndarray, width: int, rivals: int
+    ) -> np.ndarray:
+        standing = np.sort(np.append(objective, [optimum.objective for optimum in search.optima]))[::-1]
+        distinct = standing[np.append(True, -np.diff(standing) > SAME_OPTIMUM)]
+        bar = distinct[min(rivals, len(distinct) - 1)] if len(distinct) else -np.inf
+        outlook = objective + self.horizon * pace
+        promising = outlook >= bar - SAME_OPTIMUM
+        if promising.sum() > width:
+            # The leaders keep half the places: a fast climber from far below must not push them out.
+            outlook[np.argsort(-objective)[: width // 2]] = np.inf
+            promising[np.argsort(-outlook, kind="stable")[width:]] = False
+        return promising
+
+
+def _average(search: Search, batch: Batch) -> Batch:
+    """Start from the BIA average of the leading candidates."""
+    leaders = batch.take(batch.best(next(search.slices(MOST_AVERAGED)).stop))
+    weights = averaging_weights(-2 * leaders.objective, AVERAGING_TEMPERATURE)
+    shares, best = search.problem.responsibilities(leaders.parameters), int(weights.argmax())
+    start = np.tensordot(weights, relabel(shares, shares[best], search.problem.weights), axes=1)
+    return search.start(start[None], "average", search.ledger.roots[leaders.ids[best]])

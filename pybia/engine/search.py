@@ -1,0 +1,123 @@
+"""What a strategy works with: start candidates, advance them, converge them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pybia.engine.batch import Batch, join
+from pybia.engine.ledger import Ledger, Optimum, merge_optima
+from pybia.engine.problem import Problem
+from pybia.engine.row_map import RowMap
+from pybia.limits import require_memory
+
+MOST_SHARES = 4_000_000  # responsibilities held at once, beyond the one candidate that is always allowed
+COPIES_OF_A_CANDIDATE = 8  # steps and extrapolation keep a few batches alive together
+
+
+@dataclass
+class Search:
+    """One run of a strategy on one problem.
+
+    Candidates that collapse, are spurious or converge leave their batch, and the ledger keeps their fate.
+    The result is ``optima[0]``.
+    """
+
+    problem: Problem
+    row_map: RowMap
+    rng: np.random.Generator
+    tol: float
+    max_iter: int
+    on_step: Callable[[int], object] | None = None
+    ledger: Ledger = field(default_factory=Ledger)
+    optima: list[Optimum] = field(default_factory=list)
+
+    def branch(self, problem: Problem) -> "Search":
+        """A search on another problem, with its own optima, that writes in the same ledger."""
+        return replace(self, problem=problem, optima=[])
+
+    def slices(self, count: int) -> Iterator[slice]:
+        """Cut ``count`` candidates into runs whose responsibilities are small enough to hold."""
+        width = max(1, MOST_SHARES // (self.problem.n_components * self.problem.n_rows))
+        return (slice(first, min(first + width, count)) for first in range(0, count, width))
+
+    def draw(
+        self, kind: Callable[[Problem, np.random.Generator, int], np.ndarray], count: int, origin: str
+    ) -> Batch:
+        """Start ``count`` independent candidates of one kind, such as ``random_partitions``."""
+        require_memory(
+            count * (8 * COPIES_OF_A_CANDIDATE * self.problem.candidate_size + 1000),
+            f"A batch of {count:,} starts",
+            "Ask for fewer starts, or use the default search.",
+        )
+        runs = (kind(self.problem, self.rng, run.stop - run.start) for run in self.slices(count))
+        return join([self.start(responsibilities, origin) for responsibilities in runs])
+
+    def start(self, responsibilities: np.ndarray, origin: str, roots: frozenset[int] | None = None) -> Batch:
+        """Run the first iteration from responsibilities (J, G, n).
+
+        ``roots`` names the independent starts that these derive from; None makes each one independent.
+        """
+        ids = self.ledger.enter(origin, len(responsibilities), self.problem.n_observations, roots)
+        step = self.problem.step(self.problem.statistics(responsibilities), None)
+        return self.record(Batch(ids, np.ones_like(ids), *step))
+
+    def iterate(self, batch: Batch) -> Batch:
+        """One iteration, unrecorded: collapsed candidates stay in the batch, with a NaN objective."""
+        if self.on_step:
+            self.on_step(batch.size)
+        return Batch(batch.ids, batch.iterations + 1, *self.problem.step(batch.statistics, batch.parameters))
+
+    def record(self, batch: Batch) -> Batch:
+        """Write a step in the ledger, and return the candidates that did not collapse."""
+        self.ledger.trace.append((batch.ids, batch.iterations, batch.objective))
+        return self.keep(batch, np.isfinite(batch.objective), "collapsed")
+
+    def keep(self, batch: Batch, kept: np.ndarray, fate: str = "abandoned") -> Batch:
+        """Return the candidates in the mask; the others meet ``fate``."""
+        if kept.all():
+            return batch
+        self.ledger.close(batch.ids[~kept], fate)
+        return batch.take(kept)
+
+    def advance(self, batch: Batch, n_iter: int) -> Batch:
+        """Run ``n_iter`` plain iterations. A candidate that has converged waits for the others."""
+        waiting = []
+        for _ in range(n_iter):
+            if not batch.size:
+                break
+            moved = self.iterate(batch)
+            done = self.has_converged(batch, moved)
+            self.record(moved)
+            if done.any():
+                waiting.append(moved.take(done))
+            batch = moved.take(np.isfinite(moved.objective) & ~done)
+        batch = join([batch, *waiting])
+        return batch.take(np.argsort(batch.ids)) if waiting else batch
+
+    def screen(self, batch: Batch) -> Batch:
+        """Drop spurious candidates. Call it before ranking or weighting."""
+        return self.keep(batch, ~self.problem.spurious(batch.parameters), "spurious") if batch.size else batch
+
+    def has_converged(self, before: Batch, after: Batch) -> np.ndarray:
+        return after.objective - before.objective <= self.tol * (1 + np.abs(after.objective))
+
+    def converge(self, batch: Batch, move: Callable[[Batch], Batch] | None = None) -> None:
+        """Run candidates to convergence, by plain iterations or by ``move``, and enter their optima."""
+        while batch.size:
+            exhausted = batch.iterations >= self.max_iter
+            if exhausted.any():
+                self.settle(batch.take(exhausted), "max_iter")
+                batch = batch.take(~exhausted)
+                continue
+            moved = (move or self.iterate)(batch)
+            done = self.has_converged(batch, moved)
+            self.record(moved)
+            if done.any():
+                self.settle(moved.take(done), "converged")
+            batch = moved.take(np.isfinite(moved.objective) & ~done)
+
+    def settle(self, batch: Batch, fate: str) -> None:
+        """Enter the sound ones among finished candidates as optima."""
+        self.ledger.close(batch.ids, fate)
+        merge_optima(self.optima, self.screen(batch), self.tol)

@@ -1,0 +1,1 @@
+"""The scikit-learn classes: check input, call a strategy, hold the result."""

@@ -1,0 +1,179 @@
+"""What the three estimators share."""
+
+import copy
+import warnings
+from abc import ABC, abstractmethod
+from collections import Counter
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from pybia.engine.evidence import SearchReport, report_on
+from pybia.engine.problem import Problem
+from pybia.engine.search import Search
+from pybia.errors import DataWarning, DegenerateFitError, InputError
+from pybia.init.strategy import Strategy, as_strategy
+from pybia.runtime import one_thread, progress_bar
+from pybia.settings import as_generator, check_count, check_number
+
+if TYPE_CHECKING:
+    from pybia.report.summary import Summary
+
+THREADED_ABOVE = 3e7  # a problem's cost from which BLAS's own threads pay
+
+
+class Estimator(BaseEstimator, ABC):
+    """A fitted estimator is its data, the optima found and the search's report; the rest is derived."""
+
+    n_components: int
+    init: Any
+    tol: float
+    max_iter: int
+    random_state: Any
+    progress: bool | str
+
+    search_: SearchReport
+    weights_: np.ndarray
+    labels_: np.ndarray
+    n_parameters_: int
+    n_observations_: float
+
+    _what_to_try = "Try fewer components."
+
+    @abstractmethod
+    def _check(self, X: Any, sample_weight: Any) -> Any:
+        """The user's input as this family's data."""
+
+    @abstractmethod
+    def _problem(self, data: Any) -> Problem: ...
+
+    @abstractmethod
+    def _describe(self) -> None:
+        """Set the public attributes from ``_data`` and ``_fit``."""
+
+    @abstractmethod
+    def _posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
+        """Membership probabilities (G, n) and the rows' index; None stands for the training data."""
+
+    @property
+    @abstractmethod
+    def _objective(self) -> float: ...
+
+    @property
+    def _fit(self) -> Any:
+        return self._fits[self._rank]
+
+    def _cautions(self) -> list[str]:
+        """What a user must know about the data and the model; each is also a warning of ``fit``."""
+        return list(self._data.notes)
+
+    def _fit_input(self, X: Any, sample_weight: Any) -> Self:
+        self._fit_data(self._check(X, sample_weight))
+        for caution in self._cautions():
+            warnings.warn(caution, DataWarning, stacklevel=3)
+        if not self.converged_:
+            message = f"EM had not converged after max_iter={self.max_iter} iterations. Raise max_iter."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return self
+
+    def _fit_data(self, data: Any) -> Self:
+        """Fit checked data, without warnings."""
+        strategy = as_strategy(self.init)
+        search = self._new_search(data, as_generator(self.random_state))
+        threads = nullcontext() if search.problem.cost > THREADED_ABOVE else one_thread()
+        with threads:
+            with progress_bar(self.progress, "Searching", "EM iterations") as bar:
+                search.on_step = None if bar.disable else bar.update
+                self._run(strategy, search)
+            return self._conclude(data, search, repr(strategy))
+
+    def _run(self, strategy: Strategy, search: Search) -> None:
+        strategy.run(search)
+
+    def _check_settings(self) -> None:
+        check_count("n_components", self.n_components)
+        check_count("max_iter", self.max_iter)
+        check_number("tol", self.tol, 0)
+
+    def _new_search(self, data: Any, rng: np.random.Generator) -> Search:
+        self._check_settings()
+        row_map = data.row_map
+        rows = max(np.count_nonzero(row_map.weights), int(row_map.weights.sum()))
+        if self.n_components > rows:
+            raise InputError(
+                f"n_components={self.n_components} exceeds n_samples={rows}. Ask for fewer components."
+            )
+        return Search(self._problem(data), row_map, rng, self.tol, self.max_iter)
+
+    def _conclude(self, data: Any, search: Search, strategy: str) -> Self:
+        if not search.optima:
+            fates = Counter(search.ledger.fates)
+            raise DegenerateFitError(
+                f"No sound fit with {self.n_components} components: of {fates.total()} candidates, "
+                f"{fates['collapsed']} collapsed and {fates['spurious']} were spurious. {self._what_to_try}"
+            )
+        problem: Any = search.problem
+        fits = [problem.fit(optimum.batch.parameters) for optimum in search.optima]
+        return self._adopt(data, fits, report_on(search, strategy), 0)
+
+    def _adopt(self, data: Any, fits: list[Any], report: SearchReport, rank: int) -> Self:
+        self._data, self._fits, self._rank, self.search_ = data, fits, rank, report
+        self.converged_ = bool(report.optima["converged"].iloc[rank])
+        self.n_iter_ = int(report.optima["iterations"].iloc[rank])
+        self._describe()
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Each row's membership probabilities, of shape (n_samples, n_components)."""
+        check_is_fitted(self)
+        return self._posterior(X)[0].T
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Each row's most probable component, from 0."""
+        return self.predict_proba(X).argmax(axis=1)
+
+    def assignments(self, X: Any = None) -> pd.DataFrame:
+        """A table of ``cluster``, ``uncertainty`` and each ``probability_k``, under the rows' own index.
+
+        ``X`` defaults to the training data. The uncertainty is 1 less the largest probability.
+        """
+        check_is_fitted(self)
+        shares, index = self._posterior(X)
+        table = {"cluster": shares.argmax(axis=0), "uncertainty": 1 - shares.max(axis=0)}
+        return pd.DataFrame(table | {f"probability_{k}": own for k, own in enumerate(shares)}, index=index)
+
+    def rival(self, rank: int) -> Self:
+        """Another optimum of the search, as a fitted model; ``rank`` is its row in ``search_.optima``."""
+        check_is_fitted(self)
+        check_count("rank", rank, least=0)
+        if rank >= len(self._fits):
+            raise InputError(
+                f"There is no optimum {rank}: the search found {len(self._fits)}, numbered from 0."
+            )
+        return copy.copy(self)._adopt(self._data, self._fits, self.search_, rank)
+
+    def rivals(self) -> pd.DataFrame:
+        """The distinct optima: how far below the best each lies, and which rows it classifies differently."""
+        from pybia.analysis.rivals import rival_table
+
+        check_is_fitted(self)
+        return rival_table(self)
+
+    def summary(self) -> "Summary":
+        """The fit and its evidence, to print or to display. Its ``tables`` are data frames."""
+        from pybia.report.summary import summarize
+
+        check_is_fitted(self)
+        return summarize(self)
+
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Draw the fit with matplotlib, and return the axes. The kinds are listed in ``docs/plots.md``."""
+        from pybia.report.plots import plot_model
+
+        check_is_fitted(self)
+        return plot_model(self, kind, ax=ax, **options)

@@ -1,0 +1,112 @@
+"""What the two estimators with a likelihood share."""
+
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import DensityMixin
+from sklearn.utils.validation import check_is_fitted
+
+from pybia.estimators.base import Estimator
+from pybia.inputs.table import check_weights, like_training
+
+
+def normalized(log_joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Posteriors (G, n) and log densities (n,)."""
+    top = log_joint.max(axis=0)
+    shares = np.exp(log_joint - top)
+    totals = shares.sum(axis=0)
+    return shares / totals, top + np.log(totals)
+
+
+class Mixture(DensityMixin, Estimator):
+    loglik_: float
+
+    @abstractmethod
+    def _log_joint(self, frame: pd.DataFrame | None) -> np.ndarray:
+        """log(weight * density), shape (G, n), of new rows or of the training rows."""
+
+    def _counted(self, frame: pd.DataFrame) -> np.ndarray:
+        """Which new rows enter the likelihood and its n."""
+        return np.ones(len(frame), dtype=bool)
+
+    @property
+    def _objective(self) -> float:
+        return self.loglik_
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Search for the best fit.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequency weights: a weight of 3 is three copies of the row, and their sum is the n in BIC.
+        """
+        return self._fit_input(X, sample_weight)
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
+        """Fit, and return ``labels_``."""
+        return self._fit_input(X, sample_weight).labels_
+
+    def _describe(self) -> None:
+        data = self._data
+        shares, densities = normalized(self._log_joint(None))
+        self.loglik_ = float(data.weights @ densities)
+        self.labels_ = shares.argmax(axis=0)
+        self.weights_ = self._fit.weights
+        self.n_observations_ = float(data.weights.sum())
+        self.n_features_in_ = len(data.columns)
+        vars(self).pop("feature_names_in_", None)
+        if all(isinstance(name, str) for name in data.columns):
+            self.feature_names_in_ = data.columns.to_numpy(dtype=object)
+
+    def _frame(self, X: Any) -> pd.DataFrame:
+        check_is_fitted(self)
+        return like_training(X, self._data.columns, type(self).__name__)
+
+    def _posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
+        frame = None if X is None else self._frame(X)
+        return normalized(self._log_joint(frame))[0], self._data.index if frame is None else frame.index
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        """Each row's log-likelihood."""
+        return normalized(self._log_joint(self._frame(X)))[1]
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log-likelihood of a row."""
+        loglik, n = self._loglik(X, sample_weight)
+        return loglik / n
+
+    def bic(self, X: Any = None, sample_weight: Any = None) -> float:
+        """-2 loglik + p log(n), of the training data by default. Lower is better; mclust's has the other sign."""
+        loglik, n = self._loglik(X, sample_weight)
+        return float(-2 * loglik + self.n_parameters_ * np.log(n))
+
+    def aic(self, X: Any = None, sample_weight: Any = None) -> float:
+        """-2 loglik + 2 p, of the training data by default. Lower is better."""
+        return -2 * self._loglik(X, sample_weight)[0] + 2 * self.n_parameters_
+
+    def _loglik(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        check_is_fitted(self)
+        if X is None:
+            return self.loglik_, self.n_observations_
+        frame = self._frame(X)
+        weights = check_weights(sample_weight, frame.index) * self._counted(frame)
+        return float(weights @ normalized(self._log_joint(frame))[1]), float(weights.sum())
+
+    def standard_errors(self, **options: Any) -> pd.DataFrame:
+        """Each parameter's estimate, standard error and interval; see ``docs/reading.md`` for the methods.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        n_boot, random_state, n_jobs
+            For the bootstrap of a Gaussian mixture. Latent class errors are analytic.
+        """
+        from pybia.analysis.standard_errors import standard_errors
+
+        check_is_fitted(self)
+        return standard_errors(self, **options)

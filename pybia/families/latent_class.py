@@ -1,0 +1,136 @@
+"""Latent classes: p(x) = sum_k share_k prod_m probability_km(x_m), over the items m that were answered.
+
+Rows hold category codes from 0, and -1 for a missing answer. The categories of all items lie side by side,
+K in all; the features are their indicators and a one, so the statistics are expected counts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_softmax
+
+from pybia.engine.problem import Parameters
+from pybia.families.rows import RowProblem, row_blocks
+
+# Inside a logarithm, an estimate of zero counts as this, so that every pattern has a finite posterior.
+SMALLEST_PROBABILITY = 1e-15
+LARGEST_SHRINK = 0.1  # of a count, by one extrapolation: a count pushed to zero could never come back
+
+
+def first_columns(n_categories: np.ndarray) -> np.ndarray:
+    """Where each item's categories begin."""
+    return np.cumsum(n_categories) - n_categories
+
+
+def indicators(codes: np.ndarray, n_categories: np.ndarray) -> np.ndarray:
+    """One column a category, shape (n, K); a missing answer has none set."""
+    items = np.repeat(np.arange(len(n_categories)), n_categories)
+    return codes[:, items] == (np.arange(len(items)) - first_columns(n_categories)[items]).astype(codes.dtype)
+
+
+@dataclass(frozen=True)
+class LatentClassFit:
+    """Class shares (G,), answer probabilities (G, K), and log-odds against the first class (G, p)."""
+
+    weights: np.ndarray
+    probabilities: np.ndarray
+    coefficients: np.ndarray
+    n_categories: np.ndarray
+
+    def log_priors(self, design: np.ndarray) -> np.ndarray:
+        """Log class shares given the covariates, shape (G, n); the overall shares where one is missing."""
+        known = np.isfinite(design).all(axis=1)
+        priors = log_softmax(self.coefficients @ np.where(known[:, None], design, 0).T, axis=0)
+        return np.where(known, priors, np.log(self.weights)[:, None])
+
+    def log_joint(self, codes: np.ndarray, design: np.ndarray) -> np.ndarray:
+        """log(share * probability of the answers), shape (G, n)."""
+        logs = np.log(np.maximum(self.probabilities, SMALLEST_PROBABILITY))
+        scores = self.log_priors(design)
+        for block in row_blocks(len(codes), 500_000 // logs.shape[1]):
+            scores[:, block] += logs @ indicators(codes[block], self.n_categories).T.astype(float)
+        return scores
+
+    def by_item(self) -> list[np.ndarray]:
+        """The probabilities as a (G, categories) table for each item."""
+        return np.split(self.probabilities, first_columns(self.n_categories)[1:], axis=1)
+
+    def sample(self, rng: np.random.Generator, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def draw(chances: np.ndarray) -> np.ndarray:
+            return (chances.cumsum(axis=1)[:, :-1] < rng.random((len(chances), 1))).sum(axis=1)
+
+        labels = draw(np.exp(self.log_priors(design)).T)
+        return np.column_stack([draw(table[labels]) for table in self.by_item()]).astype(np.int16), labels
+
+
+class LatentClassProblem(RowProblem):
+    """A latent class model without covariates."""
+
+    def __init__(
+        self, rows: np.ndarray, weights: np.ndarray, n_components: int, n_categories: np.ndarray
+    ) -> None:
+        super().__init__(rows, weights, n_components)
+        self.n_categories = n_categories
+        self.n_cells = int(n_categories.sum())
+        self._firsts = first_columns(n_categories)
+
+    @property
+    def n_parameters(self) -> int:
+        groups, terms = self.n_components, self.n_features - self.n_cells
+        return groups * (self.n_cells - len(self.n_categories)) + (groups - 1) * terms
+
+    def features(self, rows: np.ndarray) -> np.ndarray:
+        table = np.ones((self.n_cells + 1, len(rows)))
+        table[:-1] = indicators(rows, self.n_categories).T
+        return table.T
+
+    @cached_property
+    def views(self) -> Sequence[np.ndarray]:
+        """Indicators, with a missing answer at the item's average; plain, and with rare answers stressed."""
+        table = indicators(self.rows, self.n_categories).astype(float)
+        answered = np.repeat(self.rows[:, : len(self.n_categories)] >= 0, self.n_categories, axis=1)
+        shares = self.weights @ table / np.maximum(self.weights @ answered, 1e-300)
+        table = (table - shares) * answered
+        return [table, table / np.sqrt(np.maximum(shares, 1e-3))]
+
+    def answer_probabilities(self, statistics: np.ndarray) -> np.ndarray:
+        counts = statistics[:, :, : self.n_cells] + 1e-200
+        return counts / np.add.reduceat(counts, self._firsts, axis=2).repeat(self.n_categories, axis=2)
+
+    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
+        sizes = statistics[:, :, -1:] + 1e-200
+        return {
+            "probabilities": self.answer_probabilities(statistics),
+            "membership": np.log(sizes / sizes.sum(axis=1, keepdims=True)),
+        }
+
+    def coefficients(self, parameters: Parameters) -> np.ndarray:
+        logs = np.log(np.maximum(parameters["probabilities"], SMALLEST_PROBABILITY))
+        return np.concatenate([logs, parameters["membership"]], axis=2)
+
+    def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
+        counts = slice(self.n_cells + 1)
+        np.maximum(
+            extrapolated[:, :, counts], LARGEST_SHRINK * safe[:, :, counts], out=extrapolated[:, :, counts]
+        )
+        return extrapolated
+
+    def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
+        """A yes/no item is its later category alone, as in R's binary distance on 0/1 data."""
+        table = indicators(self.rows, self.n_categories)
+        return "binary", np.delete(table, self._firsts[self.n_categories == 2], axis=1)
+
+    def _membership(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """The first candidate's class shares, and its coefficients on the user's covariates."""
+        return np.exp(parameters["membership"][0, :, 0]), parameters["membership"][0]
+
+    def fit(self, parameters: Parameters) -> LatentClassFit:
+        """The first candidate, with its largest class first."""
+        shares, coefficients = self._membership(parameters)
+        probabilities = parameters["probabilities"][0]
+        # Equal shares are ordered by their answers, so that every seed numbers the classes alike.
+        order = np.lexsort((*probabilities.round(4).T[::-1], -shares.round(7)))
+        coefficients = coefficients[order] - coefficients[order[0]]
+        return LatentClassFit(shares[order], probabilities[order], coefficients, self.n_categories)

@@ -1,0 +1,95 @@
+"""Checks shared by every table of rows: its shape, its column names and its weights."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array
+
+from pybia.errors import InputError
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """``X`` as a data frame; arrays get the columns 0, 1, 2 and so on."""
+    if sparse.issparse(X):
+        raise InputError("Sparse input is for networks only. Convert it with X.toarray().")
+    if isinstance(X, str):
+        raise InputError(f"Expected data, not the text {X!r}. Read a file with pybia.read_table(path).")
+    if isinstance(X, pd.Series):
+        X = X.to_frame()
+    elif hasattr(X, "to_pandas"):
+        X = X.to_pandas()
+    elif isinstance(X, np.ma.MaskedArray):
+        X = pd.DataFrame(X.data).mask(np.ma.getmaskarray(X))
+    if not isinstance(X, pd.DataFrame):
+        # NumPy would turn a list that mixes text and NaN into all text, and "nan" into an answer.
+        values = np.array(X, dtype=object) if isinstance(X, list | tuple) else X
+        X = pd.DataFrame(check_array(values, dtype=None, ensure_all_finite=False), copy=False).infer_objects()
+    if not X.size:
+        raise InputError(f"The table is empty: it has {X.shape[0]} rows and {X.shape[1]} columns.")
+    if X.columns.has_duplicates:
+        raise InputError(
+            f"Two columns are named {X.columns[X.columns.duplicated()][0]!r}. Rename or drop one."
+        )
+    return X
+
+
+def has_names(columns: pd.Index) -> bool:
+    return not columns.equals(pd.RangeIndex(len(columns)))
+
+
+def require_columns(frame: pd.DataFrame, wanted: Iterable[Hashable]) -> None:
+    absent = [name for name in wanted if name not in frame.columns]
+    if absent:
+        raise InputError(f"The data have no column {listed(absent)}. They have {listed(frame.columns)}.")
+
+
+def like_training(X: Any, columns: pd.Index, model: str) -> pd.DataFrame:
+    """New rows under the training columns: by name where both have names, or else by position."""
+    frame = as_frame(X)
+    if has_names(frame.columns) and has_names(columns):
+        return frame
+    if frame.shape[1] != len(columns):
+        raise InputError(
+            f"X has {frame.shape[1]} features, but {model} is expecting {len(columns)} features as input."
+        )
+    return frame.set_axis(columns, axis=1)
+
+
+def listed(values: Iterable[Any], most: int = 8) -> str:
+    """Names or values for a message."""
+    shown = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
+    """Frequency weights, one a row."""
+    if sample_weight is None:
+        return np.ones(len(index))
+    if isinstance(sample_weight, pd.Series):
+        own = sample_weight.index
+        if len(own) == len(index) and not own.equals(index) and own.is_unique and own.isin(index).all():
+            raise InputError(
+                "sample_weight has the data's index in another order. Align it with weights.loc[data.index], "
+                "or pass weights.to_numpy() to go by position."
+            )
+        sample_weight = sample_weight.to_numpy(dtype=object, na_value=np.nan)
+    try:
+        weights = np.array(np.asarray(sample_weight), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"sample_weight must hold numbers ({error}).") from None
+    if weights.shape != (len(index),):
+        raise InputError(
+            f"sample_weight has shape {weights.shape}; give one weight for each of the {len(index)} rows."
+        )
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        raise InputError(
+            f"The weight of row {listed(index[bad][:1])} is {weights[bad][0]:g}. Weights count rows, "
+            "so sample_weight must be finite and not negative."
+        )
+    if not weights.any():
+        raise InputError("Every sample weight is zero, which leaves no rows to fit.")
+    return weights
