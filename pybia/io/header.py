@@ -76,8 +76,10 @@ def _count_titles(grid: Grid, may_have_header: bool) -> int:
     for position, row in enumerate(sample[:-1]):
         words, below = row[filled[position]], sample[position + 1]
         is_partial = len(words) < width
-        if words[0].startswith("# ") and (grid.delimiter == " " or is_partial or below[0].startswith("#")):
+        if words[0].startswith("# ") and (is_partial or below[0].startswith("#")):
             continue
+        if words[0] == "#" and grid.delimiter == " " and len(words) != width:
+            continue  # a comment, split into words
         if all(is_number(word) or word in GAPS for word in words):
             return position
         if len(words) == 2 and words[0].endswith(":") and not words[1].endswith(":"):
