@@ -1,0 +1,26 @@
+"""The rows that a fitted model holds: all of them, or a random sample after a fit on Dask data."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pybia.errors import InputError
+from pybia.estimators.mixture import Mixture
+
+
+def row_weights(model: Any) -> np.ndarray:
+    """Each row's weight in the fit; nodes count once."""
+    return model._data.weights if isinstance(model, Mixture) else np.ones(len(model.labels_))
+
+
+def holds_all_rows(model: Any) -> bool:
+    return not isinstance(model, Mixture) or math.isclose(model._data.weights.sum(), model.n_observations_)
+
+
+def require_all_rows(model: Any, what: str) -> None:
+    if not holds_all_rows(model):
+        raise InputError(
+            f"{what} need every row, and a model fitted on Dask data keeps only a sample. "
+            "Fit on data in memory; repeated rows can be passed once, with sample_weight."
+        )
