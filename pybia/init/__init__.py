@@ -1,7 +1,11 @@
 """Strategies for starting EM. Each works on every family."""
 
 from pybia.init.adaptive import AdaptiveBIA
+from pybia.init.annealing import Annealing
 from pybia.init.bia import BIA
+from pybia.init.hierarchical import Hierarchical
+from pybia.init.pyramid import Pyramid
 from pybia.init.random import Random
+from pybia.init.short_runs import ShortRuns
 
-__all__ = ["BIA", "AdaptiveBIA", "Random"]
+__all__ = ["BIA", "AdaptiveBIA", "Annealing", "Hierarchical", "Pyramid", "Random", "ShortRuns"]
