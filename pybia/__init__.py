@@ -2,6 +2,8 @@
 
 from pybia import datasets, init
 from pybia._version import __version__
+from pybia.analysis.selection import select
+from pybia.analysis.workflows import mclust, polca
 from pybia.errors import DataWarning, DegenerateFitError, InputError
 from pybia.estimators.block import StochasticBlockModel
 from pybia.estimators.gaussian import GaussianMixture
@@ -17,4 +19,7 @@ __all__ = [
     "__version__",
     "datasets",
     "init",
+    "mclust",
+    "polca",
+    "select",
 ]

@@ -81,7 +81,7 @@ def report_on(search: Search, strategy: str) -> SearchReport:
     found = {
         "objective": values,
         "below_best": values[0] - values,
-        "times_reached": [len(ledger.support(optimum)) for optimum in optima],
+        "times_reached": [max(len(ledger.support(optimum)), 1) for optimum in optima],
         "candidate": leaders,
         "iterations": last_iteration[leaders],
         "converged": [ledger.fates[leader] == "converged" for leader in leaders],
@@ -102,6 +102,6 @@ def report_on(search: Search, strategy: str) -> SearchReport:
         pd.DataFrame(
             {"candidate": ids[order], "iteration": iterations[order], "objective": objective[order]}
         ),
-        len(frozenset().union(*ledger.roots)),
+        max(len(frozenset().union(*ledger.roots)), 1),
         averaging,
     )

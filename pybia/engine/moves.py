@@ -5,7 +5,7 @@ Each takes the optimum's log scores (G, n) and returns starts of shape (count, G
 
 import numpy as np
 
-from pybia.engine.matching import one_hot
+from pybia.engine.matching import one_hot, relabel
 from pybia.engine.problem import Problem, softmax
 from pybia.engine.starts import closeness, pick_rows, soften
 
@@ -26,6 +26,38 @@ def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: 
     """Redraw the labels from a flattened posterior, so that doubtful rows change sides."""
     noise = rng.gumbel(size=(count, *scores.shape)) * 10 ** rng.uniform(0, 1, size=(count, 1, 1))
     return soften(one_hot((scores + noise).argmax(axis=1), len(scores)), rng)
+
+
+def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Average the responsibilities of the best optimum (G, n) with those of each other one (J, G, n)."""
+    weights = rng.uniform(0.3, 0.7, size=(len(others), 1, 1))
+    return soften(weights * best + (1 - weights) * relabel(others, best, problem.weights), rng)
+
+
+def grow(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Starts from an optimum with one group fewer than the problem's: split a group, or plant a new one."""
+    shares = np.zeros((count, *np.add(scores.shape, (1, 0))))
+    shares[:, :-1], freed, planted = softmax(scores), np.full(count, len(scores)), count // 3
+    split(problem, rng, shares[planted:], freed[planted:])
+    if planted:
+        plant(problem, rng, shares[:planted], freed[:planted], scores.max(axis=0))
+    return soften(shares, rng, 0.02)
+
+
+def shrink(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Starts from an optimum with one group more: dissolve, in turn, the groups that are missed least."""
+    ordered = np.sort(scores, axis=0)
+    losses = np.bincount(scores.argmax(axis=0), (ordered[-1] - ordered[-2]) * problem.weights, len(scores))
+    kept = [np.delete(scores, group, axis=0) for group in np.argsort(losses)[:count]]
+    return soften(softmax(np.array(kept)), rng, 0.02)
+
+
+def halve(problem: Problem, rng: np.random.Generator, shares: np.ndarray) -> np.ndarray:
+    """Share the largest group of (1, G, n) between two labels, which leaves the likelihood as it is."""
+    largest = (shares[0] @ problem.weights).argmax()
+    halved = np.concatenate([shares, shares[:, [largest]]], axis=1)
+    halved[:, [largest, -1]] /= 2
+    return halved
 
 
 def dissolve(

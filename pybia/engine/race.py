@@ -1,6 +1,6 @@
 """Converge the candidates that could still win, and stop spending on the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class Race:
     settled: float = 1e-4
     """A gain a lap below which a candidate has found its optimum; only the winners are then polished."""
 
+    def widened(self, factor: float) -> "Race":
+        return replace(self, finalists=max(round(self.finalists * factor), 2))
+
     def run(self, search: Search, batch: Batch, *, average: bool = False, rivals: int = 0) -> None:
         """Race ``batch`` against the optima known. The ``rivals`` next best candidates finish too."""
         accelerate, field = Squarem(search), batch.size
@@ -43,10 +46,11 @@ class Race:
             gain = moved.objective - batch.objective
             alive = np.isfinite(moved.objective)
             batch, gain, pace = search.record(moved), gain[alive], np.maximum(gain, earlier_gain)[alive]
-            done = (pace < self.settled) | (batch.iterations >= search.max_iter)
-            if done.any():
-                search.settle(batch.take(done), "converged")
-            running = ~done
+            done, exhausted = pace < self.settled, batch.iterations >= search.max_iter
+            for ended, fate in ((done, "converged"), (exhausted & ~done, "max_iter")):
+                if ended.any():
+                    search.settle(batch.take(ended), fate)
+            running = ~(done | exhausted)
             if lap >= self.grace and running.any():
                 spurious = running & search.problem.spurious(batch.parameters)
                 search.ledger.close(batch.ids[spurious], "spurious")
@@ -61,13 +65,13 @@ class Race:
                 batch = join([batch, averaged])
                 earlier_gain = np.append(earlier_gain, np.full(averaged.size, np.inf))
         if batch.size:
-            search.settle(batch, "max_iter")
+            search.settle(batch, "abandoned")  # unless it is among the leaders, which are finished later
 
     def _promising(
         self, search: Search, objective: np.ndarray, pace: np.ndarray, width: int, rivals: int
     ) -> np.ndarray:
         standing = np.sort(np.append(objective, [optimum.objective for optimum in search.optima]))[::-1]
-        distinct = standing[np.append(True, -np.diff(standing) > SAME_OPTIMUM)]
+        distinct = standing[-np.diff(standing, prepend=np.inf) > SAME_OPTIMUM]
         bar = distinct[min(rivals, len(distinct) - 1)] if len(distinct) else -np.inf
         outlook = objective + self.horizon * pace
         promising = outlook >= bar - SAME_OPTIMUM

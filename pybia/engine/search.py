@@ -1,6 +1,6 @@
 """What a strategy works with: start candidates, advance them, converge them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -50,17 +50,24 @@ class Search:
             f"A batch of {count:,} starts",
             "Ask for fewer starts, or use the default search.",
         )
-        runs = (kind(self.problem, self.rng, run.stop - run.start) for run in self.slices(count))
-        return join([self.start(responsibilities, origin) for responsibilities in runs])
+        runs = self.slices(count)
+        return self.launch((origin, None, kind(self.problem, self.rng, run.stop - run.start)) for run in runs)
 
     def start(self, responsibilities: np.ndarray, origin: str, roots: frozenset[int] | None = None) -> Batch:
         """Run the first iteration from responsibilities (J, G, n).
 
         ``roots`` names the independent starts that these derive from; None makes each one independent.
         """
-        ids = self.ledger.enter(origin, len(responsibilities), self.problem.n_observations, roots)
-        step = self.problem.step(self.problem.statistics(responsibilities), None)
-        return self.record(Batch(ids, np.ones_like(ids), *step))
+        return self.launch([(origin, roots, responsibilities)])
+
+    def launch(self, groups: Iterable[tuple[str, frozenset[int] | None, np.ndarray]]) -> Batch:
+        """Like ``start``, for groups of (origin, roots, responsibilities), each reduced as it arrives."""
+        problem, entered, statistics = self.problem, [], []
+        for origin, roots, responsibilities in groups:
+            entered.append(self.ledger.enter(origin, len(responsibilities), problem.n_observations, roots))
+            statistics.append(problem.statistics(responsibilities))
+        ids = np.concatenate(entered)
+        return self.record(Batch(ids, np.ones_like(ids), *problem.step(np.concatenate(statistics), None)))
 
     def iterate(self, batch: Batch) -> Batch:
         """One iteration, unrecorded: collapsed candidates stay in the batch, with a NaN objective."""

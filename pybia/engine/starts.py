@@ -68,9 +68,9 @@ def pick_rows(chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return (totals < rng.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
 
 
-def soften(shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def soften(shares: np.ndarray, rng: np.random.Generator, most: float = 0.2) -> np.ndarray:
     """Leak a little of each row to every group: EM cannot move an estimate that starts at exactly zero."""
-    leak = 10 ** rng.uniform(-3, -0.7, size=(len(shares), 1, 1))
+    leak = most * 10 ** rng.uniform(-2.3, 0, size=(len(shares), 1, 1))
     return (1 - leak) * shares + leak * (shares.mean(axis=2, keepdims=True) + 1e-3) / (
         1 + 1e-3 * shares.shape[1]
     )

@@ -1,7 +1,6 @@
 """What the three estimators share."""
 
 import copy
-import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import nullcontext
@@ -16,13 +15,16 @@ from sklearn.utils.validation import check_is_fitted
 from pybia.engine.evidence import SearchReport, report_on
 from pybia.engine.problem import Problem
 from pybia.engine.search import Search
-from pybia.errors import DataWarning, DegenerateFitError, InputError
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.init.strategy import Strategy, as_strategy
 from pybia.runtime import one_thread, progress_bar
 from pybia.settings import as_generator, check_count, check_number
 
 if TYPE_CHECKING:
     from pybia.report.summary import Summary
+
+Totals = tuple[float, list[float]]
+"""For a fit whose data are only a sample: the n of all rows, and each optimum's log-likelihood on them."""
 
 THREADED_ABOVE = 3e7  # a problem's cost from which BLAS's own threads pay
 
@@ -73,13 +75,15 @@ class Estimator(BaseEstimator, ABC):
         return list(self._data.notes)
 
     def _fit_input(self, X: Any, sample_weight: Any) -> Self:
-        self._fit_data(self._check(X, sample_weight))
+        self._fit_data(self._check(X, sample_weight))._warn()
+        return self
+
+    def _warn(self) -> None:
         for caution in self._cautions():
-            warnings.warn(caution, DataWarning, stacklevel=3)
+            warn(caution, DataWarning)
         if not self.converged_:
             message = f"EM had not converged after max_iter={self.max_iter} iterations. Raise max_iter."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return self
+            warn(message, ConvergenceWarning)
 
     def _fit_data(self, data: Any) -> Self:
         """Fit checked data, without warnings."""
@@ -121,8 +125,10 @@ class Estimator(BaseEstimator, ABC):
         fits = [problem.fit(optimum.batch.parameters) for optimum in search.optima]
         return self._adopt(data, fits, report_on(search, strategy), 0)
 
-    def _adopt(self, data: Any, fits: list[Any], report: SearchReport, rank: int) -> Self:
-        self._data, self._fits, self._rank, self.search_ = data, fits, rank, report
+    def _adopt(
+        self, data: Any, fits: list[Any], report: SearchReport, rank: int, totals: Totals | None = None
+    ) -> Self:
+        self._data, self._fits, self._rank, self.search_, self._totals = data, fits, rank, report, totals
         self.converged_ = bool(report.optima["converged"].iloc[rank])
         self.n_iter_ = int(report.optima["iterations"].iloc[rank])
         self._describe()
@@ -155,7 +161,7 @@ class Estimator(BaseEstimator, ABC):
             raise InputError(
                 f"There is no optimum {rank}: the search found {len(self._fits)}, numbered from 0."
             )
-        return copy.copy(self)._adopt(self._data, self._fits, self.search_, rank)
+        return copy.copy(self)._adopt(self._data, self._fits, self.search_, rank, self._totals)
 
     def rivals(self) -> pd.DataFrame:
         """The distinct optima: how far below the best each lies, and which rows it classifies differently."""

@@ -54,10 +54,11 @@ class Mixture(DensityMixin, Estimator):
     def _describe(self) -> None:
         data = self._data
         shares, densities = normalized(self._log_joint(None))
-        self.loglik_ = float(data.weights @ densities)
+        self.n_observations_, self.loglik_ = float(data.weights.sum()), float(data.weights @ densities)
+        if self._totals is not None:
+            self.n_observations_, self.loglik_ = self._totals[0], self._totals[1][self._rank]
         self.labels_ = shares.argmax(axis=0)
         self.weights_ = self._fit.weights
-        self.n_observations_ = float(data.weights.sum())
         self.n_features_in_ = len(data.columns)
         vars(self).pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in data.columns):

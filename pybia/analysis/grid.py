@@ -1,0 +1,150 @@
+"""Search a grid of models together: neighbours seed each other, and the effort goes to those that could win.
+
+Work proceeds in rounds. A job sees only the results of earlier rounds and its own random generator, so the
+outcome does not depend on how many workers there are.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from pybia.analysis.cell import Cell
+from pybia.analysis.criteria import PENALTIES, doubt
+from pybia.estimators.base import Estimator
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.estimators.mixture import Mixture
+from pybia.runtime import run_jobs
+
+FEW_MODELS = 14  # up to this many, all get the whole search
+CONTENDERS = 3
+MARGIN = 20.0  # on the scale of BIC: what a whole search seldom gains on a brief, seeded one
+BORROWED_STRUCTURES = 4
+MOST_ROUNDS = 6
+NESTED_SLACK = 1e-4
+
+
+class Grid:
+    """Cells that differ in their number of components and, for Gaussians, in their structure."""
+
+    def __init__(self, cells: list[Cell], data: Any, criterion: str, n_jobs: int | None, bar: tqdm) -> None:
+        self.cells, self.data, self.criterion, self.n_jobs, self.bar = cells, data, criterion, n_jobs, bar
+        self.sizes = np.array([cell.estimator.n_components for cell in cells])
+        self.structures = [_structure(cell.estimator, data) for cell in cells]
+        self._seen: dict[tuple[int, int], float] = {}
+        self._scores: dict[tuple[int, float], float] = {}
+
+    def run_each(self) -> None:
+        """Fit each model by its own strategy, alone."""
+        self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (None,)))
+
+    def run_together(self, effort: float) -> None:
+        self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (effort,)))
+        self._exchange(effort, self._open())
+        for _ in range(MOST_ROUNDS):
+            contenders = self._contenders(effort)
+            waiting = [place for place in contenders if not self.cells[place].thorough]
+            before = [self.cells[place].objective for place in contenders]
+            self._round(Cell.deepen, dict.fromkeys(waiting, (effort,)))
+            self._exchange(effort, self._open() if _ == 0 else self._contenders(3 * effort))
+            if not waiting and np.allclose(before, [self.cells[p].objective for p in contenders], 0, 0.02):
+                break
+        self._round(Cell.polish, dict.fromkeys(self._open(), ()))
+        for _ in range(len(self.cells)):
+            if not self._restore_nesting():
+                break
+
+    def _round(self, job: Callable[..., Cell], arguments: dict[int, tuple[Any, ...]]) -> None:
+        # The largest models go first, so that no worker is left with a long job at the end.
+        places = sorted(arguments, key=lambda place: (-self.sizes[place], -place))
+        jobs = [(self.cells[place], self.data, *arguments[place]) for place in places]
+        for place, cell in zip(places, run_jobs(job, jobs, self.n_jobs, self.bar), strict=True):
+            self.cells[place] = cell
+
+    def _open(self) -> list[int]:
+        return [place for place, cell in enumerate(self.cells) if not cell.refusal and self.sizes[place] > 1]
+
+    def _score(self, place: int) -> float:
+        """The criterion so far, lower-is-better and on the scale of BIC."""
+        cell = self.cells[place]
+        if not cell.optima or self.criterion not in PENALTIES:
+            return -2 * cell.objective
+        if (place, cell.objective) not in self._scores:
+            problem = cell.estimator._problem(self.data)
+            score = -2 * cell.objective + problem.n_parameters * PENALTIES[self.criterion](
+                problem.n_observations
+            )
+            if self.criterion == "icl":
+                score += doubt(problem.responsibilities(cell.seed().parameters)[0], problem.weights)
+            self._scores[place, cell.objective] = score
+        return self._scores[place, cell.objective]
+
+    def _contenders(self, effort: float) -> list[int]:
+        places = self._open()
+        if len(places) <= FEW_MODELS:
+            return places
+        bar = min(map(self._score, range(len(self.cells)))) + MARGIN * effort
+        ranked = sorted(places, key=self._score)
+        return [p for rank, p in enumerate(ranked) if rank < CONTENDERS * effort or self._score(p) < bar]
+
+    def _neighbours(self, place: int) -> list[int]:
+        """The next smaller and larger models of this structure, and the best other structures of this size."""
+        fitted = [other for other, cell in enumerate(self.cells) if cell.optima and other != place]
+        size, structure = self.sizes[place], self.structures[place]
+        chain = [o for o in fitted if self.structures[o] == structure and abs(self.sizes[o] - size) == 1]
+        peers = [other for other in fitted if self.sizes[other] == size]
+        return chain + sorted(peers, key=self._score)[:BORROWED_STRUCTURES] + self._nested(place)[:1]
+
+    def _nested(self, place: int) -> list[int]:
+        """The fitted models that this one contains, highest first. A block model's bound has no such order."""
+        if not isinstance(self.cells[place].estimator, Mixture):
+            return []
+        size, structure = self.sizes[place], self.structures[place]
+        inside = [
+            other
+            for other, cell in enumerate(self.cells)
+            if cell.optima
+            and other != place
+            and self.sizes[other] <= size
+            and (structure is None or structure.contains(self.structures[other]))
+        ]
+        return sorted(inside, key=lambda other: -self.cells[other].objective)
+
+    def _is_news(self, place: int, other: int, slack: float) -> bool:
+        objective = self.cells[other].objective
+        news = objective > self._seen.get((place, other), -np.inf) + slack
+        if news:
+            self._seen[place, other] = objective
+        return news
+
+    def _exchange(self, effort: float, places: Sequence[int]) -> None:
+        arguments: dict[int, tuple[Any, ...]] = {}
+        for place in places:
+            near = [o for o in self._neighbours(place) if abs(self.sizes[o] - self.sizes[place]) <= 1]
+            seeds = [self.cells[other].seed() for other in near if self._is_news(place, other, 0.5)]
+            if seeds:
+                arguments[place] = (seeds, effort)
+        self._round(Cell.borrow, arguments)
+
+    def outscored_by(self, place: int) -> int | None:
+        """A nested model that scores higher than this one."""
+        best = self._nested(place)[:1] if self.cells[place].optima else []
+        return (
+            best[0]
+            if best and self.cells[best[0]].objective > self.cells[place].objective + NESTED_SLACK
+            else None
+        )
+
+    def _restore_nesting(self) -> bool:
+        arguments: dict[int, tuple[Any, ...]] = {}
+        for place in self._open():
+            other = self.outscored_by(place)
+            if other is not None and self._is_news(~place, other, NESTED_SLACK):
+                arguments[place] = (self.cells[other].seed(),)
+        self._round(Cell.inherit, arguments)
+        return bool(arguments)
+
+
+def _structure(estimator: Estimator, data: Any) -> Any:
+    return estimator._structure(data) if isinstance(estimator, GaussianMixture) else None
