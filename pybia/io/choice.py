@@ -47,13 +47,11 @@ def find_column(wanted: object, names: list[str], setting: str) -> str:
 
 
 def choose_columns(
-    names: list[str], columns: Names | None, exclude: Names | None, id_column: str | None, notes: Notes
+    names: list[str], columns: Names | None, exclude: Names | None, id_column: str | None
 ) -> list[str]:
     wanted = [find_column(name, names, "columns (--columns)") for name in as_list(columns)]
     unwanted = {find_column(name, names, "exclude (--exclude)") for name in as_list(exclude)} | {id_column}
     chosen = dict.fromkeys(name for name in (names if columns is None else wanted) if name not in unwanted)
     if not chosen:
         raise InputError("No column is left. Check columns (--columns), exclude (--exclude) and the ID.")
-    if left_out := [name for name in names if name not in chosen and name != id_column]:
-        notes.add(f"Left out, as asked: {listing(left_out, 12)}.")
     return list(chosen)

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -22,14 +21,6 @@ from pybia.io.table import GRID_FORMATS, read_grid
 
 LAYOUTS = ("edges", "adjacency")
 WIDEST_PLAIN_EDGE_LIST = 3  # source, target and weight
-
-
-@dataclass(frozen=True)
-class LoadedNetwork:
-    """A network, and what was done to read it."""
-
-    network: Network
-    notes: Notes
 
 
 def read_network(
@@ -76,42 +67,34 @@ def read_network(
     DataWarning
         Once, about repeated edges, columns left out and similar node names.
     """
-    loaded = load_network(
-        path,
-        directed=directed,
-        layout=layout,
-        columns=columns,
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        header_row=header_row,
+    notes = Notes()
+    network = load_network(
+        path, notes, directed, layout, columns, sheet, encoding, delimiter, decimal, header_row
     )
-    loaded.notes.warn()
-    return loaded.network
+    notes.warn()
+    return network
 
 
 def load_network(
     path: str | os.PathLike[str],
-    *,
-    directed: bool | None = None,
-    layout: str | None = None,
-    columns: Names | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header_row: int | None = None,
-) -> LoadedNetwork:
-    """Do what `read_network` does, but return the notes, and leave any warning to the caller."""
+    notes: Notes,
+    directed: bool | None,
+    layout: str | None,
+    columns: Names | None,
+    sheet: str | int | None,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header_row: int | None,
+) -> Network:
+    """Do what `read_network` does, but add to ``notes`` and leave any warning to the caller."""
     if layout not in (None, *LAYOUTS):
         raise InputError(f"Set {_either_layout()}; got {layout!r}.")
     file, file_format = locate(path)
-    notes = Notes()
     if file_format == "GraphML":
         refuse_unused(file, file_format, layout=layout, columns=columns, sheet=sheet, header_row=header_row)
         refuse_unused(file, file_format, encoding=encoding, delimiter=delimiter, decimal=decimal)
-        return LoadedNetwork(_read_graphml(file, directed, notes), notes)
+        return _read_graphml(file, directed, notes)
     if file_format not in GRID_FORMATS:
         raise InputError(
             f"Networks are read from text, Excel or GraphML, and {file.name} is {file_format} data."
@@ -132,7 +115,7 @@ def load_network(
         network = read_adjacency(square, directed, decimal, notes)
     kind = "an edge list" if layout == "edges" else "an adjacency table"
     notes.add(f"Read the file as {kind}, {'directed' if network.directed else 'undirected'}.")
-    return LoadedNetwork(network, notes)
+    return network
 
 
 def _either_layout() -> str:

@@ -40,12 +40,12 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     temporary = target.with_name(f".pybia-{secrets.token_hex(8)}{target.suffix}")
     try:
-        with _explaining_failure(path):
+        with explaining_failure(path):
             temporary.touch(exist_ok=False)  # follows the umask, where mkstemp would make the file private
             if target.exists():
                 shutil.copymode(target, temporary)
         yield temporary
-        with _explaining_failure(path):
+        with explaining_failure(path):
             with temporary.open("rb+") as written:
                 os.fsync(written.fileno())
             temporary.replace(target)
@@ -55,7 +55,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 @contextmanager
-def _explaining_failure(path: str | os.PathLike[str]) -> Iterator[None]:
+def explaining_failure(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -93,15 +93,21 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
     index : bool, default=False
         Whether to write the index as the first column.
     """
+    safe = defused(frame, index=index)
+    with atomic_path(path) as temporary, explaining_failure(path):
+        # With CRLF endings the writer quotes a lone carriage return, which would otherwise start a new row.
+        safe.to_csv(temporary, index=index, encoding="utf-8", lineterminator="\r\n", compression=None)
+
+
+def defused(frame: pd.DataFrame, *, index: bool = False) -> pd.DataFrame:
+    """A copy in which no text would run as a spreadsheet formula."""
     safe = frame.set_axis(_defuse_labels(frame.columns), axis="columns")
     if index:
         safe = safe.set_axis(_defuse_labels(frame.index), axis="index")
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufcmM":
             safe.isetitem(position, _defuse_column(frame.iloc[:, position]))
-    with atomic_path(path) as temporary, _explaining_failure(path):
-        # With CRLF endings the writer quotes a lone carriage return, which would otherwise start a new row.
-        safe.to_csv(temporary, index=index, encoding="utf-8", lineterminator="\r\n", compression=None)
+    return safe
 
 
 def _defuse(cell: Any) -> Any:

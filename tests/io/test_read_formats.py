@@ -9,7 +9,7 @@ import rdata
 from pandas.testing import assert_frame_equal
 
 from pybia.errors import DataWarning, InputError
-from pybia.io.table import load_table, read_table
+from pybia.io.table import read_table
 
 AGREEMENT = {1: "Never", 2: "None", 3: "Always", 9: "Refused"}
 
@@ -80,19 +80,20 @@ def survey(tmp_path):
     return tmp_path / "a.sav"
 
 
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
 def test_spss_labels_and_declared_codes(survey):
-    loaded = load_table(survey, id_column="id")
+    frame = read_table(survey, id_column="id")
     answers = pd.Categorical(["Always", "Never", None, "None"], ["Never", "None", "Always"], ordered=True)
     expected = pd.DataFrame({"q": answers, "age": [31.5, np.nan, 47, 90]}, pd.Index([1, 2, 3, 4], name="id"))
-    assert_frame_equal(loaded.frame, expected)
-    assert loaded.as_written["q"].tolist() == [3, 1, 9, 2]
-    assert "90 = 90 or older" in " ".join(loaded.notes.alerts)
-    assert "Read '998' as missing: 1 cell in 'age'." in loaded.notes.alerts
+    assert_frame_equal(frame, expected)
+    assert "90 = 90 or older" in " ".join(frame.attrs["notes"])
+    assert "Read '998' as missing: 1 cell in 'age'." in frame.attrs["notes"]
 
 
 @pytest.mark.parametrize("code", [3, "always"])
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
 def test_a_labelled_answer_is_made_missing_by_code_or_label(survey, code):
-    answers = load_table(survey, missing={"q": code}).frame["q"]
+    answers = read_table(survey, missing={"q": code})["q"]
     assert answers.cat.categories.tolist() == ["Never", "None"]
     assert answers.isna().tolist() == [True, False, True, False]
 

@@ -4,7 +4,7 @@ import pytest
 
 from pybia.errors import DataWarning, InputError
 from pybia.inputs.network import check_network
-from pybia.io.network import load_network, read_network
+from pybia.io.network import read_network
 
 
 @pytest.fixture
@@ -44,8 +44,9 @@ def both_ways(*pairs):
         '"","a","b","c"\n"1",0,1,0\n"2",1,0,1\n"3",0,1,0\n',
     ],
 )
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
 def test_every_form_gives_the_same_network(saved, content):
-    network = load_network(saved(content, "utf-16")).network
+    network = read_network(saved(content, "utf-16"))
     assert links(network) == both_ways(("a", "b"), ("b", "c"))
     assert (network.nodes.tolist(), network.directed) == (["a", "b", "c"], False)
 
@@ -117,10 +118,11 @@ def test_an_asymmetric_table_is_directed_from_rows_to_columns(saved):
         ("year,i,j,kind\n1999,1,2,x\n2001,2,3,y\n", "--columns", {"columns": ["i", "j"]}, 2),
     ],
 )
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
 def test_an_ambiguity_names_the_option_that_settles_it(saved, content, message, setting, n_links):
     with pytest.raises(InputError, match=message):
         read_network(saved(content))
-    assert load_network(saved(content), **setting).network.n_links == n_links
+    assert read_network(saved(content), **setting).n_links == n_links
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pybia.errors import DataWarning, InputError
-from pybia.io.table import load_table, read_table
+from pybia.io.table import read_table
 
 CLEAN = "dose,count,answer\n1.5,1200,None\n-2.25,7,Très bien\n3,15,None\n4.5,NA,Très bien\n"
 EXPECTED = pd.DataFrame(
@@ -112,10 +112,11 @@ def test_all_repairs_share_one_warning_that_points_at_the_caller(saved):
         ("s1,5.1,3\ns2,4.9,2\n", "header or data", {"header_row": 0}, ["s1", "s2"]),
     ],
 )
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
 def test_an_ambiguity_names_the_option_that_settles_it(saved, content, message, setting, values):
     with pytest.raises(InputError, match=message):
         read_table(saved(content))
-    assert load_table(saved(content), **setting).frame.iloc[:, 0].tolist() == values
+    assert read_table(saved(content), **setting).iloc[:, 0].tolist() == values
 
 
 @pytest.mark.parametrize(
@@ -181,8 +182,9 @@ def test_r_row_names_beside_a_single_variable(saved, content):
 @pytest.mark.parametrize(
     "content", ["1.5,2\n3,4\n", "1,5;2\n3;4\n", "  1.5 2\n3   4 \n", "# x y\n1.5 2\n3 4\n"]
 )
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
 def test_numbers_without_a_header_keep_their_first_row(saved, content):
-    assert_frame_equal(load_table(saved(content)).frame, pd.DataFrame({"V1": [1.5, 3], "V2": [2, 4]}))
+    assert_frame_equal(read_table(saved(content)), pd.DataFrame({"V1": [1.5, 3], "V2": [2, 4]}))
 
 
 @pytest.mark.parametrize(
@@ -215,27 +217,21 @@ def test_a_doubtful_row_is_kept_and_pointed_out(saved, last_row, note):
         assert len(read_table(saved("a,b\n" + "1,2\n" * 5 + last_row))) == 6
 
 
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
 def test_missing_codes_match_by_value_and_by_column(saved):
     path = saved("age,item,why\n9,9.0,refused\n-99.0,1,cost\n30,2,time\n")
-    everywhere = load_table(path, missing=["-99", 9, "Refused"]).frame
+    everywhere = read_table(path, missing=["-99", 9, "Refused"])
     assert everywhere.isna().to_numpy().tolist() == [[1, 1, 1], [1, 0, 0], [0, 0, 0]]
-    by_column = load_table(path, missing={"item": 9}).frame
+    by_column = read_table(path, missing={"item": 9})
     assert by_column.isna().to_numpy().tolist() == [[0, 1, 0], [0, 0, 0], [0, 0, 0]]
 
 
-def test_the_cells_as_written_line_up_with_the_cleaned_rows(saved):
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
+def test_columns_and_the_id_are_found_in_any_letter_case(saved):
     path = saved("Survey\nID,q,x,remark\n007,yes,-99,a\n\n7,YES ,1.50,b\n08,yes,NA,c\n")
-    loaded = load_table(path, columns=["X", "q"], id_column="id", missing=-99)
+    frame = read_table(path, columns=["X", "q"], id_column="id", missing=-99)
     index = pd.Index(["007", "7", "08"], name="ID")
-    assert_frame_equal(loaded.frame, pd.DataFrame({"x": [np.nan, 1.5, np.nan], "q": "yes"}, index=index))
-    assert loaded.as_written.index.equals(index)
-    assert loaded.as_written.to_dict("list") == {
-        "ID": ["007", "7", "08"],
-        "q": ["yes", "YES ", "yes"],
-        "x": ["-99", "1.50", "NA"],
-        "remark": ["a", "b", "c"],
-    }
-    assert "Left out, as asked: 'remark'." in loaded.notes.sentences
+    assert_frame_equal(frame, pd.DataFrame({"x": [np.nan, 1.5, np.nan], "q": "yes"}, index=index))
 
 
 def test_every_digit_survives_in_a_long_file(saved):
