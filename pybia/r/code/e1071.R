@@ -1,0 +1,1 @@
+match_table <- function(table, method) matchClasses(table, method, verbose = FALSE) - 1

@@ -1,0 +1,104 @@
+"""poLCA's latent class models."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from pybia.errors import DataWarning, InputError
+from pybia.families.latent_class import LatentClassFit
+from pybia.inputs.categorical import CategoricalData, check_categorical
+from pybia.inputs.formula import split_formula
+from pybia.inputs.table import as_frame
+from pybia.r.results import RFit, RSelection, component_counts
+from pybia.r.session import call
+from pybia.settings import as_generator, check_count
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PolcaFit(RFit):
+    probabilities_: pd.DataFrame
+    coefficients_: pd.DataFrame
+
+
+def polca(
+    formula: str,
+    data: Any,
+    nclass: int | Iterable[int] = 2,
+    *,
+    nrep: int = 1,
+    maxiter: int = 1000,
+    random_state: Any = None,
+) -> RSelection:
+    """Fit latent class models with R's ``poLCA``. Missing answers stay in the fit, as with ``na.rm=FALSE``.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"cbind(A, B, C) ~ age + sex"``. pybia reads it and codes the items, so any coding works.
+    data : DataFrame
+    nclass : int or iterable of int, default=2
+    nrep, maxiter : int
+        poLCA's number of random starts and its limit on iterations, at its own defaults.
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    RSelection
+        ``best_`` and ``table_``.
+    """
+    check_count("nrep", nrep)
+    check_count("maxiter", maxiter)
+    counts, rng, frame = component_counts("nclass", nclass), as_generator(random_state), as_frame(data)
+    checked = check_categorical(frame, None, *split_formula(formula, list(frame.columns)))
+    for note in checked.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    used = checked.weights > 0
+    inputs = polca_inputs(checked.codes[used], checked.covariates[used], checked.n_categories)
+    fits = [
+        call("poLCA", "fit_classes", **inputs, G=count, nrep=nrep, maxiter=maxiter, random_state=rng)
+        for count in counts
+    ]
+    columns = {"loglik": float, "n_parameters": int} | dict.fromkeys(["bic", "aic", "g2", "x2"], float)
+    table = pd.DataFrame({"n_components": counts})
+    for name, kind in (columns | {"converged": bool}).items():
+        table[name] = [kind(fit[name]) for fit in fits]
+    return RSelection(_as_fit(fits[table["bic"].argmin()], checked), table)
+
+
+def polca_inputs(codes: np.ndarray, design: np.ndarray, n_categories: np.ndarray) -> dict[str, Any]:
+    """The answers and the design as poLCA needs them. It cannot take constant items, which add nothing."""
+    codes = codes[:, n_categories > 1]
+    if codes.shape[1] < 2:
+        raise InputError("poLCA needs at least two items whose answers vary. Add an item.")
+    return {"answers": np.where(codes < 0, np.nan, codes + 1), "design": design}
+
+
+def varying_categories(n_categories: np.ndarray) -> np.ndarray:
+    """Which rows of ``probabilities_`` poLCA sees."""
+    return np.repeat(n_categories > 1, n_categories)
+
+
+def _as_fit(fit: dict[str, Any], data: CategoricalData) -> PolcaFit:
+    order = np.argsort(-fit["weights"], kind="stable")
+    classes, used = pd.RangeIndex(len(order), name="class"), data.weights > 0
+    probabilities = np.ones((len(data.answer_index), len(order)))
+    probabilities[varying_categories(data.n_categories)] = fit["probabilities"][:, order]
+    coefficients = fit["coefficients"][:, order] - fit["coefficients"][:, order[:1]]
+    # Rows that poLCA never saw are classified from its estimates, as pybia's own are.
+    model = LatentClassFit(fit["weights"][order], probabilities.T, coefficients.T, data.n_categories)
+    posteriors = softmax(model.log_joint(data.codes, data.covariates), axis=0).T
+    posteriors[used] = fit["posteriors"][:, order]
+    return PolcaFit(
+        float(fit["loglik"]),
+        int(fit["n_parameters"]),
+        int(used.sum()),
+        model.weights,
+        pd.DataFrame(posteriors, data.index),
+        pd.DataFrame(probabilities, data.answer_index, classes),
+        pd.DataFrame(coefficients[:, 1:], pd.Index(data.design.names, name="term"), classes[1:]),
+    )
