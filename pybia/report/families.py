@@ -99,8 +99,8 @@ def describe_classes(model: Any, contents: Contents) -> None:
         undetermined = (errors["se"].isna() & ~errors["boundary"]).sum()
         if undetermined:
             contents.notes.append(
-                f"The information matrix is singular, which leaves {plural(undetermined, 'estimate')} without a "
-                "standard error. The data may not determine them: try fewer classes or covariates."
+                f"A singular information matrix leaves {plural(undetermined, 'estimate')} without a standard "
+                "error. The data may not determine them: try fewer classes or covariates."
             )
     _probabilities(model, errors, contents)
     if data.design.terms and len(model.weights_) > 1:
@@ -117,7 +117,9 @@ def describe_classes(model: Any, contents: Contents) -> None:
             "A large value marks two items that the classes do not make independent. "
             "These statistics do not follow the chi-square law, so they have no p-value."
         )
-        contents.sections.append(Section("Largest bivariate residuals", cells, caption, len(table)))
+        contents.sections.append(
+            Section("Largest bivariate residuals", cells, caption, len(table), topic="goodness")
+        )
 
 
 def _probabilities(model: Any, errors: pd.DataFrame | None, contents: Contents) -> None:
@@ -133,7 +135,7 @@ def _probabilities(model: Any, errors: pd.DataFrame | None, contents: Contents) 
         np.char.add(as_cells(table).to_numpy(dtype=str), marks[:MOST_ROWS]), table.index[:MOST_ROWS], "class"
     )
     caption = "b: on the boundary, at 0 or 1, where a standard error has no meaning." * bool(boundary.any())
-    contents.sections.append(Section(heading, cells, caption, len(table)))
+    contents.sections.append(Section(heading, cells, caption, len(table), nested=True))
 
 
 def _coefficients(model: Any, errors: pd.DataFrame | None, contents: Contents) -> None:
@@ -151,7 +153,9 @@ def _coefficients(model: Any, errors: pd.DataFrame | None, contents: Contents) -
     if errors is not None:
         cells["p_value"] = table["p_value"].map(p_value)
     caption = "" if errors is None else "The intervals are 95% Wald intervals."
-    contents.sections.append(Section("Log-odds of each class against class 0", cells, caption, len(table)))
+    contents.sections.append(
+        Section("Log-odds of each class against class 0", cells, caption, len(table), nested=True)
+    )
 
 
 def _goodness(model: Any, contents: Contents) -> None:
@@ -174,11 +178,13 @@ def _goodness(model: Any, contents: Contents) -> None:
     if np.isnan(statistics["g2_p_value"]):
         cells = cells.drop(columns="p_value")
         caption += " The chi-square law does not apply here, so there is no p-value."
-    contents.sections.append(Section("Goodness of fit", cells, caption))
+    contents.sections.append(Section("Goodness of fit", cells, caption, topic="goodness"))
     if len(model._data.items) <= MOST_PATTERN_ITEMS:
         shown = patterns.iloc[:SHOWN]
         answers = pd.Index([", ".join(map(str, key)) for key in shown.index], name="answers")
         cells = as_cells(shown.set_axis(answers), expected=1).assign(
             observed=list(map(count, shown["observed"]))
         )
-        contents.sections.append(Section("Commonest patterns of answers", cells, n_rows=len(patterns)))
+        contents.sections.append(
+            Section("Commonest patterns of answers", cells, n_rows=len(patterns), topic="goodness")
+        )

@@ -13,11 +13,25 @@ import pandas as pd
 WIDTH = 100
 MOST_ROWS = 100
 LONGEST_LABEL = 48
+FIGURES = {
+    "loglik": "Log-likelihood",
+    "lower_bound": "Lower bound",
+    "n_observations": "Observations (the n in BIC)",
+    "n_nodes": "Nodes",
+    "n_links": "Links",
+    "n_parameters": "Parameters",
+    "bic": "BIC",
+    "icl": "ICL",
+    "aic": "AIC",
+    "sabic": "Sample-size-adjusted BIC",
+    "caic": "CAIC",
+    "entropy": "Relative entropy",
+}
 CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def label(value: Any, longest: int | None = None) -> str:
-    """A user's name or category on one line. A long one loses its middle, as items often differ at the end."""
+    """A user's label on one line. A long one loses its middle, as items often differ at the end."""
     text = CONTROL_CHARACTERS.sub(" ", str(value))
     if longest is None or len(text) <= longest:
         return text
@@ -52,7 +66,7 @@ def plural(amount: float, noun: str, several: str | None = None) -> str:
 
 
 def as_cells(table: pd.DataFrame, **decimals: int) -> pd.DataFrame:
-    """The table's first rows as text; real numbers get three decimals unless ``decimals`` names the column."""
+    """The table's first rows as text, with three decimals unless ``decimals`` names the column."""
 
     def cell(value: Any, column: Any) -> str:
         if isinstance(value, bool | np.bool_):
@@ -68,16 +82,19 @@ def as_cells(table: pd.DataFrame, **decimals: int) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Section:
-    """``cells`` is text. Its index levels become the leading columns, and ``n_rows`` counts the whole table."""
+    """``cells`` is text, whose index gives the leading columns. ``n_rows`` counts the whole table."""
 
     heading: str
     cells: pd.DataFrame
     caption: str = ""
     n_rows: int = 0
     header: bool = True
+    nested: bool = False
+    topic: str = "model"
+    """The part of the HTML report that it belongs to."""
 
     def _grid(self, longest: int | None) -> list[list[str]]:
-        """The header and the rows. An outer label that repeats the one above it is left blank."""
+        """The header and the rows. Where nested, an outer label that repeats the one above is left blank."""
         index, depth = self.cells.index, self.cells.index.nlevels
         names = [*("" if name is None else name for name in index.names), *self.cells.columns]
         grid = [[label(name, longest) for name in names]] if self.header else []
@@ -85,7 +102,7 @@ class Section:
         for key, row in zip(index, self.cells.to_numpy(), strict=True):
             keys = key if depth > 1 else (key,)
             labels = [label(each, longest) for each in keys]
-            if depth == 2 and above == str(keys[0]):
+            if self.nested and above == str(keys[0]):
                 labels[0] = ""
             above = str(keys[0])
             grid.append([*labels, *map(label, row)])

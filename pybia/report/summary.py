@@ -13,22 +13,8 @@ from pybia.analysis.held_rows import holds_all_rows, row_weights
 from pybia.analysis.rivals import optimum_table, rival_table
 from pybia.report import families
 from pybia.report.families import Contents, group_word, headed, member_word, title_of
-from pybia.report.sections import WIDTH, Section, as_cells, count, label, number, plural
+from pybia.report.sections import FIGURES, WIDTH, Section, as_cells, count, label, number, plural
 
-FIGURES = {
-    "loglik": "Log-likelihood",
-    "lower_bound": "Lower bound",
-    "n_observations": "Observations (the n in BIC)",
-    "n_nodes": "Nodes",
-    "n_links": "Links",
-    "n_parameters": "Parameters",
-    "bic": "BIC",
-    "icl": "ICL",
-    "aic": "AIC",
-    "sabic": "Sample-size-adjusted BIC",
-    "caic": "CAIC",
-    "entropy": "Relative entropy",
-}
 DESCRIBERS = {
     "cluster": families.describe_gaussian,
     "class": families.describe_classes,
@@ -66,7 +52,8 @@ class Summary:
         notes = "".join(f"<p><b>Note:</b> {html.escape(label(note))}</p>" for note in self.notes)
         sections = "\n".join(section.to_html() for section in self._sections)
         # These classes keep a notebook from typesetting the text between two dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><h2>{html.escape(self.title)}</h2>{notes}{sections}</div>'
+        opening = '<div class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}<h2>{html.escape(self.title)}</h2>{notes}{sections}</div>"
 
 
 def summarize(model: Any) -> Summary:
@@ -132,7 +119,9 @@ def _classification(model: Any, shares: np.ndarray, index: pd.Index, contents: C
     contents.tables["average_posteriors"] = table
     cells = headed(table.map(number).to_numpy(), table.index, word)
     caption = f"A diagonal near 1 means that one {word} is seldom mistaken for another."
-    contents.sections.append(Section("Average posterior probabilities", cells, caption))
+    contents.sections.append(
+        Section("Average posterior probabilities", cells, caption, topic="classification")
+    )
 
     uncertainty = 1 - shares.max(axis=0)
     contents.tables["uncertainty"] = pd.DataFrame({word: model.labels_, "uncertainty": uncertainty}, index)
@@ -141,7 +130,8 @@ def _classification(model: Any, shares: np.ndarray, index: pd.Index, contents: C
     if len(rows):
         cells = as_cells(contents.tables["uncertainty"].iloc[rows])
         heading = f"Most uncertain {member_word(model)}s"
-        contents.sections.append(Section(heading, cells, "Uncertainty is 1 less the largest probability."))
+        caption = "Uncertainty is 1 less the largest probability."
+        contents.sections.append(Section(heading, cells, caption, topic="classification"))
 
 
 def _search(model: Any, contents: Contents) -> None:
@@ -164,7 +154,8 @@ def _search(model: Any, contents: Contents) -> None:
         )
     if "n_different" in table and len(table) > 1:
         caption += f" n_different counts the {member_word(model)}s classified otherwise than in this fit."
-    contents.sections.append(Section("Optima found", as_cells(table[:OPTIMA_SHOWN]), caption, len(table)))
+    cells = as_cells(table[:OPTIMA_SHOWN])
+    contents.sections.append(Section("Optima found", cells, caption, len(table), topic="search"))
 
 
 def _search_notes(model: Any) -> list[str]:

@@ -1,0 +1,167 @@
+"""What the plots share: their axes, colours and labels. Nothing here changes matplotlib's settings."""
+
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from pybia.analysis.held_rows import holds_all_rows, row_weights
+from pybia.errors import InputError
+from pybia.inputs.table import listed
+from pybia.report.families import group_word
+from pybia.report.sections import label
+
+# Okabe and Ito's colours. Their number and that of the markers share no factor, so pairs repeat late.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333"]
+MARKERS = "os^DvP<X>*"
+GREY = "#8a8a8a"
+MOST_POINTS = 4000
+MOST_TICKS = 80
+LEGEND_ROWS = 15
+
+
+def _pyplot_figure(**settings: Any) -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.figure(**settings)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """Where a plot goes: on the user's axes, or on a new figure of the size that the plot asks for."""
+
+    given: Any = None
+    new_figure: Callable[..., Any] = _pyplot_figure
+
+    def axes(self, width: float = 7.0, height: float = 4.4) -> Any:
+        if self.given is not None and not isinstance(self.given, Axes):
+            raise InputError(f"ax must be one matplotlib Axes, not {type(self.given).__name__}.")
+        return self.grid(1, width, height)[0, 0]
+
+    def grid(self, side: int, width: float, height: float) -> np.ndarray:
+        if self.given is None:
+            figure = self.new_figure(figsize=(width, height), layout="constrained")
+            axes = figure.subplots(side, side, squeeze=False)
+            for ax in axes.flat:
+                ax.spines[["top", "right"]].set_visible(False)
+            return axes
+        axes = np.atleast_2d(self.given)
+        if axes.shape != (side, side) or not isinstance(axes[0, 0], Axes):
+            raise InputError(
+                f"This plot needs {side} by {side} axes, as from plt.subplots({side}, {side}), or fewer variables."
+            )
+        return axes
+
+
+def colour(group: int) -> str:
+    return COLOURS[group % len(COLOURS)]
+
+
+def marker(group: int) -> str:
+    return MARKERS[group % len(MARKERS)]
+
+
+def text(value: Any, width: int = 40, lines: int = 1) -> str:
+    """A user's label, cut to fit, in which dollar signs are not mathematics."""
+    plain = label(value, width * lines)
+    if lines > 1:
+        plain = "\n".join(textwrap.wrap(plain, width))
+    return plain.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else plain
+
+
+def inches(labels: Sequence[str]) -> float:
+    """Roughly the width of the longest label."""
+    return 0.075 * max((len(line) for each in labels for line in each.splitlines()), default=0)
+
+
+def set_ticks(axis: Any, places: Any, labels: Sequence[str], **style: Any) -> None:
+    """Label every place, or evenly spaced ones where there are too many to read."""
+    step = math.ceil(len(labels) / MOST_TICKS)
+    axis.set_ticks(places[::step], labels[::step], fontsize="small", **style)
+
+
+def row_axes(canvas: Canvas, labels: Sequence[str], width: float, row_height: float) -> Any:
+    """Axes with a labelled row for each label, from the top down."""
+    ax = canvas.axes(width + inches(labels), max(1.4 + row_height * min(len(labels), MOST_TICKS), 2.8))
+    set_ticks(ax.yaxis, np.arange(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def group_names(model: Any) -> list[str]:
+    word = group_word(model).capitalize()
+    return [f"{word} {k} ({share:.{0 if share >= 0.01 else 1}%})" for k, share in enumerate(model.weights_)]
+
+
+def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
+    """A legend to the right of the axes, where it hides nothing."""
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+    columns = math.ceil(len(names) / LEGEND_ROWS)
+    ax.legend(handles, names, frameon=False, fontsize="small", ncols=columns, **place | style)
+
+
+def legend_width(model: Any) -> float:
+    return 1.7 * math.ceil(len(model.weights_) / LEGEND_ROWS)
+
+
+def group_legend(ax: Any, model: Any, **style: Any) -> None:
+    handles = [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in range(len(model.weights_))]
+    legend(ax, handles, group_names(model), **style)
+
+
+def scatter_groups(
+    ax: Any, x: np.ndarray, y: np.ndarray, groups: np.ndarray, size: Any, **style: Any
+) -> None:
+    sizes, style = np.broadcast_to(size, len(x)), {"linewidths": 0, "rasterized": len(x) > 500} | style
+    for k in np.unique(groups):
+        own = groups == k
+        ax.scatter(x[own], y[own], s=sizes[own], color=colour(k), marker=marker(k), **style)
+
+
+def remark(ax: Any, words: str) -> None:
+    ax.set_title(words, loc="right", fontsize="small", color="#555555")
+
+
+def rows_to_draw(model: Any, ax: Any) -> np.ndarray:
+    """The fitted rows, or a fixed random sample of them, in which case the axes say so."""
+    rows = np.flatnonzero(row_weights(model) > 0)
+    if len(rows) > MOST_POINTS or not holds_all_rows(model):
+        rows = np.random.default_rng(0).choice(rows, min(len(rows), MOST_POINTS), replace=False)
+        remark(ax, f"{len(rows):,} random rows")
+    return rows
+
+
+def find_variables(columns: pd.Index, variables: Any) -> list[int]:
+    """The positions of the columns that the user named."""
+    names = list(columns)
+    several = isinstance(variables, list | tuple | range | pd.Index | np.ndarray)
+    wanted = list(variables) if several else [variables]
+    if not wanted or any(name not in names for name in wanted) or len(set(wanted)) < len(wanted):
+        raise InputError(f"variables must name some of {listed(columns)}, once each, not {variables!r}.")
+    return [names.index(name) for name in wanted]
+
+
+def dot_profiles(
+    canvas: Canvas, model: Any, labels: Sequence[str], values: np.ndarray, ends: Any = None
+) -> Any:
+    """A row a variable, and a line of marks for each group. ``ends`` are the two ends of each mark's bar."""
+    groups = len(values)
+    ax = row_axes(canvas, labels, 4.6 + legend_width(model), 0.42 if len(labels) <= 15 else 0.22)
+    for k, own in enumerate(values):
+        rows = np.arange(len(labels)) + (k - (groups - 1) / 2) * min(0.14, 0.6 / groups)
+        ax.plot(own, rows, color=colour(k), lw=0.8, alpha=0.35)
+        ax.plot(own, rows, color=colour(k), ls="", marker=marker(k), ms=5.5 if len(labels) <= 80 else 2.5)
+        if ends is not None:
+            ax.hlines(rows, ends[0][k], ends[1][k], color=colour(k), lw=1.3)
+    for row in range(0, len(labels) if len(labels) <= MOST_TICKS else 0, 2):
+        ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.08, lw=0)
+    group_legend(ax, model)
+    return ax

@@ -1,0 +1,142 @@
+"""Plots that every family shares: criteria across models, the search, and the rows' uncertainty."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+
+from pybia.analysis.criteria import PENALTIES, objective_name
+from pybia.analysis.held_rows import row_weights
+from pybia.report.families import group_word, member_word
+from pybia.report.plots.canvas import (
+    GREY,
+    Canvas,
+    colour,
+    group_names,
+    legend,
+    legend_width,
+    marker,
+    remark,
+)
+from pybia.report.sections import FIGURES, plural
+from pybia.settings import check_choice
+
+MOST_TRACES = 300
+GROUPS = {"cluster": "clusters", "class": "classes", "block": "blocks"}
+
+
+def criteria(selection: Any, canvas: Canvas, criterion: str | None = None) -> Any:
+    table = selection.table_
+    criterion = selection.criterion if criterion is None else str(criterion).lower()
+    check_choice("criterion", criterion, [name for name in FIGURES if name in table])
+    table = table.assign(value=table[criterion].to_numpy(dtype=float, na_value=np.nan))
+    structured = "covariance_type" in table
+    ax = canvas.axes(7.4, 4.8) if structured else canvas.axes(6.4, 4.0)
+    lines = table.groupby("covariance_type", sort=False) if structured else [(FIGURES[criterion], table)]
+    handles, names = [], []
+    for k, (name, own) in enumerate(lines):
+        if own["value"].notna().any():
+            style = {"color": colour(k), "marker": marker(k), "ls": "-" if k // 7 % 2 == 0 else "--"}
+            handles += ax.plot(own["n_components"], own["value"], lw=1.1, ms=4.5, **style)
+            names.append(str(name))
+    chosen = table.loc[selection.ranking().index[0]]
+    ring = {"ls": "", "marker": "o", "ms": 13, "mfc": "none", "color": "#333333"}
+    handles += ax.plot(chosen["n_components"], chosen["value"], **ring)
+    names.append(f"Chosen: {chosen['covariance_type']}, {chosen['n_components']}" if structured else "Chosen")
+    legend(ax, handles, names)
+    direction = (
+        " (lower is better)"
+        if criterion in PENALTIES
+        else " (higher is better)" * (criterion == "lower_bound")
+    )
+    ax.set(xlabel=f"Number of {GROUPS[group_word(selection.best_)]}", ylabel=FIGURES[criterion] + direction)
+    ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
+    ax.ticklabel_format(axis="y", useOffset=False, style="plain")
+    ax.grid(axis="y", color=GREY, alpha=0.2)
+    return ax
+
+
+def optima(model: Any, canvas: Canvas) -> Any:
+    table = model.search_.optima
+    values, counts = table["objective"].to_numpy(), table["times_reached"].to_numpy()
+    ax = canvas.axes(7.0, 3.6)
+    ax.vlines(values, 0, counts, color=[colour(0) if rank == model._rank else GREY for rank in table.index])
+    others = table.index != model._rank
+    handles = ax.plot(values[~others], counts[~others], ls="", marker="D", color=colour(0), zorder=3)
+    if others.any():
+        handles += ax.plot(values[others], counts[others], ls="", marker="o", color=GREY)
+    else:
+        ax.set_xlim(values[0] - 1, values[0] + 1)
+    legend(ax, handles, ["This fit", "Other optima"][: len(handles)])
+    ax.set(xlabel=FIGURES[objective_name(model)], ylabel="Independent starts that led there")
+    ax.set_ylim(0, 1.1 * counts.max())
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(6 if abs(values[0]) < 1e5 else 4))
+    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    remark(ax, f"{plural(model.search_.n_starts, 'start')} in all")
+    return ax
+
+
+def traces(model: Any, canvas: Canvas) -> Any:
+    """Each candidate's distance below the best optimum, on a scale that is logarithmic beyond 1."""
+    report, ax = model.search_, canvas.axes(7.6, 4.4)
+    candidates, winner = report.candidates, report.optima["candidate"].iloc[model._rank]
+    # A candidate that ran on a sample of the rows is scaled to the whole, as an estimate.
+    scale = (candidates["observations"].max() / candidates["observations"]).to_numpy()
+    steps = report.traces.dropna()
+    gaps = report.optima["objective"].iloc[0] - steps["objective"] * scale[steps["candidate"]]
+    points = np.column_stack([steps["iteration"], gaps])
+    paths = {candidate: points[rows] for candidate, rows in steps.groupby("candidate").indices.items()}
+    unsound = candidates["fate"].isin(["collapsed", "spurious"])
+    finished = candidates["optimum"].notna()
+    kinds = [
+        ("Stopped early", ~unsound & ~finished, {"color": GREY, "lw": 0.6, "alpha": 0.35}),
+        ("Collapsed or spurious", unsound, {"color": colour(1), "lw": 0.8, "alpha": 0.7, "ls": ":"}),
+        ("Reached an optimum", finished & (candidates.index != winner), {"color": colour(5), "lw": 0.9}),
+        ("This fit", candidates.index == winner, {"color": colour(0), "lw": 2.2}),
+    ]
+    handles, names = [], []
+    for name, mask, style in kinds:
+        own = [paths[candidate] for candidate in candidates.index[mask] if candidate in paths]
+        if own:
+            drawn = own[:: 1 + len(own) // MOST_TRACES]
+            ax.add_collection(LineCollection(drawn, **style))
+            handles.append(Line2D([], [], **style))
+            names.append(name if name == "This fit" else f"{name} ({len(own):,})")
+    ax.plot(*paths[winner][-1], marker="D", color=colour(0))
+    ax.set_xscale("log")
+    ax.set_yscale("symlog", linthresh=1, linscale=0.6)
+    sound = gaps[~unsound.to_numpy()[steps["candidate"]]]
+    ax.set(
+        xlim=(0.9, 1.15 * max(points[:, 0].max(), 10)),
+        ylim=(1.3 * max(sound.max(), 1), 1.3 * min(sound.min(), -0.3)),
+    )
+    ax.set(xlabel="Iteration", ylabel=f"{FIGURES[objective_name(model)]} below the best optimum")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axis.set_minor_formatter(NullFormatter())
+    legend(ax, handles, names)
+    if (scale > 1.001).any():
+        remark(ax, "Runs on a sample are scaled to all rows")
+    return ax
+
+
+def uncertainty(model: Any, canvas: Canvas) -> Any:
+    """For each group, the uncertainty of its members from the surest to the least sure."""
+    ax, weights = canvas.axes(5.4 + legend_width(model), 4.0), row_weights(model)
+    doubt, percents = 1 - model._posterior()[0].max(axis=0), np.linspace(0, 100, 501)
+    handles, names = [], []
+    for k, name in enumerate(group_names(model)):
+        own = (model.labels_ == k) & (weights > 0)
+        if own.any():
+            curve = np.percentile(doubt[own], percents, weights=weights[own], method="inverted_cdf")
+            style = {"color": colour(k), "marker": marker(k), "ms": 5, "markevery": (100 - 13 * k % 100, 100)}
+            handles += ax.plot(percents, curve, lw=1.5, clip_on=False, **style)
+            names.append(name)
+    legend(ax, handles, names)
+    top = max(0.5, 1.03 * doubt[weights > 0].max())
+    ax.set(xlim=(0, 100), ylim=(-0.01, top), ylabel="Uncertainty (1 less the largest probability)")
+    ax.set_xlabel(f"Percentile among the {group_word(model)}'s {member_word(model)}s")
+    return ax
