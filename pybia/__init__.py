@@ -1,13 +1,18 @@
 """Model-based clustering that finds the best fit and shows its evidence."""
 
-from pybia import datasets, init
+from pybia import datasets, init, r
 from pybia._version import __version__
+from pybia.analysis.comparison import compare
+from pybia.analysis.likelihood_ratio import bootstrap_lrt
 from pybia.analysis.selection import select
 from pybia.analysis.workflows import mclust, polca
 from pybia.errors import DataWarning, DegenerateFitError, InputError
 from pybia.estimators.block import StochasticBlockModel
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
+from pybia.io.network import read_network
+from pybia.io.saving import load, save
+from pybia.io.table import read_table
 
 __all__ = [
     "DataWarning",
@@ -17,9 +22,16 @@ __all__ = [
     "LatentClassAnalysis",
     "StochasticBlockModel",
     "__version__",
+    "bootstrap_lrt",
+    "compare",
     "datasets",
     "init",
+    "load",
     "mclust",
     "polca",
+    "r",
+    "read_network",
+    "read_table",
+    "save",
     "select",
 ]
