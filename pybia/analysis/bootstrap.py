@@ -73,7 +73,8 @@ def _pairs(fit: GaussianFit) -> tuple[np.ndarray, ...]:
 
 
 def _flatten(fit: GaussianFit, order: np.ndarray) -> np.ndarray:
-    spreads = fit.covariances if fit.covariances.ndim == 2 else fit.covariances[:, *_pairs(fit)]
+    first, second = _pairs(fit)
+    spreads = fit.covariances if fit.covariances.ndim == 2 else fit.covariances[:, first, second]
     return np.concatenate([fit.weights[order], fit.means[order].ravel(), spreads[order].ravel()])
 
 

@@ -82,6 +82,8 @@ def describe_blocks(model: Any, contents: Contents) -> None:
     cells = headed(([number(p, places) for p in row] for row in model.connectivity_), blocks, "block")
     caption = "From a node of the row's block to one of the column's. " if model.directed_ else ""
     caption += "A link is present or absent: networkx edge weights are ignored."
+    if np.bincount(model.labels_, minlength=len(blocks)).min() < 2:
+        caption += " Where there is no pair of nodes to link, the figure is only the prior's."
     contents.sections.append(Section("Probability of a link", cells, caption))
 
 
@@ -112,7 +114,9 @@ def describe_classes(model: Any, contents: Contents) -> None:
         contents.notes.append("Bivariate residuals take long at this size, and are left out.")
     elif len(data.items) > 1:
         table = contents.tables["bivariate_residuals"] = bivariate_residuals(model._fit, data)
-        cells = as_cells(table.iloc[:SHOWN].set_index(["item", "other_item"]), residual=2)
+        cells = as_cells(
+            table.iloc[:SHOWN].set_index(["item", "other_item"]).rename_axis(["item", "and"]), residual=2
+        )
         caption = (
             "A large value marks two items that the classes do not make independent. "
             "These statistics do not follow the chi-square law, so they have no p-value."

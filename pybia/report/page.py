@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from pybia._version import __version__
+from pybia.analysis.criteria import PENALTIES
 from pybia.errors import InputError
 from pybia.estimators.base import Estimator
 from pybia.io.writing import atomic_path
@@ -31,6 +32,7 @@ CAPTIONS = {
     "traces": "The progress of the search's candidates.",
 }
 MODELS_SHOWN = 12
+SHORT_NAMES = {name: name.upper() for name in PENALTIES} | {"n_parameters": "parameters"}
 
 
 def write_report(
@@ -114,14 +116,17 @@ def _parts(model: Any, sections: list[Section], selection: Any) -> list[dict[str
 
 def _ranking(selection: Any) -> list[Section]:
     keys = [name for name in ("n_components", "covariance_type") if name in selection.table_]
-    ranking = selection.ranking().set_index(keys)
+    headings = ["G", "structure"][: len(keys)]
+    ranking = selection.ranking().set_index(keys).rename_axis(headings)
     wanted = ["loglik", "lower_bound", "n_parameters", "bic", "icl", selection.criterion, "entropy"]
     columns = [name for name in dict.fromkeys([*wanted, "smallest_class", "converged"]) if name in ranking]
     cells = as_cells(ranking[columns].head(MODELS_SHOWN), **dict.fromkeys(set(wanted) - {"entropy"}, 2))
-    sections = [Section("Models, best first", cells, n_rows=len(ranking))]
+    sections = [Section("Models, best first", cells.rename(columns=SHORT_NAMES), n_rows=len(ranking))]
     failed = selection.table_[selection.table_[selection.criterion].isna()]
     if len(failed):
-        reasons = failed.set_index([*keys, "reason"]).head(MODELS_SHOWN)[[]]
+        reasons = (
+            failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"]).head(MODELS_SHOWN)[[]]
+        )
         sections.append(Section("Models that could not be fitted", reasons, n_rows=len(failed)))
     return sections
 

@@ -96,7 +96,10 @@ class Section:
     def _grid(self, longest: int | None) -> list[list[str]]:
         """The header and the rows. Where nested, an outer label that repeats the one above is left blank."""
         index, depth = self.cells.index, self.cells.index.nlevels
-        names = [*("" if name is None else name for name in index.names), *self.cells.columns]
+        names = [
+            *("" if name is None else name for name in index.names),
+            *(name.replace("_", " ") for name in map(str, self.cells.columns)),
+        ]
         grid = [[label(name, longest) for name in names]] if self.header else []
         above = None
         for key, row in zip(index, self.cells.to_numpy(), strict=True):

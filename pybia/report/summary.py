@@ -153,7 +153,7 @@ def _search(model: Any, contents: Contents) -> None:
             f" Dropped as unsound: {tally['n_collapsed']} collapsed and {tally['n_spurious']} spurious."
         )
     if "n_different" in table and len(table) > 1:
-        caption += f" n_different counts the {member_word(model)}s classified otherwise than in this fit."
+        caption += f" The last column counts the {member_word(model)}s classified otherwise than in this fit."
     cells = as_cells(table[:OPTIMA_SHOWN])
     contents.sections.append(Section("Optima found", cells, caption, len(table), topic="search"))
 

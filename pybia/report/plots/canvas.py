@@ -24,7 +24,8 @@ MARKERS = "os^DvP<X>*"
 GREY = "#8a8a8a"
 MOST_POINTS = 4000
 MOST_TICKS = 80
-LEGEND_ROWS = 15
+MOST_MARKS = 80  # in a plot of profiles; with more, each group gets a column of its own
+LEGEND_ROWS = 16
 
 
 def _pyplot_figure(**settings: Any) -> Any:
@@ -47,16 +48,14 @@ class Canvas:
 
     def grid(self, side: int, width: float, height: float) -> np.ndarray:
         if self.given is None:
-            figure = self.new_figure(figsize=(width, height), layout="constrained")
+            figure = self.new_figure(figsize=(width, height), layout="compressed")
             axes = figure.subplots(side, side, squeeze=False)
             for ax in axes.flat:
                 ax.spines[["top", "right"]].set_visible(False)
             return axes
         axes = np.atleast_2d(self.given)
         if axes.shape != (side, side) or not isinstance(axes[0, 0], Axes):
-            raise InputError(
-                f"This plot needs {side} by {side} axes, as from plt.subplots({side}, {side}), or fewer variables."
-            )
+            raise InputError(f"This plot needs {side} by {side} axes, as from plt.subplots({side}, {side}).")
         return axes
 
 
@@ -70,7 +69,7 @@ def marker(group: int) -> str:
 
 def text(value: Any, width: int = 40, lines: int = 1) -> str:
     """A user's label, cut to fit, in which dollar signs are not mathematics."""
-    plain = label(value, width * lines)
+    plain = label(value, width * lines - 5 * (lines - 1))
     if lines > 1:
         plain = "\n".join(textwrap.wrap(plain, width))
     return plain.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else plain
@@ -126,6 +125,10 @@ def scatter_groups(
         ax.scatter(x[own], y[own], s=sizes[own], color=colour(k), marker=marker(k), **style)
 
 
+def colour_bar(ax: Any, image: Any, name: str) -> None:
+    ax.figure.colorbar(image, ax=ax, label=name, fraction=0.05, pad=0.03).outline.set_visible(False)
+
+
 def remark(ax: Any, words: str) -> None:
     ax.set_title(words, loc="right", fontsize="small", color="#555555")
 
@@ -154,14 +157,14 @@ def dot_profiles(
 ) -> Any:
     """A row a variable, and a line of marks for each group. ``ends`` are the two ends of each mark's bar."""
     groups = len(values)
-    ax = row_axes(canvas, labels, 4.6 + legend_width(model), 0.42 if len(labels) <= 15 else 0.22)
+    ax = row_axes(canvas, labels, 4.6 + legend_width(model), 0.42 if len(labels) <= 15 else 0.26)
     for k, own in enumerate(values):
         rows = np.arange(len(labels)) + (k - (groups - 1) / 2) * min(0.14, 0.6 / groups)
         ax.plot(own, rows, color=colour(k), lw=0.8, alpha=0.35)
-        ax.plot(own, rows, color=colour(k), ls="", marker=marker(k), ms=5.5 if len(labels) <= 80 else 2.5)
+        ax.plot(own, rows, color=colour(k), ls="", marker=marker(k), ms=5.5)
         if ends is not None:
             ax.hlines(rows, ends[0][k], ends[1][k], color=colour(k), lw=1.3)
-    for row in range(0, len(labels) if len(labels) <= MOST_TICKS else 0, 2):
+    for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.08, lw=0)
     group_legend(ax, model)
     return ax

@@ -6,11 +6,14 @@ import matplotlib
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from pybia.inputs.table import has_names
 from pybia.report.plots.canvas import (
+    MOST_MARKS,
     MOST_TICKS,
     Canvas,
+    colour_bar,
     dot_profiles,
     find_variables,
     group_names,
@@ -64,7 +67,7 @@ def _answers(model: Any, items: list[int], width: int) -> tuple[list[str], np.nd
 
 def profiles(model: Any, canvas: Canvas, variables: Any = None) -> Any:
     items = _choose(model, variables)
-    if model._data.n_categories[items].max() > 2:
+    if model._data.n_categories[items].max() > 2 or len(items) * len(model.weights_) > MOST_MARKS:
         ax = _stacked(model, canvas, items)
     else:
         labels, values, name = _answers(model, items, 48)
@@ -113,6 +116,19 @@ def _stacked(model: Any, canvas: Canvas, items: list[int]) -> Any:
     return ax
 
 
+def _name_rows(ax: Any, names: list[str], middles: np.ndarray) -> None:
+    """The names of thin rows are pushed apart, so a line ties each name to its row."""
+    places, gap = middles.copy(), min(0.06, 1 / len(names))
+    for k in reversed(range(len(names) - 1)):
+        places[k] = min(places[k], places[k + 1] - gap)
+    ax.set_yticks(places, names, fontsize="small")
+    ax.tick_params(axis="y", pad=16)
+    beside = offset_copy(ax.get_yaxis_transform(), ax.figure, x=-15, units="points")
+    line = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
+    for place, middle in zip(places, middles, strict=True):
+        ax.annotate("", (0, middle), (0, place), textcoords=beside, arrowprops=line, annotation_clip=False)
+
+
 def heatmap(model: Any, canvas: Canvas, variables: Any = None) -> Any:
     items = _choose(model, variables)
     labels, values, name = _answers(model, items, 36)
@@ -133,14 +149,10 @@ def heatmap(model: Any, canvas: Canvas, variables: Any = None) -> Any:
         lw=1.5 if counts.max() > 2 else 0.4,
     )
     set_ticks(ax.xaxis, np.arange(len(labels)) + 0.5, labels, rotation=90 * upright)
-    # The labels of thin rows are pushed apart, from the smallest class upwards.
-    places, gap = (edges[:-1] + edges[1:]) / 2, min(0.06, 1 / len(values))
-    for k in reversed(range(len(places) - 1)):
-        places[k] = min(places[k], places[k + 1] - gap)
-    ax.set_yticks(places, group_names(model), fontsize="small")
+    _name_rows(ax, group_names(model), (edges[:-1] + edges[1:]) / 2)
     ax.set_ylim(1, 0)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    ax.figure.colorbar(mesh, ax=ax, label=name, fraction=0.05, pad=0.02).outline.set_visible(False)
+    colour_bar(ax, mesh, name)
     _remark_on_choice(ax, model, variables)
     return ax

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
@@ -35,12 +36,16 @@ def criteria(selection: Any, canvas: Canvas, criterion: str | None = None) -> An
     structured = "covariance_type" in table
     ax = canvas.axes(7.4, 4.8) if structured else canvas.axes(6.4, 4.0)
     lines = table.groupby("covariance_type", sort=False) if structured else [(FIGURES[criterion], table)]
+    top = _top_of_scale(table) if structured and criterion in PENALTIES else np.inf
     handles, names = [], []
     for k, (name, own) in enumerate(lines):
         if own["value"].notna().any():
             style = {"color": colour(k), "marker": marker(k), "ls": "-" if k // 7 % 2 == 0 else "--"}
             handles += ax.plot(own["n_components"], own["value"], lw=1.1, ms=4.5, **style)
-            names.append(str(name))
+            names.append(f"{name} (off the scale)" if own["value"].min() > top else str(name))
+    if top < np.inf:
+        pad = 0.05 * (top - table["value"].min())
+        ax.set_ylim(table["value"].min() - pad, top + pad)
     chosen = table.loc[selection.ranking().index[0]]
     ring = {"ls": "", "marker": "o", "ms": 13, "mfc": "none", "color": "#333333"}
     handles += ax.plot(chosen["n_components"], chosen["value"], **ring)
@@ -56,6 +61,14 @@ def criteria(selection: Any, canvas: Canvas, criterion: str | None = None) -> An
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     ax.grid(axis="y", color=GREY, alpha=0.2)
     return ax
+
+
+def _top_of_scale(table: pd.DataFrame) -> float:
+    """Where to end the axis if hopeless structures would squeeze the contenders into a line; else inf."""
+    spans = table.groupby("covariance_type")["value"].agg(["min", "max"]).dropna().sort_values("min")
+    best, worst = spans.iloc[0]
+    top = spans.loc[spans["min"] <= best + 2 * (worst - best), "max"].max()
+    return top if 0 < 3 * (top - best) < spans["max"].max() - best else np.inf
 
 
 def optima(model: Any, canvas: Canvas) -> Any:
@@ -91,7 +104,7 @@ def traces(model: Any, canvas: Canvas) -> Any:
     paths = {candidate: points[rows] for candidate, rows in steps.groupby("candidate").indices.items()}
     unsound = candidates["fate"].isin(["collapsed", "spurious"])
     finished = candidates["optimum"].notna()
-    kinds = [
+    kinds: list[tuple[str, Any, dict[str, Any]]] = [
         ("Stopped early", ~unsound & ~finished, {"color": GREY, "lw": 0.6, "alpha": 0.35}),
         ("Collapsed or spurious", unsound, {"color": colour(1), "lw": 0.8, "alpha": 0.7, "ls": ":"}),
         ("Reached an optimum", finished & (candidates.index != winner), {"color": colour(5), "lw": 0.9}),

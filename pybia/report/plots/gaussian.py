@@ -14,8 +14,10 @@ from pybia.inputs.table import has_names
 from pybia.report.families import variances_of
 from pybia.report.plots.canvas import (
     GREY,
+    MOST_MARKS,
     Canvas,
     colour,
+    colour_bar,
     dot_profiles,
     find_variables,
     group_legend,
@@ -24,8 +26,10 @@ from pybia.report.plots.canvas import (
     legend_width,
     marker,
     remark,
+    row_axes,
     rows_to_draw,
     scatter_groups,
+    set_ticks,
     text,
 )
 
@@ -78,8 +82,9 @@ def _plane(model: Any, canvas: Canvas, columns: list[int]) -> tuple[Any, np.ndar
     """Axes for two variables, the rows to draw, and their coordinates (2, n)."""
     ax = canvas.axes(5.4 + legend_width(model), 4.8)
     ax.set(xlabel=_name(model, columns[0]), ylabel=_name(model, columns[1]))
+    ax.ticklabel_format(useOffset=False)
     rows = rows_to_draw(model, ax)
-    return ax, rows, model._data.values[np.ix_(rows, columns)].T
+    return ax, rows, model._data.values[rows].T[columns]
 
 
 def _ellipses(ax: Any, margin: GaussianFit) -> None:
@@ -144,7 +149,7 @@ def _pairs(model: Any, canvas: Canvas, columns: list[int]) -> np.ndarray:
         raise InputError(f'Pairs of {side} variables cannot be read. Name up to 12, or use kind="profiles".')
     axes = canvas.grid(side, 1.2 + 1.7 * side, 1.0 + 1.7 * side)
     rows = rows_to_draw(model, axes[0, 0])
-    values = model._data.values[np.ix_(rows, columns)].T
+    values = model._data.values[rows].T[columns]
     for (row, column), ax in np.ndenumerate(axes):
         if column > row:
             ax.set_axis_off()
@@ -164,6 +169,7 @@ def _pairs(model: Any, canvas: Canvas, columns: list[int]) -> np.ndarray:
         if row > column:
             ax.sharex(axes[column, column])
         ax.xaxis.set_major_locator(MaxNLocator(4 if np.abs(values[column]).max() < 1000 else 2))
+        ax.ticklabel_format(useOffset=False)
         ax.tick_params(labelsize="small", labelbottom=row == side - 1, labelleft=column == 0)
         if row == side - 1:
             ax.set_xlabel(_name(model, columns[column], 18, 3))
@@ -228,7 +234,7 @@ def uncertainty(model: Any, canvas: Canvas, variables: Any = None) -> Any:
         return ax
     ax, rows, (x, y) = _plane(model, canvas, columns)
     style = _point_style(len(rows))
-    least, slope = style["size"] / 4, style["size"] * 16
+    least, slope = max(style["size"] / 4, 4), style["size"] * 16
     scatter_groups(ax, x, y, model.labels_[rows], least + slope * doubt[rows], alpha=style["alpha"])
     examples, groups = [0.0, 0.1, 0.3], range(len(model.weights_))
     handles = [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in groups]
@@ -248,9 +254,17 @@ def profiles(model: Any, canvas: Canvas, variables: Any = None) -> Any:
         (np.sqrt(variances_of(model)) / scale)[:, columns],
     )
     labels = [_name(model, column, 44, 1) for column in columns]
-    ax = dot_profiles(canvas, model, labels, means, (means - spreads, means + spreads))
-    ax.axvline(0, color=GREY, lw=0.8, zorder=0)
-    ax.set_xlabel("Standardised mean ± one standard deviation")
+    if means.size <= MOST_MARKS:
+        ax = dot_profiles(canvas, model, labels, means, (means - spreads, means + spreads))
+        ax.axvline(0, color=GREY, lw=0.8, zorder=0)
+        ax.set_xlabel("Standardised mean ± one standard deviation")
+    else:
+        ax, reach = row_axes(canvas, labels, max(2 + 0.4 * len(means), 5), 0.22), np.abs(means).max()
+        image = ax.imshow(
+            means.T, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest"
+        )
+        set_ticks(ax.xaxis, np.arange(len(means)), group_names(model), rotation=90)
+        colour_bar(ax, image, "Standardised mean")
     if variables is None and len(columns) < len(scale):
         remark(ax, f"The {len(columns)} of {len(scale):,} variables whose means differ most")
     return ax

@@ -13,6 +13,7 @@ from pybia.report.plots.canvas import (
     GREY,
     MOST_POINTS,
     Canvas,
+    colour_bar,
     group_legend,
     legend_width,
     remark,
@@ -20,6 +21,7 @@ from pybia.report.plots.canvas import (
     set_ticks,
     text,
 )
+from pybia.report.sections import plural
 
 MOST_NODES_BY_DISTANCE = 200  # this layout needs every pair's distance
 MOST_NAMED = 40
@@ -126,7 +128,7 @@ def blocks(model: Any, canvas: Canvas) -> Any:
     scale = PowerNorm(0.5, vmin=0, vmax=densities.max() or 1)
     image = ax.imshow(densities, cmap="Greys", norm=scale, extent=(0, n, n, 0), interpolation="nearest")
     if n > side:
-        ax.figure.colorbar(image, ax=ax, label="Share of pairs linked", fraction=0.045)
+        colour_bar(ax, image, "Share of pairs linked")
     sizes = np.bincount(model.labels_)
     ends = sizes.cumsum()
     ax.hlines(ends[:-1], 0, n, color="#D55E00", lw=1)
@@ -155,9 +157,9 @@ def connectivity(model: Any, canvas: Canvas) -> Any:
             va="center",
             fontsize="small" if len(used) < 7 else "x-small",
         )
-    ax.figure.colorbar(image, ax=ax, label="Probability of a link", fraction=0.045).outline.set_visible(False)
+    colour_bar(ax, image, "Probability of a link")
     ax.spines[:].set_visible(False)
     _label_blocks(ax, model, np.arange(len(used)), used)
     if len(used) < groups:
-        remark(ax, f"{groups - len(used)} of {groups} blocks are empty, and not shown")
+        remark(ax, f"Not shown: {plural(groups - len(used), 'empty block')}")
     return ax
