@@ -17,7 +17,7 @@ from pybia.errors import DataWarning, DegenerateFitError, InputError
 from pybia.estimators.base import Estimator
 from pybia.init.strategy import Strategy, as_strategy
 from pybia.runtime import progress_bar, run_jobs
-from pybia.settings import as_generator, check_count, check_number
+from pybia.settings import as_generator, check_choice, check_count, check_number
 
 OUTCOMES = ["objective", "converged", "iterations", "seconds"]
 FORMATS = {"hit_rate": "{:.0%}", "low": "{:.0%}", "high": "{:.0%}", "iterations": "{:,.0f}"}
@@ -43,6 +43,7 @@ class Comparison:
     table_: pd.DataFrame
     runs_: pd.DataFrame
     best_: float
+    _swept: bool
 
     def distribution(self, decimals: int = 0) -> pd.DataFrame:
         """How many repeats ended at each rounded objective: a row a strategy, a column a value."""
@@ -50,11 +51,18 @@ class Comparison:
         counts = pd.get_dummies(values if decimals > 0 else values.astype("Int64"), dtype=int)
         return counts.groupby(level=values.index.names, sort=False).sum()
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw where each strategy's repeats ended, or a sweep's hit rates, and return the axes."""
-        from pybia.report.comparison_plots import plot_comparison
+    def plot(self, column: str | None = None, *, ax: Any = None) -> Any:
+        """Draw a histogram of each strategy's objectives, or a heat map of a ``column`` of ``table_``.
 
-        return plot_comparison(self, ax)
+        A sweep draws the heat map of ``hit_rate`` by default. Returns the axes.
+        """
+        from pybia.report.comparison_plots import plot_heat_map, plot_objectives
+
+        if column is None and not self._swept:
+            return plot_objectives(self, ax)
+        column = "hit_rate" if column is None else column
+        check_choice("column", column, list(self.table_))
+        return plot_heat_map(self.table_[column], ax)
 
     def __repr__(self) -> str:
         formatters: Any = {name: form.format for name, form in FORMATS.items()}
@@ -128,7 +136,7 @@ def compare(
     top = float(max(runs["objective"].max(), -np.inf if best is None else best))
     runs["hit"] = runs["objective"] >= top - tolerance
     rows = [_summarize(runs.iloc[first : first + n_repeats]) for first in range(0, len(runs), n_repeats)]
-    return Comparison(pd.DataFrame(rows, index=index), runs, top)
+    return Comparison(pd.DataFrame(rows, index=index), runs, top, settings is not None)
 
 
 def _named(strategies: Any) -> tuple[pd.Index, list[Strategy]]:

@@ -11,6 +11,8 @@ from pybia.engine.search import Search
 from pybia.init.strategy import Strategy
 from pybia.settings import check_choice, check_count
 
+LEAK = 1e-3  # of each row, to all groups: EM cannot move a probability that starts at exactly zero
+
 
 @dataclass(frozen=True)
 class Hierarchical(Strategy):
@@ -57,4 +59,5 @@ class Hierarchical(Strategy):
             labels = merge_gaussians(scaled_svd_scores(rows, weights), weights, groups)
         else:
             labels = link(rows, weights, groups, linkage, "jaccard" if binary else "euclidean")
-        return one_hot(labels[None], groups)
+        leak = LEAK if binary else 0.0
+        return (1 - leak) * one_hot(labels[None], groups) + leak / groups

@@ -1,0 +1,1 @@
+"""The studies of O'Hagan and White, run again. docs/paper.md discusses the results."""
