@@ -1,0 +1,46 @@
+"""The ``pybia`` command."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from pybia.cli.arguments import parse
+from pybia.cli.fitting import run_fit
+from pybia.cli.saved import run_crosscheck, run_predict
+from pybia.cli.wording import tell
+from pybia.errors import DegenerateFitError, InputError
+from pybia.r import RError
+
+# The statuses that a shell reports for SIGINT and SIGPIPE.
+INTERRUPTED, PIPE_CLOSED = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may be beyond the console's encoding
+    try:
+        try:
+            return _run(sys.argv[1:] if argv is None else argv)
+        finally:
+            sys.stdout.flush()  # here, a closed pipe can still be caught
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it exits
+        return PIPE_CLOSED
+    except (InputError, DegenerateFitError, RError, OSError) as error:
+        tell("error", str(error))
+    except MemoryError:
+        tell("error", "Out of memory. Use fewer rows, columns, components or --jobs.")
+    return 1
+
+
+def _run(argv: Sequence[str]) -> int:
+    args = parse(argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_: tell("warning", str(message))  # type: ignore[assignment]
+        return {"predict": run_predict, "crosscheck": run_crosscheck}.get(args.command, run_fit)(args)

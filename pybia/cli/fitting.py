@@ -1,0 +1,100 @@
+"""``pybia gmm``, ``pybia lca`` and ``pybia sbm``."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from pybia.analysis.selection import Selection, select
+from pybia.cli.reading import Input, read_links
+from pybia.cli.results import as_record, as_text, beside_rows, describe_input, print_json
+from pybia.cli.roles import read_rows
+from pybia.cli.saved import check_in_r
+from pybia.errors import InputError
+from pybia.estimators.block import StochasticBlockModel
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.estimators.latent_class import LatentClassAnalysis
+from pybia.families.covariance import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.init import AdaptiveBIA
+from pybia.io.archive import write_archive
+from pybia.io.saving import pack_model
+from pybia.io.writing import explaining_failure, refuse_overwrite, write_csv
+
+ESTIMATORS = {"gmm": GaussianMixture, "lca": LatentClassAnalysis, "sbm": StochasticBlockModel}
+OUTPUTS = ("assignments.csv", "model.pybia", "report.html")
+SETTINGS = ("max_iter", "min_variance_ratio", "directed", "binarize")
+
+
+def run_fit(args: Namespace) -> int:
+    if args.crosscheck and args.command == "sbm":
+        raise InputError("crosscheck is for gmm and lca: mclust and poLCA have no block model.")
+    found = read_links(args, args.directed) if args.command == "sbm" else read_rows(args)
+    found.warn()
+    outputs = [] if args.out is None else _prepare_folder(args.out, args.data)
+    model, selection = _fit(args, found)
+    notes = describe_input(args.data, found, model)
+    if outputs:  # before printing, which a closed pipe would cut short
+        _write(outputs, model, selection, found, notes)
+    if args.crosscheck:
+        return check_in_r(model, found, notes, args.json)
+    if args.json:
+        print_json(as_record(args, found, model, selection))
+    else:
+        print(as_text(model, selection, notes))
+        if outputs:
+            print(f"\nWrote {', '.join(map(str, outputs))}")
+    return 0
+
+
+def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
+    settings = {name: value for name in SETTINGS if (value := getattr(args, name, None)) is not None}
+    structures = _structures(args.covariance, found.data.shape[1]) if args.command == "gmm" else None
+    if structures:
+        settings["covariance_type"] = structures[0]
+    estimator = ESTIMATORS[args.command](
+        args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, **settings, **found.settings
+    )
+    if len(args.groups) == 1 and len(structures or []) <= 1:
+        return estimator._fit_input(found.data, found.weights), None
+    selection = select(
+        estimator,
+        found.data,
+        args.groups,
+        covariance_type=structures,
+        criterion=getattr(args, "criterion", None),
+        sample_weight=found.weights,
+        n_jobs=args.jobs,
+    )
+    return selection.best_, selection
+
+
+def _structures(text: str | None, n_columns: int) -> list[str]:
+    if text is None:
+        return list(UNIVARIATE_NAMES if n_columns == 1 else NAMES)
+    names = [name.strip() for name in text.split(",")]
+    names = [name.upper() if name.upper() in (*NAMES, *UNIVARIATE_NAMES) else name for name in names]
+    for name in names:
+        structure_for(name, n_columns)  # in a sweep, a misspelt name would be just one more failed model
+    return names
+
+
+def _prepare_folder(name: str, source: str) -> list[Path]:
+    """Find what would stop the writing now, not after a long fit."""
+    folder = Path(name).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out needs a folder, and {name} is a file.")
+    with explaining_failure(name):
+        folder.mkdir(parents=True, exist_ok=True)
+    outputs = [folder / output for output in OUTPUTS]
+    for output in outputs:
+        refuse_overwrite(output, [source])
+    return outputs
+
+
+def _write(
+    outputs: list[Path], model: Any, selection: Selection | None, found: Input, notes: list[str]
+) -> None:
+    from pybia.report.page import write_report
+
+    write_csv(beside_rows(found, model.assignments()), outputs[0])
+    write_archive(pack_model(model) | {"reading": found.reading}, outputs[1])
+    write_report(model, outputs[2], selection=selection, notes=notes)

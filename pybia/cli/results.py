@@ -1,0 +1,135 @@
+"""A fit as text, as JSON, and beside the user's rows."""
+
+import json
+import math
+import textwrap
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia._version import __version__
+from pybia.analysis.criteria import fit_criteria
+from pybia.analysis.selection import Selection
+from pybia.cli.reading import Input
+from pybia.cli.roles import explain_left_out
+from pybia.cli.wording import with_flags
+from pybia.estimators.block import StochasticBlockModel
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.io.notes import count, listing
+from pybia.report.sections import WIDTH
+
+
+def _used(found: Input, model: Any) -> dict[str, Any]:
+    data = model._data
+    if isinstance(model, StochasticBlockModel):
+        return {"n_nodes": len(data.nodes), "n_links": data.n_links, "directed": data.directed}
+    is_gaussian = isinstance(model, GaussianMixture)
+    return {
+        "n_rows": len(found.written),
+        "n_rows_used": np.count_nonzero(data.weights),
+        "columns": list(data.columns if is_gaussian else data.items),
+        "covariates": [] if is_gaussian else data.design.columns,
+        "left_out": found.left_out,
+    }
+
+
+def describe_input(source: str, found: Input, model: Any) -> list[str]:
+    """What was used, what was left out and why, and what the reader did."""
+    used = _used(found, model)
+    if "n_nodes" in used:
+        lines = [f"Used {count(used['n_nodes'], 'node')} and {count(used['n_links'], 'link')} of {source}."]
+    else:
+        lines = [
+            f"Used {used['n_rows_used']:,} of the {count(used['n_rows'], 'row')} of {source}, and "
+            f"{count(len(used['columns']), 'column')}: {listing(used['columns'], 50)}."
+        ]
+        if used["covariates"]:
+            lines.append(f"Covariates: {listing(used['covariates'], 50)}.")
+        if found.weights is not None and not found.weights.all():
+            lines.append(f"Left out {count(int((found.weights == 0).sum()), 'row')} of weight 0.")
+    return [*lines, *explain_left_out(found.left_out), *map(with_flags, found.notes.sentences)]
+
+
+def wrapped(lines: list[str]) -> str:
+    whole_words = {"break_on_hyphens": False, "break_long_words": False}
+    wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", **whole_words)  # type: ignore[arg-type]
+    return "\n".join(map(wrapper.fill, lines))
+
+
+def as_text(model: Any, selection: Selection | None, notes: list[str]) -> str:
+    parts = [wrapped(notes)]
+    if selection is not None:
+        title, _, table = repr(selection).partition("\n")
+        parts.append(f"{wrapped([with_flags(title)])}\n{table}")
+    structure = f"{model.covariance_type}, " if isinstance(model, GaussianMixture) else ""
+    objective = "lower bound" if isinstance(model, StochasticBlockModel) else "log-likelihood"
+    parts.append(f"Result: {structure}G = {model.n_components}, {objective} {model._objective:.2f}")
+    summary = model.summary()
+    return "\n\n".join([*parts, str(replace(summary, notes=list(map(with_flags, summary.notes))))])
+
+
+def as_record(args: Namespace, found: Input, model: Any, selection: Selection | None) -> dict[str, Any]:
+    record: dict[str, Any] = {"family": args.command, "n_components": model.n_components}
+    parameters: dict[str, Any] = {"weights": model.weights_}
+    if isinstance(model, StochasticBlockModel):
+        parameters["connectivity"] = model.connectivity_
+    elif isinstance(model, GaussianMixture):
+        record["covariance_type"] = model.covariance_type
+        spread = model._fit.covariances
+        parameters |= {"means": model.means_, "covariances" if spread.ndim == 3 else "variances": spread}
+    else:
+        parameters["probabilities"] = [
+            {"item": item, "category": category, "by_class": row}
+            for (item, category), row in zip(
+                model.probabilities_.index, model.probabilities_.to_numpy(), strict=True
+            )
+        ]
+        coefficients = model.coefficients_
+        parameters["coefficients"] = dict(zip(coefficients.index, coefficients.to_numpy(), strict=True))
+    labels = np.full(len(found.kept), None)
+    labels[found.kept] = model.labels_
+    return {
+        **record,
+        **fit_criteria(model),
+        "n_observations": model.n_observations_,
+        **parameters,
+        "labels": labels,
+        **({"nodes": list(model.nodes_)} if isinstance(model, StochasticBlockModel) else {}),
+        "criterion": selection and selection.criterion,
+        "models": selection and selection.table_.to_dict("records"),
+        "data": {"source": args.data, **_used(found, model)},
+        "notes": [with_flags(note) for note in (*found.notes.sentences, *model._cautions())],
+        "seed": args.seed,
+        "version": __version__,
+    }
+
+
+def print_json(record: dict[str, Any]) -> None:
+    """A top-level key a line: easy to read, and a million labels are not a million lines."""
+    lines = [
+        f"  {json.dumps(key)}: {json.dumps(_plain(value), default=str)}" for key, value in record.items()
+    ]
+    print("{\n" + ",\n".join(lines) + "\n}")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so they become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+
+
+def beside_rows(found: Input, assignments: pd.DataFrame) -> pd.DataFrame:
+    """Every row as the user wrote it, then its assignment, which is blank if it was left out."""
+    written = found.written.reset_index(drop=True)
+    added = assignments.set_axis(np.flatnonzero(found.kept)).astype({"cluster": "Int64"})
+    while added.columns.isin(written.columns).any():
+        added = added.add_prefix("pybia_")
+    return written.join(added)

@@ -1,0 +1,139 @@
+"""``pybia predict`` and ``pybia crosscheck``, which start from a saved model."""
+
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia import r
+from pybia.cli.reading import (
+    Input,
+    clean_rows,
+    complete_rows,
+    missing_codes,
+    named_columns,
+    open_rows,
+    read_links,
+)
+from pybia.cli.results import beside_rows, describe_input, print_json, wrapped
+from pybia.cli.wording import tell
+from pybia.errors import InputError
+from pybia.estimators.block import StochasticBlockModel
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.inputs.table import has_names
+from pybia.io.archive import blaming_damage, read_archive
+from pybia.io.choice import find_column
+from pybia.io.columns import likeness
+from pybia.io.notes import Notes, count, listing, quote
+from pybia.io.saving import unpack_model
+from pybia.io.writing import defused, refuse_overwrite, write_csv
+
+
+def run_predict(args: Namespace) -> int:
+    if args.out is not None:
+        refuse_overwrite(args.out, [args.model, args.data])
+    model, found = _model_and_rows(args)
+    assignments = model.assignments(found.data)
+    table = beside_rows(found, assignments)
+    if args.out is not None:
+        write_csv(table, args.out)
+    if args.json:
+        rows = assignments.reset_index(names="id").to_dict("records")
+        print_json({"n_components": model.n_components, "assignments": rows, "notes": found.notes.sentences})
+    elif args.out is None:
+        defused(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+    what = (
+        "nodes" if isinstance(model, StochasticBlockModel) else f"rows by {listing(found.data.columns, 30)}"
+    )
+    tell("note", f"Classified {len(assignments):,} of {len(table):,} {what}.")
+    return 0
+
+
+def run_crosscheck(args: Namespace) -> int:
+    model, found = _model_and_rows(args)
+    return check_in_r(model, found, describe_input(args.data, found, model), args.json)
+
+
+def check_in_r(model: Any, found: Input, notes: list[str], as_json: bool) -> int:
+    check = r.crosscheck(model, found.data)
+    if as_json:
+        table = check.table_.reset_index().to_dict("records")
+        fit = {"n_components": model.n_components, "loglik": model.loglik_}
+        print_json({"passed": check.passed, **fit, "table": table, "notes": notes})
+    else:
+        print(f"{wrapped(notes)}\n\n{check}")
+    return 0 if check.passed else 1
+
+
+def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
+    document = read_archive(args.model)
+    with blaming_damage(args.model):
+        model: Any = unpack_model(document)
+        reading = document.get("reading", {})
+        remembered = dict(reading.get("missing", []))
+    if isinstance(model, StochasticBlockModel):
+        found = read_links(args, model.directed_)
+        # One new name among numbered nodes turns them all into text.
+        known = {str(node): node for node in model.nodes_}
+        nodes = pd.Index([known.get(str(node), node) for node in found.data.nodes], tupleize_cols=False)
+        found.data = replace(found.data, nodes=nodes)
+    else:
+        found = _new_rows(args, model, reading.get("id_column"), remembered)
+        as_in_the_fit = args.command == "crosscheck" and reading.get("drop_incomplete")
+        if as_in_the_fit or isinstance(model, GaussianMixture):
+            found.kept = complete_rows(found.data, found.notes)
+            found.data = found.data[found.kept]
+    found.warn()
+    return model, found
+
+
+def _new_rows(args: Namespace, model: Any, id_column: str | None, remembered: dict[str, list[str]]) -> Input:
+    """Read only the model's own columns, with the missing codes of its fit."""
+    data, is_gaussian = model._data, isinstance(model, GaussianMixture)
+    table, usual = open_rows(args, "gmm" if is_gaussian else "lca")
+    names = list(table.written.columns)
+    id_column = find_column(args.id, names, "--id") if args.id else id_column if id_column in names else None
+    needed = list(data.columns) if is_gaussian else [*data.items, *data.design.columns]
+    if args.columns or not has_names(data.columns):
+        columns = named_columns(args.columns, names, "--columns") or usual or names
+        columns = [name for name in columns if name not in (id_column, table.row_names)]
+        if len(columns) != len(needed):
+            raise InputError(
+                f"The model takes {count(len(needed), 'column')}, not {len(columns)}. Name those that "
+                f"stand for {listing(needed, 30)} in --columns, in that order."
+            )
+    else:
+        columns = [find_column(name, names, "The model") for name in needed]
+    if len(set(columns) - {id_column}) < len(needed):
+        raise InputError(
+            f"The model needs a column of its own, other than the ID, for each of {listing(needed)}."
+        )
+    codes = missing_codes(args.missing, names, columns)
+    for name, column in zip(needed, columns, strict=True):
+        codes[column] = codes.get(column, []) + remembered.get(name, [])
+    frame = clean_rows(table, columns, id_column, codes).set_axis(pd.Index(needed), axis="columns")
+    if not is_gaussian:
+        factors = [(variable.column, levels) for variable, levels in data.design.levels.items()]
+        for name, categories in [*zip(data.items, data.categories, strict=True), *factors]:
+            frame[name] = _as_the_model_spells(frame[name], categories, table.notes)
+    return Input(frame, table.written, np.ones(len(frame), dtype=bool), table.notes)
+
+
+def _as_the_model_spells(column: pd.Series, categories: pd.Index, notes: Notes) -> pd.Series:
+    """The reader picks each file's commonest spelling, so one file's "Yes" may be another's "yes"."""
+
+    def key(value: Any) -> str:
+        return likeness(f"{value:.15g}" if isinstance(value, float) else str(value))
+
+    known = {key(category): category for category in categories}
+    if len(known) < len(categories):
+        return column
+    changes = {value: known.get(key(value), value) for value in column.dropna().unique()}
+    if respelt := [value for value, own in changes.items() if isinstance(value, str) and value != str(own)]:
+        notes.alert(
+            f"Read {listing(respelt)} in {quote(column.name)} as {listing(map(changes.get, respelt))}."
+        )
+    return column.astype(object).map(changes)
