@@ -14,7 +14,8 @@ from pybia.io.choice import find_column
 from pybia.io.notes import listing, quote
 
 ID_NAME = re.compile(r"(?i:(.*[\W_])?id([\W_].*)?)|.*[a-z]I[Dd]")
-NEARLY_A_NUMBER = re.compile(r"\W*\d")  # <0.5, $12, 7 kg and 45% need mending, and must not just vanish
+# <0.5, $12, 7 kg and 45% need mending, and must not just vanish. A date is no measurement.
+NEARLY_A_NUMBER = re.compile(r"(?!\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4})\W*\d")
 FEWEST_SERIAL_ROWS = 10
 
 

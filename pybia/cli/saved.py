@@ -44,7 +44,8 @@ def run_predict(args: Namespace) -> int:
         rows = assignments.reset_index(names="id").to_dict("records")
         print_json({"n_components": model.n_components, "assignments": rows, "notes": found.notes.sentences})
     elif args.out is None:
-        defused(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+        # As bytes, so that it is the file that --out writes, whatever the console's encoding.
+        defused(table).to_csv(sys.stdout.buffer, index=False, encoding="utf-8", lineterminator="\r\n")
     what = (
         "nodes" if isinstance(model, StochasticBlockModel) else f"rows by {listing(found.data.columns, 30)}"
     )

@@ -17,6 +17,7 @@ DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semico
 SAMPLE_CHARACTERS = 1_000_000
 SAMPLE_ROWS = 200
 CHUNK_ROWS = 500  # few live row lists keep the garbage collector idle
+CODE_FENCE = re.compile(r"\A(\s*)```\w*[ \t]*(\n.*\n)```\s*\Z", re.DOTALL)
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 COMMENT_LINE = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
 TRAILING_COMMENT = re.compile(r'[ \t]+#(?: [^"\n]*)?$', re.MULTILINE)
@@ -34,6 +35,9 @@ def split_text(text: str, delimiter: str | None, notes: Notes, *, is_network: bo
                 f'A delimiter is one character, "tab" or "space", as in {option("delimiter", ";")}; '
                 f"got {delimiter!r}."
             )
+    if fence := CODE_FENCE.match(text):
+        text = fence[1] + fence[2]
+        notes.add("Skipped the code fence around the table.")
     if hint := EXCEL_HINT.match(text):
         text, delimiter = text[hint.end() :], delimiter or hint[1]
         notes.add(f"Skipped line 1, which declares the delimiter {hint[1]!r}.")

@@ -1,5 +1,6 @@
 """Find the table in a grid: the titles above it, its column names, and the rows that are not data."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ from pybia.errors import InputError
 from pybia.io.grid import Grid, tidy
 from pybia.io.missing import DASHES, USUAL_SPELLINGS
 from pybia.io.notes import Notes, count, listing, option, quote
-from pybia.io.numerals import is_number, to_numbers
+from pybia.io.numerals import NUMBER, is_number, to_numbers
 
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 50_000
@@ -132,10 +133,24 @@ def find_table(grid: Grid, header_row: int | None, codes: set[str], notes: Notes
     body = _without_repeated_header(grid.cells[0], _without_descriptions(body, codes, notes), notes)
     if not len(body):
         raise InputError(f"The file has a header, {row_text(grid.cells[0])}, but no rows of data.")
+    return Table(names, _without_totals(body, notes), has_header=True)
+
+
+def _without_totals(body: Grid, notes: Notes) -> Grid:
+    """The word alone could be an answer, so the row goes only if it also adds a column up."""
     word = body.cells[-1, 0]
-    if word.casefold().strip(": ") in SUMMARY_WORDS and (body.cells[:, 0] == word).sum() == 1:
-        notes.alert(f"Kept {body.place(-1)}, {quote(word)}, as data. Delete it if it is a summary.")
-    return Table(names, body, has_header=True)
+    if word.casefold().strip(": ") not in SUMMARY_WORDS or (body.cells[:, 0] == word).sum() > 1:
+        return body
+    for column in body.tidied().T[1:]:
+        texts = column[[cell not in GAPS for cell in column]]
+        for mark, pattern in NUMBER.items():
+            if column[-1] not in GAPS and len(texts) > 2 and all(map(pattern.fullmatch, texts)):
+                *parts, total = to_numbers(texts, mark).tolist()
+                if total and math.isclose(sum(parts), total, rel_tol=1e-4):
+                    notes.alert(f"Skipped {body.place(-1)}, {quote(word)}, which holds the column totals.")
+                    return body.rows(slice(-1))
+    notes.alert(f"Kept {body.place(-1)}, {quote(word)}, as data. Delete it if it is a summary.")
+    return body
 
 
 def split_header(grid: Grid, notes: Notes) -> tuple[list[str], Grid]:

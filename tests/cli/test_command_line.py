@@ -86,7 +86,7 @@ def test_every_data_set_is_offered():
 
 
 def test_out_puts_assignments_beside_the_rows_as_written(run):
-    rows = FAITHFUL.astype(str).assign(id=np.arange(272) + 500, cluster="=A1+1", blank="")
+    rows = FAITHFUL.astype(str).assign(id=np.arange(272) + 500, cluster="=A1+1", day="2024-01-31", blank="")
     rows.loc[3, "waiting"] = "-99.0"
     rows.to_csv("geyser.csv", index=False)
     line = "gmm geyser.csv -G 1-2 --covariance VVV --missing -99,-98 --drop-incomplete --seed 4 --effort 0.5"
@@ -94,7 +94,7 @@ def test_out_puts_assignments_beside_the_rows_as_written(run):
     for part in (
         "271 of the 272 rows",
         "'id': an ID",
-        "'cluster': not numbers",
+        "'cluster', 'day': not numbers",
         "'blank': no values",
         "row 4.",
     ):
@@ -242,3 +242,16 @@ def test_help_and_version(run):
     for command in ("gmm", "lca", "sbm", "predict", "crosscheck"):
         assert command in run("").out
         assert "--json" in run(f"{command} --help").out
+
+
+def test_crosscheck_passes_a_true_fit_and_fails_other_rows(run, no_report):
+    try:
+        pybia.r.mclust(FAITHFUL, G=1, model_names="EII")
+    except pybia.r.RUnavailableError as error:
+        if os.environ.get("PYBIA_REQUIRE_R"):
+            raise
+        pytest.skip(str(error))
+    assert strict_json(run("crosscheck gmm faithful -G 2 --covariance VVV --out fit --json"))["passed"]
+    assert "Passed" in run("crosscheck fit/model.pybia faithful").out
+    (FAITHFUL * 1.1).to_csv("other.csv")
+    assert "FAILED" in run("crosscheck fit/model.pybia other.csv", 1).out

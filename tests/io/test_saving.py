@@ -12,6 +12,8 @@ import networkx
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal, assert_index_equal
 from sklearn.base import clone
 
@@ -121,6 +123,19 @@ def test_an_index_survives(reloaded, name):
     index = reloaded(GaussianMixture(1, "E").fit(rows)).assignments().index
     assert_index_equal(index, rows.index, exact=True)
     assert list(map(type, index)) == list(map(type, rows.index))
+
+
+LABELS = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text() | st.dates(),
+    lambda parts: st.lists(parts, max_size=3).map(tuple),
+)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+@given(labels=st.lists(LABELS, min_size=3, max_size=3), name=st.text())
+def test_any_labels_survive(reloaded, labels, name):
+    rows = pd.DataFrame({name: [1.0, 2, 4]}, index=pd.Index(labels, dtype=object, tupleize_cols=False))
+    assert repr(reloaded(GaussianMixture(1, "E").fit(rows)).assignments().index.tolist()) == repr(labels)
 
 
 def test_item_names_and_answers_survive(reloaded):
