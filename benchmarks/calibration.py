@@ -1,14 +1,14 @@
 """The size of the bootstrap likelihood-ratio test, and the coverage of 95% intervals, in simulation."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from benchmarks.output import header, row
-from pybia import DataWarning, GaussianMixture, LatentClassAnalysis
-from pybia.analysis.likelihood_ratio import bootstrap_lrt
+from pybia import DataWarning, DegenerateFitError, GaussianMixture, LatentClassAnalysis, bootstrap_lrt
 
 SHARES = np.array([0.65, 0.35])
 MEANS = np.array([[0.0, 0.0], [3.0, 2.5]])
@@ -18,9 +18,9 @@ COEFFICIENTS = np.array([-0.8, 1.0])
 
 
 def add_arguments(parser):
-    parser.add_argument("--tests", type=int, default=300, help="data sets for each test's size")
+    parser.add_argument("--tests", type=int, default=200, help="data sets for each test's size")
     parser.add_argument("--n-boot", type=int, default=1, help="replicates a test; 19 or more are not pooled")
-    parser.add_argument("--intervals", type=int, default=150, help="Gaussian data sets for coverage")
+    parser.add_argument("--intervals", type=int, default=100, help="data sets for each coverage")
     parser.add_argument("--seed", type=int, default=0)
 
 
@@ -37,11 +37,13 @@ def answers(rng, in_second_class):
 
 def p_values(estimator, draw, arguments, rng):
     """With few replicates a test, those of all the data sets are pooled into one null distribution."""
-    tests = [
-        bootstrap_lrt(estimator, draw(), n_boot=arguments.n_boot, random_state=rng, progress=False)
-        for _ in range(arguments.tests)
-    ]
-    failed = sum(test.n_failed for test in tests)
+    tests = []
+    for _ in range(arguments.tests):
+        with suppress(DegenerateFitError):  # such data give no test, and are counted below
+            tests.append(
+                bootstrap_lrt(estimator, draw(), n_boot=arguments.n_boot, random_state=rng, progress=False)
+            )
+    failed = f"{arguments.tests - len(tests)} data sets, {sum(test.n_failed for test in tests)} replicates"
     if arguments.n_boot >= 19:
         return np.array([test.p_value for test in tests]), failed
     pool = np.concatenate([test.replicates for test in tests])
@@ -74,17 +76,17 @@ def run(arguments):
             lambda: answers(rng, rng.random(300) < SHARES[1]),
         ),
     }
-    header("True null", "Data sets", "Rejected at 5%", "Rejected at 10%", "Failed replicates")
+    header("True null", "Data sets", "Rejected at 5%", "Rejected at 10%", "No sound fit")
     for name, (estimator, draw) in nulls.items():
         found, failed = p_values(estimator, draw, arguments, rng)
         row(name, len(found), f"{(found <= 0.05).mean():.1%}", f"{(found <= 0.1).mean():.1%}", failed)
     print()
     header("Model", "Data sets", "Parameters", "95% intervals that cover")
-    for name, intervals, count in [
-        ("Gaussian VVV, n=400", gaussian_intervals, arguments.intervals),
-        ("Latent class regression, n=600", class_intervals, 2 * arguments.intervals),
+    for name, intervals in [
+        ("Gaussian VVV, n=400", gaussian_intervals),
+        ("Latent class regression, n=600", class_intervals),
     ]:
-        table = pd.concat([intervals(rng) for _ in range(count)])
+        table = pd.concat([intervals(rng) for _ in range(arguments.intervals)])
         covered = table["truth"].between(table["lower"], table["upper"])
         for parameter, share in covered.groupby(table["parameter"].to_numpy(), sort=False).mean().items():
-            row(name, count, parameter, f"{share:.1%}")
+            row(name, arguments.intervals, parameter, f"{share:.1%}")

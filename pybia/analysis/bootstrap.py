@@ -1,15 +1,15 @@
 """The nonparametric bootstrap of a Gaussian mixture."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pybia.engine.acceleration import Squarem
 from pybia.engine.matching import match_exact
 from pybia.engine.problem import softmax
-from pybia.errors import DataWarning, DegenerateFitError, InputError
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.families.gaussian import GaussianFit
 from pybia.inputs.continuous import ContinuousData
 from pybia.limits import require_memory
@@ -31,10 +31,10 @@ def bootstrap_errors(
     request = f"{n_boot:,} replicates of {len(estimates):,} parameters"
     require_memory(24 * n_boot * len(estimates), request, "Lower n_boot.")
     data = ContinuousData(rows, weights, model._data.columns, pd.RangeIndex(len(rows)))
-    estimator = unfitted(model, init=softmax(fit.log_joint(rows)).T, random_state=0)
+    shared = (unfitted(model), data, softmax(fit.log_joint(rows)))
     seeds = as_generator(model.random_state if random_state is None else random_state).spawn(n_boot)
     with progress_bar(model.progress, "Bootstrap", "replicates", n_boot) as bar:
-        results = run_jobs(_replicate, [(estimator, data, seed) for seed in seeds], n_jobs, bar)
+        results = run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar)
     draws = np.array([result for result in results if result is not None])
     n_failed = n_boot - len(draws)
     failures = f"{n_failed} of {n_boot} bootstrap replicates collapsed or were spurious"
@@ -43,7 +43,7 @@ def bootstrap_errors(
         raise DegenerateFitError(f"{failures}. {cure}")
     if n_failed:
         message = f"{failures}, and are left out, so the intervals may be too narrow. {cure}"
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message, DataWarning)
     # With these plotting positions, an interval has its level however few the replicates.
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     table = _names(fit, data.columns).assign(
@@ -53,16 +53,23 @@ def bootstrap_errors(
     return table
 
 
-def _replicate(estimator: Any, data: ContinuousData, rng: np.random.Generator) -> np.ndarray | None:
-    """Refit resampled rows from the fit's own posteriors, and give the result the fit's labels."""
+def _replicate(
+    estimator: Any, data: ContinuousData, start: np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Refit resampled rows from the fit's own posteriors (G, n), and give the result the fit's labels."""
     total = data.weights.sum()
     counts = rng.multinomial(round(total), data.weights / total).astype(float)
-    try:
-        with np.errstate(divide="raise"):  # a resample may leave a column constant
-            fit = unfitted(estimator)._fit_data(replace(data, weights=counts))._fit
-    except (DegenerateFitError, InputError, FloatingPointError):
+    if not np.ptp(data.values[counts > 0], axis=0).all():
         return None
-    agreement = (estimator.init.T * data.weights) @ softmax(fit.log_joint(data.values)).T
+    try:
+        search = estimator._new_search(replace(data, weights=counts), rng)
+    except InputError:  # too few distinct rows, or dependent columns
+        return None
+    search.converge(search.start(search.row_map.collapse(start)[None], "given"), Squarem(search))
+    if not search.optima:
+        return None
+    fit = search.problem.fit(search.optima[0].batch.parameters)
+    agreement = (start * data.weights) @ softmax(fit.log_joint(data.values)).T
     return _flatten(fit, match_exact(agreement))
 
 

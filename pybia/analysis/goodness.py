@@ -1,6 +1,7 @@
 """How well a latent class model reproduces the table of answers. Only patterns that occur are visited."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,19 +28,17 @@ def _distinct(data: CategoricalData) -> tuple[np.ndarray, np.ndarray, np.ndarray
 def goodness_of_fit(model: Any) -> tuple[dict[str, float], pd.DataFrame] | None:
     """G2, X2 and the patterns of the complete rows, commonest first; None if no row is complete."""
     fit, data = model._fit, model._data
-    codes, design, weights = _distinct(data)
+    codes, _, weights = _distinct(data)
     complete = (codes >= 0).all(axis=1)
     if not complete.any():
         return None
     codes, weights = codes[complete], weights[complete]
-    sizes = np.exp(fit.log_priors(design[complete])) @ weights
     if data.design.terms:
         firsts, weights, _ = find_distinct(pattern_keys(codes, fit.n_categories), weights)
         codes = codes[firsts]
     order = np.argsort(-weights, kind="stable")
     codes, observed, n = codes[order], weights[order], float(weights.sum())
-    log_shares = np.log(np.maximum(sizes / n, 1e-300))
-    pooled = LatentClassFit(sizes / n, fit.probabilities, log_shares[:, None], fit.n_categories)
+    pooled = replace(fit, coefficients=np.log(fit.weights)[:, None])  # every row at the overall class shares
     log_expected = np.log(n) + normalized(pooled.log_joint(codes, np.ones((len(codes), 1))))[1]
     log_ratios = np.log(observed) - log_expected
     with np.errstate(over="ignore"):  # X2 is infinite for patterns of very many items

@@ -1,6 +1,5 @@
 """The rows that a fitted model holds: all of them, or a random sample after a fit on Dask data."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,12 @@ def row_weights(model: Any) -> np.ndarray:
 
 
 def holds_all_rows(model: Any) -> bool:
-    return not isinstance(model, Mixture) or math.isclose(model._data.weights.sum(), model.n_observations_)
+    return model._totals is None
+
+
+def held_labels(model: Any) -> np.ndarray:
+    """After a fit on Dask data, ``labels_`` is lazy and covers all rows; these are the sample's."""
+    return model.labels_ if holds_all_rows(model) else model._posterior()[0].argmax(axis=0)
 
 
 def require_all_rows(model: Any, what: str) -> None:

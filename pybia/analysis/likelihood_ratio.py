@@ -1,15 +1,13 @@
 """The parametric bootstrap test of G components against G + 1."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from pybia.analysis.bootstrap import unfitted
-from pybia.errors import DataWarning, DegenerateFitError, InputError
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.estimators.mixture import Mixture
 from pybia.init.strategy import Given, as_strategy
 from pybia.inputs.categorical import CategoricalData
@@ -100,18 +98,14 @@ def bootstrap_lrt(
     )
     with one_thread():
         null, alternative = _fit_both(estimator, checked, first)
-    for caution in alternative._cautions():
-        warnings.warn(caution, DataWarning, stacklevel=2)
-    if not (null.converged_ and alternative.converged_):
-        message = f"EM had not converged after max_iter={estimator.max_iter} iterations. Raise max_iter."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    alternative._warn()
     shared = (unfitted(estimator), null._fit, _one_row_each(checked))
     with progress_bar(progress, "Bootstrap test", "replicates", n_boot) as bar:
         replicates = np.array(run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar))
     test = LikelihoodRatioTest(_statistic(null, alternative), replicates, null, alternative)
     if test.n_failed:
         message = f"{test.n_failed} of {n_boot} replicates had no sound fit, and are left out of the p-value."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return test
 
 

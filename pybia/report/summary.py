@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.analysis.criteria import fit_criteria, objective_name
-from pybia.analysis.held_rows import holds_all_rows, row_weights
+from pybia.analysis.held_rows import held_labels, holds_all_rows, row_weights
 from pybia.analysis.rivals import optimum_table, rival_table
 from pybia.report import families
 from pybia.report.families import Contents, group_word, headed, member_word, title_of
@@ -89,7 +89,7 @@ def _fit(model: Any, contents: Contents) -> None:
 def _sizes(model: Any) -> pd.DataFrame:
     groups = pd.RangeIndex(len(model.weights_), name=group_word(model))
     table, weights = pd.DataFrame({"share": model.weights_}, index=groups), row_weights(model)
-    assigned = np.bincount(model.labels_, weights, len(groups))
+    assigned = np.bincount(held_labels(model), weights, len(groups))
     if holds_all_rows(model):
         table["assigned"] = assigned
     return table.assign(assigned_share=assigned / weights.sum())
@@ -113,7 +113,8 @@ def _sizes_section(model: Any, contents: Contents) -> Section:
 
 def _classification(model: Any, shares: np.ndarray, index: pd.Index, contents: Contents) -> None:
     word, weights, groups = group_word(model), row_weights(model), contents.tables["sizes"].index
-    sums = np.array([np.bincount(model.labels_, own * weights, len(groups)) for own in shares]).T
+    labels = held_labels(model)
+    sums = np.array([np.bincount(labels, own * weights, len(groups)) for own in shares]).T
     totals = sums.sum(axis=1, keepdims=True)
     table = pd.DataFrame(sums / np.where(totals > 0, totals, np.nan), groups.rename("assigned to"), groups)
     contents.tables["average_posteriors"] = table
@@ -124,7 +125,7 @@ def _classification(model: Any, shares: np.ndarray, index: pd.Index, contents: C
     )
 
     uncertainty = 1 - shares.max(axis=0)
-    contents.tables["uncertainty"] = pd.DataFrame({word: model.labels_, "uncertainty": uncertainty}, index)
+    contents.tables["uncertainty"] = pd.DataFrame({word: labels, "uncertainty": uncertainty}, index)
     fitted = np.flatnonzero((weights > 0) & (uncertainty >= 0.0005))
     rows = fitted[np.argsort(-uncertainty[fitted], kind="stable")[:UNCERTAIN_SHOWN]]
     if len(rows):
@@ -141,7 +142,7 @@ def _search(model: Any, contents: Contents) -> None:
     tally |= {f"n_{fate}": int(fates.get(fate, 0)) for fate in ("collapsed", "spurious")}
     contents.tables["search"] = pd.DataFrame([{"strategy": report.strategy, **tally}])
     table = optimum_table(model)
-    if len(model.labels_) <= MOST_ROWS_TO_COMPARE:
+    if len(row_weights(model)) <= MOST_ROWS_TO_COMPARE:
         table = table.join(rival_table(model, OPTIMA_SHOWN)["n_different"].astype("Int64"))
     contents.tables["optima"] = table
     caption = (

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from pybia.analysis.criteria import PENALTIES, objective_name
-from pybia.analysis.held_rows import row_weights
+from pybia.analysis.held_rows import held_labels, row_weights
 from pybia.report.families import group_word, member_word
 from pybia.report.plots.canvas import (
     GREY,
@@ -139,10 +139,11 @@ def traces(model: Any, canvas: Canvas) -> Any:
 def uncertainty(model: Any, canvas: Canvas) -> Any:
     """For each group, the uncertainty of its members from the surest to the least sure."""
     ax, weights = canvas.axes(5.4 + legend_width(model), 4.0), row_weights(model)
+    labels = held_labels(model)
     doubt, percents = 1 - model._posterior()[0].max(axis=0), np.linspace(0, 100, 501)
     handles, names = [], []
     for k, name in enumerate(group_names(model)):
-        own = (model.labels_ == k) & (weights > 0)
+        own = (labels == k) & (weights > 0)
         if own.any():
             curve = np.percentile(doubt[own], percents, weights=weights[own], method="inverted_cdf")
             style = {"color": colour(k), "marker": marker(k), "ms": 5, "markevery": (100 - 13 * k % 100, 100)}
