@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import time
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ import pandas as pd
 from scipy.stats import binomtest
 from sklearn.base import clone
 
-from pybia.errors import DataWarning, DegenerateFitError, InputError
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.estimators.base import Estimator
 from pybia.init.strategy import Strategy, as_strategy
 from pybia.runtime import progress_bar, run_jobs
@@ -96,8 +95,8 @@ def compare(
     n_repeats : int, default=100
         Repeat k has the same seed under every strategy.
     settings : dict, optional
-        Values for one or two of the strategy's settings, such as ``{"n_starts": [10, 20], "n_iter": [5, 50]}``.
-        Every combination is run.
+        Values for one or two of the strategy's settings, of which every combination is run:
+        ``{"n_starts": [10, 20], "n_iter": [5, 50]}``.
     best : float, optional
         The best objective known. Hits are counted against it, or against the best found if that is higher.
     tolerance : float, default=0.05
@@ -121,7 +120,7 @@ def compare(
     index, rivals = _named(strategies) if settings is None else _swept(strategies, settings)
     checked = estimator._check(data, sample_weight)
     for note in checked.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note, DataWarning)
     seeds = as_generator(random_state).integers(2**31, size=n_repeats).tolist()
     blank = clone(estimator)
     # Repeats come first, so that a strategy that cannot run says so at once.

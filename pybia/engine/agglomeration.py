@@ -23,10 +23,10 @@ LINKAGES: dict[str, Callable[..., np.ndarray]] = {
     "ward.D2": _ward,
     "single": lambda to_a, to_b, *_: np.minimum(to_a, to_b),
     "complete": lambda to_a, to_b, *_: np.maximum(to_a, to_b),
-    "average": lambda to_a, to_b, between, a, b, _: (a * to_a + b * to_b) / (a + b),
+    "average": lambda to_a, to_b, between, a, b, *_: (a * to_a + b * to_b) / (a + b),
     "mcquitty": lambda to_a, to_b, *_: (to_a + to_b) / 2,
     "median": lambda to_a, to_b, between, *_: (to_a + to_b) / 2 - between / 4,
-    "centroid": lambda to_a, to_b, between, a, b, _: (
+    "centroid": lambda to_a, to_b, between, a, b, *_: (
         (a * to_a + b * to_b - a * b * between / (a + b)) / (a + b)
     ),
 }

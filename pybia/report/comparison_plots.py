@@ -2,26 +2,23 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-HIT, MISS = "#0072B2", "#999999"
+from pybia.report.plots.canvas import COLOURS, GREY, Canvas, text
+
+HIT, MISS = COLOURS[0], GREY
 BINS = 60
 MOST_LABELLED_CELLS = 80
 MOST_TICKS = 10
 
 
-def _axes(ax: Axes | None, height: float) -> Axes:
-    return ax or plt.subplots(figsize=(7, height), layout="constrained")[1]
-
-
 def plot_objectives(comparison: Any, ax: Axes | None = None) -> Axes:
     """A histogram a strategy, all on one scale, on which a full row is all its repeats."""
     table, best = comparison.table_, comparison.best_
-    ax = _axes(ax, 1.2 + 0.6 * len(table))
+    ax = Canvas(ax).axes(height=1.2 + 0.6 * len(table))
     width = max(best - comparison.runs_["objective"].min(), 1.0) / BINS
     labels = []
     for place, (name, row) in enumerate(table.iterrows()):
@@ -34,7 +31,7 @@ def plot_objectives(comparison: Any, ax: Axes | None = None) -> Axes:
         ax.bar(best - width * shares.index, heights, 0.9 * width, bottom=place + 0.45, color=colours)
         ax.axhline(place + 0.45, color=MISS, linewidth=0.5)
         failures = f", {row['failed']:.0f} failed" if row["failed"] else ""
-        labels.append(f"{name}\n{row['hits']:.0f} of {len(runs)} hit{failures}")
+        labels.append(f"{text(name)}\n{row['hits']:.0f} of {len(runs)} hit{failures}")
     ax.axvline(best, color=HIT, linewidth=0.6, linestyle=":")
     ax.set_yticks(range(len(table)), labels)
     ax.set(xlim=(best - (BINS + 2) * width, best + 2 * width), ylim=(len(table) - 0.55, -0.5))
@@ -53,7 +50,7 @@ def plot_heat_map(values: pd.Series, ax: Axes | None = None) -> Axes:
     else:
         down, across = index.unique(0), index.unique(1)
         cells = pd.DataFrame(values.to_numpy().reshape(len(down), -1), index=down, columns=across)
-    ax, share = _axes(ax, min(1.5 + 0.6 * len(cells), 5)), values.name in ("hit_rate", "low", "high")
+    ax, share = Canvas(ax).axes(height=min(1.5 + 0.6 * len(cells), 5)), values.name in ("hit_rate", "low", "high")
     limits: dict[str, Any] = {"vmin": 0, "vmax": 1} if share else {}
     image = ax.imshow(cells.to_numpy(dtype=float), origin="lower", aspect="auto", cmap="viridis", **limits)
     label = str(values.name).replace("_", " ").capitalize()
@@ -66,7 +63,7 @@ def plot_heat_map(values: pd.Series, ax: Axes | None = None) -> Axes:
         axis.set_label_text(names.name or "")
     if cells.size <= MOST_LABELLED_CELLS:
         for (row, column), value in np.ndenumerate(cells.to_numpy(dtype=float)):
-            text = f"{value:.0%}" if share else f"{value:,.1f}" if abs(value) >= 100 else f"{value:.3g}"
-            colour = "white" if image.norm(value) < 0.55 else "black"
-            ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+            shown = f"{value:.0%}" if share else f"{value:,.1f}" if abs(value) >= 100 else f"{value:.3g}"
+            colour = "white" if value < np.mean(image.get_clim()) else "black"
+            ax.text(column, row, shown, ha="center", va="center", color=colour, fontsize="small")
     return ax

@@ -23,7 +23,8 @@ EUCLIDEAN_CUTS = {
 }
 # hclass(hc(x, "VVV", use = "SVD"), c(3, 5, 8))
 MCLUST_CUTS = ("111221132112112211321132", "121332243513213355431143", "123452264785234477648364")
-# b <- outer(1:14, 1:400, function(a, c) sin(a * c^2 + a^3) > 0.2); cutree(hclust(dist(b, "binary"), linkage), 4)
+# b <- outer(1:14, 1:400, function(a, c) sin(a * c^2 + a^3) > 0.2)
+# cutree(hclust(dist(b, "binary"), linkage), 4)
 ANSWERS = np.sin(STEPS[:14, None] * np.arange(1, 401) ** 2 + STEPS[:14, None] ** 3) > 0.2
 BINARY_CUTS = {
     "ward.D": "12311142222324",
