@@ -13,7 +13,7 @@ from pybia.io.delimited import split_text
 from pybia.io.grid import Grid, drop_blank_rows, tidy
 from pybia.io.header import find_table
 from pybia.io.missing import as_list
-from pybia.io.notes import Notes, count
+from pybia.io.notes import Notes, count, quote
 from pybia.io.numerals import check_decimal
 from pybia.io.raw_table import Missing, RawTable
 from pybia.io.source import locate, refuse_unused
@@ -171,4 +171,9 @@ def _split_typed(
         stored = stored.reset_index(names=index_names, allow_duplicates=True)
     names = unique_names([" ".join(str(name).split()) for name in stored.columns], notes)
     renamed = {new: codings.get(old, Coding()) for new, old in zip(names, stored.columns, strict=True)}
-    return stored.set_axis(names, axis="columns"), renamed, names[0] if has_row_names else None
+    stored = stored.set_axis(names, axis="columns")
+    for name in stored.columns[stored.dtypes == "object"]:
+        if not all(map(pd.api.types.is_scalar, stored[name].dropna()[:1])):
+            stored[name] = stored[name].map(str, na_action="ignore")
+            notes.add(f"Read the lists or records in {quote(name)} as text.")
+    return stored, renamed, names[0] if has_row_names else None

@@ -71,6 +71,11 @@ def test_parquet_keeps_its_types_and_index(tmp_path):
     assert_frame_equal(frame, stored.assign(x=[1.5, np.nan, 2]))
 
 
+def test_nested_parquet_cells_become_text(tmp_path):
+    pd.DataFrame({"tags": [None, [1, 2]], "place": [{"x": 1}, {"x": 2}]}).to_parquet(tmp_path / "a.parquet")
+    assert read_table(tmp_path / "a.parquet").iloc[1].tolist() == ["[1 2]", "{'x': 2}"]
+
+
 @pytest.fixture
 def survey(tmp_path):
     stored = pd.DataFrame({"id": [1.0, 2, 3, 4], "q": [3.0, 1, 9, 2], "age": [31.5, 998, 47, 90]})
