@@ -7,11 +7,13 @@ ais <- measurements("ais")
 
 from_hc <- function(use) {
   tree <- hc(ais, modelName = "VVV", use = use)
-  fit <- Mclust(ais, 2, "EEV", initialization = list(hcPairs = tree), verbose = FALSE)
-  list(
-    loglik = fit$loglik, bic = -fit$bic, icl = -fit$icl, start = c(hclass(tree, 2)) - 1,
-    labels = match(fit$classification, order(-fit$parameters$pro)) - 1
-  )
+  run <- function(...) Mclust(ais, 2, "EEV", initialization = list(hcPairs = tree), verbose = FALSE, ...)
+  criteria <- function(fit) list(loglik = fit$loglik, bic = -fit$bic, icl = -fit$icl)
+  fit <- run()
+  c(criteria(fit), list(
+    start = c(hclass(tree, 2)) - 1, labels = match(fit$classification, order(-fit$parameters$pro)) - 1,
+    converged = criteria(run(control = emControl(tol = 1e-14)))
+  ))
 }
 
 report(c("mclust", "e1071"), list(

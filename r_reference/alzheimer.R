@@ -9,9 +9,7 @@ alzheimer <- as.data.frame(get(load(file))) + 1
 items <- all_items(alzheimer)
 
 best <- lapply(c("2" = 2, "3" = 3), function(G) polca_result(best_polca(items, alzheimer, G, nrep = 10)))
-set.seed(1)
-single <- poLCA::poLCA(items, alzheimer, 3, nrep = 100, calc.se = FALSE, verbose = FALSE)
 averaged <- bia(polca_em(alzheimer), random_starts(20, nrow(alzheimer), 3), n_iter = 200)
 averaged$average <- crossprod(averaged$average)
 
-report(c("poLCA", "e1071"), list(best = best, single_starts = round(single$attempts, 3), bia = averaged))
+report(c("poLCA", "e1071"), list(best = best, single_starts = single_starts(items, alzheimer, 3), bia = averaged))

@@ -9,11 +9,9 @@ best <- lapply(c("2" = 2, "3" = 3, "4" = 4), function(G) {
   fit <- best_polca(items, carcinoma, G, nrep = 30)
   c(polca_result(fit), list(posteriors = signif(fit$posterior[seq(1, fit$N, by = 5), order(-fit$P)], 7)))
 })
-set.seed(1)
-single <- poLCA::poLCA(items, carcinoma, 4, nrep = 100, calc.se = FALSE, verbose = FALSE)
 
 report(c("poLCA", "e1071"), list(
   best = best,
-  single_starts = round(single$attempts, 3),
+  single_starts = single_starts(items, carcinoma, 4),
   bia = bia(polca_em(carcinoma), random_starts(40, nrow(carcinoma), 4), n_iter = 20)
 ))

@@ -2,6 +2,9 @@
 
 read_data <- function(name) read.csv(file.path("..", "pybia", "datasets", "data", paste0(name, ".csv")))
 
+# The command line may ask for a part of a slow script.
+asked_for <- function(whole) if (length(commandArgs(TRUE))) commandArgs(TRUE) else whole
+
 measurements <- function(name) as.matrix(Filter(is.numeric, read_data(name)))
 
 all_items <- function(data, covariates = "1") {
@@ -37,6 +40,13 @@ best_polca <- function(formula, data, nclass, nrep, ...) {
   found <- run(nrep = nrep, tol = 1e-8, calc.se = FALSE, ...)
   # Starting from the answer in order of size makes the largest class the baseline of the coefficients.
   run(probs.start = lapply(found$probs, function(table) table[order(-found$P), ]), tol = 1e-12, ...)
+}
+
+# The log-likelihoods that poLCA's default call ends at, from one random start each.
+single_starts <- function(formula, data, nclass) {
+  set.seed(1)
+  count <- as.integer(asked_for(100))
+  round(poLCA::poLCA(formula, data, nclass, nrep = count, calc.se = FALSE, verbose = FALSE)$attempts, 3)
 }
 
 versions <- function(packages) {

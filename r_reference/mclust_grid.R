@@ -41,7 +41,6 @@ grid <- function(name) {
   do.call(rbind, Map(cell, cells$G, cells$model))
 }
 
-names <- commandArgs(TRUE)
-if (!length(names)) names <- c("ais", "iris", "faithful", "diabetes", "banknote")
+names <- asked_for(c("ais", "iris", "faithful", "diabetes", "banknote"))
 cat(sprintf("# R %s, mclust %s\n", getRversion(), packageVersion("mclust")))
 write.csv(do.call(rbind, lapply(names, grid)), row.names = FALSE, quote = FALSE, na = "")

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from pybia.analysis.held_rows import require_all_rows
 from pybia.engine.matching import one_hot, relabel
 from pybia.errors import DegenerateFitError, InputError
 from pybia.estimators.gaussian import GaussianMixture
@@ -82,10 +83,11 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
             "Neither mclust nor poLCA fits block models; of a selection, pass its best_."
         )
     check_is_fitted(model)
+    require_all_rows(model, "Checks against R")
     frame, weights = model._frame(data), model._data.weights
     if len(frame) != len(weights):
         raise InputError(
-            f"The model was fitted to {len(weights):,} rows, and these are {len(frame):,}. Pass its training data."
+            f"The model was fitted to {len(weights):,} rows, not {len(frame):,}. Pass its training data."
         )
     positions = repeated_rows(weights)
     frame = frame.iloc[positions]
@@ -116,10 +118,11 @@ class _Inquiry:
         shares, scale = evaluated["posteriors"], 1 + abs(evaluated["loglik"])
         # A label is wrong only if another is clearly more probable: ties may fall either way.
         chosen = (one_hot(self.labels, shares.shape[1]).T * shares).sum(axis=1)
-        wrong = np.count_nonzero(chosen < shares.max(axis=1) - SAME_ARITHMETIC)
+        wrong = float(np.sum(chosen < shares.max(axis=1) - SAME_ARITHMETIC))
         rows = [
             _pair(AT_OURS, "log-likelihood", model.loglik_, evaluated["loglik"], SAME_ARITHMETIC * scale),
-            self._posterior_gap(AT_OURS, shares, SAME_ARITHMETIC),
+            _gap(AT_OURS, "posteriors", self.posteriors, shares, SAME_ARITHMETIC),
+            _gap(AT_OURS, "class shares", model.weights_, evaluated["weights"], SAME_ARITHMETIC),
             Row(AT_OURS, "rows that change cluster", difference=wrong, tolerance=0),
             _pair(AT_OURS, "observations", model.n_observations_, len(shares), 0),
         ]
@@ -130,7 +133,7 @@ class _Inquiry:
             *rows,
             _pair(FROM_OURS, "log-likelihood", model.loglik_, resumed["loglik"], SAME_LOGLIK * scale),
             Row(FROM_OURS, "parameters", difference=examiner.movement(resumed), tolerance=SAME_ESTIMATE),
-            self._posterior_gap(FROM_OURS, resumed["posteriors"], SAME_ESTIMATE),
+            _gap(FROM_OURS, "posteriors", self.posteriors, resumed["posteriors"], SAME_ESTIMATE),
             _pair(FROM_OURS, "parameter count", model.n_parameters_, resumed["n_parameters"], 0),
         ]
 
@@ -145,7 +148,7 @@ class _Inquiry:
         matched = relabel(theirs[None], ours, np.ones(len(self.labels)))[0].argmax(axis=0)
         return [
             _pair(DEFAULT, "log-likelihood", self.model.loglik_, fit["loglik"]),
-            Row(DEFAULT, "rows that change cluster", difference=np.count_nonzero(matched != self.labels)),
+            Row(DEFAULT, "rows that change cluster", difference=float(np.sum(matched != self.labels))),
             _pair(DEFAULT, "seconds", round(self._seconds_to_refit(), 3), round(seconds, 3)),
         ]
 
@@ -156,11 +159,6 @@ class _Inquiry:
         except DegenerateFitError:
             return np.nan
         return time.perf_counter() - began
-
-    def _posterior_gap(self, question: str, theirs: np.ndarray, tolerance: float) -> Row:
-        return Row(
-            question, "posteriors", difference=np.abs(theirs - self.posteriors).max(), tolerance=tolerance
-        )
 
     def _ask(self, question: str, ask: Callable[..., Answer], *arguments: Any) -> Answer | None:
         try:
@@ -174,3 +172,7 @@ class _Inquiry:
 
 def _pair(question: str, quantity: str, ours: float, theirs: float, tolerance: float = np.nan) -> Row:
     return Row(question, quantity, float(ours), float(theirs), float(ours - theirs), float(tolerance))
+
+
+def _gap(question: str, quantity: str, ours: np.ndarray, theirs: np.ndarray, tolerance: float) -> Row:
+    return Row(question, quantity, difference=np.abs(ours - theirs).max(), tolerance=tolerance)

@@ -12,6 +12,7 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
+from pybia.families.covariance import structure_for
 from pybia.inputs.continuous import numeric_values
 from pybia.inputs.table import require_columns
 from pybia.r.gaussian import mclust_name
@@ -28,7 +29,7 @@ class Examiner(ABC):
 
     @abstractmethod
     def evaluate(self) -> Answer:
-        """The log-likelihood and posteriors at the model's parameters."""
+        """The log-likelihood, posteriors and class shares at the model's parameters."""
 
     @abstractmethod
     def resume(self, evaluated: Answer) -> Answer:
@@ -51,21 +52,29 @@ class GaussianExaminer(Examiner):
         self.rows = numeric_values(frame[model._data.columns])
         self.name = mclust_name(model.covariance_type, self.rows.shape[1])
         self.weights, self.means, self.covariances = model.weights_, model.means_, model.covariances_
+        # mclust's test for a singular covariance depends on the units, so its EM gets standard ones.
+        self.centre, self.scale = self.rows.mean(axis=0), self.rows.std(axis=0)
+        if not structure_for(self.name, len(self.scale)).scale_invariant:
+            self.scale[:] = np.exp(np.log(self.scale).mean())
+        self.scaled_covariances = self.covariances / np.outer(self.scale, self.scale)
 
     def evaluate(self) -> Answer:
         parameters = {"weights": self.weights, "means": self.means, "covariances": self.covariances}
         return call(self.package, "evaluate", rows=self.rows, **parameters)
 
     def resume(self, evaluated: Answer) -> Answer:
-        start = {"posteriors": evaluated["posteriors"], "covariances": self.covariances}
-        return call(self.package, "resume", rows=self.rows, model=self.name, tol=EM_TOLERANCE, **start)
+        rows = (self.rows - self.centre) / self.scale
+        start = {"posteriors": evaluated["posteriors"], "covariances": self.scaled_covariances}
+        resumed = call(self.package, "resume", rows=rows, model=self.name, tol=EM_TOLERANCE, **start)
+        return resumed | {"loglik": resumed["loglik"] - len(rows) * np.log(self.scale).sum()}
 
     def movement(self, resumed: Answer) -> float:
         deviations = np.sqrt(resumed["covariances"].diagonal(axis1=1, axis2=2))
         changes = [
             resumed["weights"] - self.weights,
-            (resumed["means"] - self.means) / deviations,
-            (resumed["covariances"] - self.covariances) / deviations[:, :, None] / deviations[:, None, :],
+            (resumed["means"] - (self.means - self.centre) / self.scale) / deviations,
+            # Not the axes, which a tiny component leaves open; wrong ones show in the log-likelihood.
+            np.linalg.eigvalsh(resumed["covariances"]) / np.linalg.eigvalsh(self.scaled_covariances) - 1,
         ]
         return float(np.max([np.abs(change).max() for change in changes]))
 

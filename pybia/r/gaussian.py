@@ -12,7 +12,7 @@ from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.families.covariance import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.init.strategy import Strategy
-from pybia.inputs.continuous import check_continuous
+from pybia.inputs.continuous import ContinuousData, check_continuous
 from pybia.limits import require_memory
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
@@ -43,7 +43,7 @@ def mclust(
 
     Parameters
     ----------
-    data : DataFrame or array-like of shape (n_samples, n_features)
+    data : DataFrame or array-like of shape (n_samples, n_features) or (n_samples,)
     G : int or iterable of int, default=range(1, 10)
     model_names : str or iterable of str, optional
         By default, every structure that the data allow.
@@ -57,7 +57,7 @@ def mclust(
     RSelection
         ``best_`` and ``table_``, with BIC lower-is-better.
     """
-    checked = check_continuous(data, None)
+    checked = _measurements(data)
     rows, counts = checked.values, component_counts("G", G)
     n, d = rows.shape
     if model_names is None:
@@ -80,7 +80,7 @@ def mclust(
         loglik=(n_parameters * np.log(n) - bic) / 2,
         n_parameters=n_parameters,
         bic=bic,
-        reason=reasons.where(np.isnan(bic), ""),
+        reason=reasons.where(np.isnan(bic)),
     )
     fit = found["best"]
     order = np.argsort(-fit["weights"], kind="stable")
@@ -108,14 +108,14 @@ def hc(data: Any, G: int, *, model_name: str = "VVV", use: str = "SVD") -> np.nd
 
     Parameters
     ----------
-    data : DataFrame or array-like of shape (n_samples, n_features)
+    data : DataFrame or array-like of shape (n_samples, n_features) or (n_samples,)
     G : int
     model_name : {"VVV", "EEE", "VII", "EII", "V", "E"}, default="VVV"
     use : {"SVD", "VARS", "STD", "SPH", "PCS", "PCR"}, default="SVD"
         How the columns are transformed first. "SVD" is Mclust's default; "VARS" takes them as they are.
     """
     check_count("G", G)
-    return _cut(check_continuous(data, None).values, G, model_name, use)
+    return _cut(_measurements(data).values, G, model_name, use)
 
 
 @dataclass(frozen=True)
@@ -143,11 +143,16 @@ def repeated_rows(weights: np.ndarray) -> np.ndarray:
     """Each row's position, as often as its weight says, because R's packages take no weights."""
     if (weights % 1).any():
         raise InputError(
-            "mclust and poLCA take no weights, so rows are repeated for them, which needs whole-number weights. "
+            "mclust and poLCA take no weights, so rows are repeated for them, which needs whole numbers. "
             "Fit without sample_weight, or round it."
         )
     require_memory(1000 * weights.sum(), f"Repeating rows {weights.sum():,.0f} times", "Use smaller weights.")
     return np.repeat(np.arange(len(weights)), weights.astype(int))
+
+
+def _measurements(data: Any) -> ContinuousData:
+    one_variable = np.ndim(data) == 1 and not isinstance(data, pd.Series)
+    return check_continuous(np.reshape(data, (-1, 1)) if one_variable else data, None)
 
 
 def _tree_settings(rows: np.ndarray, model_name: str, use: str) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """poLCA's latent class models."""
 
-import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from pybia.errors import DataWarning, InputError
+from pybia.errors import DataWarning, InputError, warn
 from pybia.families.latent_class import LatentClassFit
 from pybia.inputs.categorical import CategoricalData, check_categorical
 from pybia.inputs.formula import split_formula
@@ -26,22 +25,26 @@ class PolcaFit(RFit):
 
 
 def polca(
-    formula: str,
+    formula: str | Sequence[Hashable] | None,
     data: Any,
     nclass: int | Iterable[int] = 2,
     *,
+    na_rm: bool = False,
     nrep: int = 1,
     maxiter: int = 1000,
     random_state: Any = None,
 ) -> RSelection:
-    """Fit latent class models with R's ``poLCA``. Missing answers stay in the fit, as with ``na.rm=FALSE``.
+    """Fit latent class models with R's ``poLCA``.
 
     Parameters
     ----------
-    formula : str
+    formula : str, list of column names, or None
         Such as ``"cbind(A, B, C) ~ age + sex"``. pybia reads it and codes the items, so any coding works.
+        A list names the items, and None takes every column.
     data : DataFrame
     nclass : int or iterable of int, default=2
+    na_rm : bool, default=False
+        Leave rows with a missing answer out of the fit, as poLCA does by default. They are still classified.
     nrep, maxiter : int
         poLCA's number of random starts and its limit on iterations, at its own defaults.
     random_state : int, Generator or None
@@ -54,9 +57,12 @@ def polca(
     check_count("nrep", nrep)
     check_count("maxiter", maxiter)
     counts, rng, frame = component_counts("nclass", nclass), as_generator(random_state), as_frame(data)
-    checked = check_categorical(frame, None, *split_formula(formula, list(frame.columns)))
+    terms = split_formula(formula, list(frame.columns)) if isinstance(formula, str) else (formula, None)
+    checked = check_categorical(frame, None, *terms)
+    if na_rm:
+        checked = check_categorical(frame, (checked.codes >= 0).all(axis=1), *terms)
     for note in checked.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note, DataWarning)
     used = checked.weights > 0
     inputs = polca_inputs(checked.codes[used], checked.covariates[used], checked.n_categories)
     fits = [

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pybia.errors import warn
 from pybia.r.installation import (
     RError,
     RUnavailableError,
@@ -34,7 +35,7 @@ def call(package: str, function: str, *, random_state: Any = 0, **arguments: Any
     seed = as_generator(random_state).integers(2**31 - 1)
     outcome = _evaluate("guarded", package, _code(package), function, arguments, seed)
     for message in dict.fromkeys(outcome["warnings"]):
-        warnings.warn(f"{package}: {' '.join(message.split())}", RWarning, stacklevel=3)
+        warn(f"{package}: {' '.join(message.split())}", RWarning)
     if "interrupted" in outcome:
         raise KeyboardInterrupt
     if "absent" in outcome:
@@ -46,7 +47,7 @@ def call(package: str, function: str, *, random_state: Any = 0, **arguments: Any
 
 @dataclass(frozen=True, repr=False)
 class Status:
-    """``versions`` of R, rpy2 and each R package (None where not found), and ``problems`` with their cures."""
+    """``versions`` of R, rpy2 and each R package (None if not found); ``problems``, with their cures."""
 
     versions: dict[str, str | None]
     problems: list[str]
@@ -109,7 +110,7 @@ def _to_r(r: Any, value: Any) -> Any:
     array = np.asarray(value)
     if array.dtype.kind == "U":
         return r.StrSexpVector(array.ravel().tolist())
-    vector = r.FloatSexpVector.from_memoryview(memoryview(array.astype(float).ravel(order="F")))
+    vector = r.FloatSexpVector.from_memoryview(array.astype(float).ravel(order="F").data)
     return r.baseenv["array"](vector, r.IntSexpVector(array.shape)) if array.ndim > 1 else vector
 
 

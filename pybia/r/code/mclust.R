@@ -37,7 +37,7 @@ evaluate <- function(rows, weights, means, covariances) {
   step <- if (d == 1) estepV else estepVVV
   fit <- step(rows, list(pro = weights, mean = t(means), variance = variance))
   if (is.na(fit$loglik)) stop(attr(fit, "WARNING"))
-  list(loglik = fit$loglik, posteriors = fit$z)
+  list(loglik = fit$loglik, posteriors = fit$z, weights = weights / sum(weights))
 }
 
 # EM from the given solution. mclust searches for EVE's and VVE's common axes from the identity, so the rows

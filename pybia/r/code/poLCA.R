@@ -37,7 +37,7 @@ evaluate <- function(answers, design, probabilities, coefficients) {
   )
   joint <- Reduce(`+`, answered, priors)
   rows <- log_total(joint)
-  list(loglik = sum(rows), posteriors = exp(joint - rows))
+  list(loglik = sum(rows), posteriors = exp(joint - rows), weights = colMeans(exp(priors)))
 }
 
 # poLCA takes starting probabilities, but always begins at coefficients of zero: equal class shares. In this
