@@ -26,6 +26,9 @@ class _Fit:
     weights: np.ndarray
     parameters: Parameters
 
+    def sample(self, *arguments: Any) -> Any:
+        raise InputError("A family of your own cannot be simulated from, so it has no bootstrap.")
+
 
 class Family(RowProblem):
     """A mixture whose log-densities are linear in fixed features: log(weight * density) = c . T(x).
@@ -105,7 +108,12 @@ class CustomMixture(Mixture):
         return ContinuousData(numeric_values(frame), weights, frame.columns, frame.index)
 
     def _problem(self, data: ContinuousData) -> Family:
-        return self.family(*data.distinct_rows(), self.n_components)
+        problem = self.family(*data.distinct_rows(), self.n_components)
+        if not np.isfinite(problem.features(problem.rows)).all():
+            raise InputError(
+                "Some rows have features that are not finite. Check that the family allows them."
+            )
+        return problem
 
     def _describe(self) -> None:
         super()._describe()

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.paper.study import SEED, nearest_optimum, panels
+from benchmarks.paper.study import SEED, best_known, nearest_optimum, panels
 from pybia import LatentClassAnalysis, datasets, init
 from pybia.engine.agglomeration import LINKAGES, link
 from pybia.engine.matching import one_hot, relabel
@@ -102,15 +102,12 @@ def alzheimer(study):
         "BIA, temperature 0.5": (init.BIA(temperature=0.5), budgets),
     }
     figure, axes = panels(len(sweeps), width=5.5, height=4.2)
-    hits = {}
     for ax, (name, (strategy, settings)) in zip(axes, sweeps.items(), strict=True):
-        sweep = study.compare(estimator, data, strategy, 1, settings=settings)
+        sweep = study.compare(estimator, data, strategy, 1, settings=settings, best=comparison.best_)
         sweep.plot("best", ax=ax).set_title(name)
         ax.images[0].set_clim(sweep.best_ - 3, sweep.best_)
-        cells = sweep.table_["hit_rate"]
-        long = cells[cells.index.get_level_values(1) > 110]
-        hits[name] = {"all cells": cells.mean(), "above 110 iterations": long.mean()}
-    study.table("sweeps", hits)
+        by_column = sweep.table_["hit_rate"].groupby(level=1).mean()
+        study.table(f"sweep-{name.replace(', temperature ', '-')}", by_column.to_frame().T)
     study.figure("sweeps", figure)
 
 
@@ -138,7 +135,8 @@ def simulated_2(study):
     estimator = LatentClassAnalysis(4, tol=TOL)
     draws = [datasets.make_simulated_2(500, seed).data for seed in range(study.repeats(10))]
     study.table(
-        "other-draws", [study.compare(estimator, data, cheap, 50).table_["hit_rate"] for data in draws]
+        "other-draws",
+        [study.compare(estimator, data, cheap, 50, best=None).table_["hit_rate"] for data in draws],
     )
 
 
@@ -149,6 +147,11 @@ def simulated_3(study):
 
 
 def _simulation(study, data, strategies):
-    comparison = study.compare(LatentClassAnalysis(4, tol=TOL), data, strategies, 100)
+    """As in the paper, the dominant mode is the best that any of these strategies finds."""
+    estimator = LatentClassAnalysis(4, tol=TOL)
+    comparison = study.compare(estimator, data, strategies, 100, best=None)
     study.report(f"n{len(data)}", comparison)
+    study.table(
+        f"n{len(data)}-best", [{"dominant": comparison.best_, "default": best_known(estimator, data)}]
+    )
     study.table(f"n{len(data)}-linkages", linkage_shortfalls(data, 4, comparison.best_))

@@ -23,10 +23,9 @@ STRATEGIES = {
 
 def ais(study):
     data = datasets.load_ais().data
-    strategies = STRATEGIES | {"pyramid, 64 x 8": init.Pyramid(64, 8)}
     # At the paper's loose tolerance a run stops up to a few tenths short of its optimum.
     study.report(
-        "EEV", study.compare(GaussianMixture(2, "EEV", tol=TOL), data, strategies, 1000, tolerance=0.5)
+        "EEV", study.compare(GaussianMixture(2, "EEV", tol=TOL), data, STRATEGIES, 1000, tolerance=0.5)
     )
 
     starts = {

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from sklearn.base import clone
 
 import pybia
 
@@ -21,12 +22,14 @@ class Study:
         return min(full, self.most_repeats or full)
 
     def compare(self, estimator, data, strategies, repeats, **options):
-        """Hits count against the default search's optimum, unless a strategy finds a higher one."""
-        default = type(estimator)(**estimator.get_params() | {"tol": 1e-10, "random_state": SEED}).fit(data)
-        options |= {"best": default.search_.optima["objective"].iloc[0], "n_jobs": self.n_jobs}
-        return pybia.compare(estimator, data, strategies, self.repeats(repeats), random_state=SEED, **options)
+        """Unless ``best`` is given, hits count against ``best_known`` or any higher value found."""
+        if "best" not in options:
+            options["best"] = best_known(estimator, data)
+        options |= {"random_state": SEED, "n_jobs": self.n_jobs}
+        return pybia.compare(estimator, data, strategies, self.repeats(repeats), **options)
 
     def report(self, name, comparison, decimals=0):
+        self.table(f"{name}-runs", comparison.runs_, show=False)
         self.table(f"{name}-hits", comparison.table_)
         self.table(f"{name}-distribution", comparison.distribution(decimals))
         self.figure(f"{name}-histograms", comparison.plot().figure)
@@ -40,6 +43,12 @@ class Study:
     def figure(self, name, figure):
         figure.savefig(f"{self.stem}-{name}.png", dpi=110)
         plt.close(figure)
+
+
+def best_known(estimator, data):
+    """What the default search finds with four times its usual effort."""
+    model = clone(estimator).set_params(init=pybia.init.AdaptiveBIA(4), tol=1e-10, random_state=SEED)
+    return model.fit(data).search_.optima["objective"].iloc[0]
 
 
 def panels(count, width=4.5, height=3.6):

@@ -23,8 +23,9 @@ class Hierarchical(Strategy):
     linkage : str, default="auto"
         "VVV" is mclust's model-based agglomeration on scaled SVD scores. "ward.D", "ward.D2", "single",
         "complete", "average", "mcquitty", "median" and "centroid" are those of R's ``hclust``, on Euclidean
-        distances, or on the binary (Jaccard) dissimilarity for categorical data. "auto" is "ward.D2" for
-        categorical data and "VVV" otherwise. A network's nodes are agglomerated in spectral coordinates.
+        distances, or on the binary (Jaccard) dissimilarity for categorical data. "auto" is "VVV", or
+        "ward.D2" for categorical data and for data with no more rows than columns. A network's nodes are
+        agglomerated in spectral coordinates.
     subset : int, default=2000
         With more distinct rows than this, about this many are drawn and agglomerated, and their groups'
         estimates start EM on all rows. A network is always agglomerated whole.
@@ -52,7 +53,8 @@ class Hierarchical(Strategy):
     def _partition(self, problem: Problem) -> np.ndarray:
         kind, rows = problem.dendrogram_inputs()
         weights, groups, binary = problem.weights, problem.n_components, kind == "binary"
-        linkage = self.linkage if self.linkage != "auto" else "ward.D2" if binary else "VVV"
+        usual = "ward.D2" if binary or len(rows) <= rows.shape[1] else "VVV"
+        linkage = usual if self.linkage == "auto" else self.linkage
         if groups == 1:
             labels = np.zeros(len(rows), dtype=int)
         elif linkage == "VVV":

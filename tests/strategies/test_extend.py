@@ -57,5 +57,7 @@ def test_a_new_strategy_runs_on_a_bundled_family():
 def test_what_a_new_family_lacks_is_said():
     with pytest.raises(InputError, match="subclass of"):
         CustomMixture("poisson").fit(NOTICES)
+    with pytest.raises(InputError, match="not finite"):
+        CustomMixture(Poisson).fit(-NOTICES)
     with pytest.raises(InputError, match="parameters_"):
         CustomMixture(Poisson).summary()

@@ -74,6 +74,12 @@ def test_a_hierarchical_start_on_a_subset_fits_all_rows():
     assert model.loglik_ == pytest.approx(truth.loglik_, abs=1e-2)
 
 
+def test_a_hierarchical_start_on_more_columns_than_rows():
+    groups = np.repeat([0, 1], [25, 15])
+    rows = np.random.default_rng(0).normal(groups[:, None], size=(40, 300))
+    assert GaussianMixture(2, "VVI", init=init.Hierarchical()).fit(rows).labels_.tolist() == groups.tolist()
+
+
 def test_a_dendrogram_beyond_memory_is_refused(monkeypatch):
     monkeypatch.setenv("PYBIA_MEMORY_GB", "0.05")
     with pytest.raises(InputError, match="Lower its subset"):
