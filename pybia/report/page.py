@@ -32,6 +32,7 @@ CAPTIONS = {
     "traces": "The progress of the search's candidates.",
 }
 MODELS_SHOWN = 12
+FAILURES_SHOWN = 4
 SHORT_NAMES = {name: name.upper() for name in PENALTIES} | {"n_parameters": "parameters"}
 
 
@@ -125,7 +126,7 @@ def _ranking(selection: Any) -> list[Section]:
     failed = selection.table_[selection.table_[selection.criterion].isna()]
     if len(failed):
         reasons = (
-            failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"]).head(MODELS_SHOWN)[[]]
+            failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"]).head(FAILURES_SHOWN)[[]]
         )
         sections.append(Section("Models that could not be fitted", reasons, n_rows=len(failed)))
     return sections

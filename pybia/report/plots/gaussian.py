@@ -177,6 +177,7 @@ def _pairs(model: Any, canvas: Canvas, columns: list[int]) -> np.ndarray:
     total = len(model._data.columns)
     title = "95% ellipses" + (f"; {side} of {total:,} variables" if side < total else "")
     corner = axes[0, -1]
+    corner.set_zorder(1)
     group_legend(
         corner,
         model,
