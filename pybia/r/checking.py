@@ -45,7 +45,7 @@ class Crosscheck:
         A row for each question and quantity: ``pybia``, ``R``, their ``difference`` (ours less R's, or the
         largest in size), its ``tolerance`` and ``passed``. The rows on R's default fit only inform.
     notes : tuple of str
-        What R could not compute, and why.
+        What could not be computed, and why.
     """
 
     table_: pd.DataFrame
@@ -156,7 +156,8 @@ class _Inquiry:
         copy, began = clone(self.model), time.perf_counter()
         try:
             copy._fit_data(self.model._data)
-        except DegenerateFitError:
+        except (DegenerateFitError, InputError) as error:  # a loaded model may lack its strategy
+            self.notes.append(f"pybia's fit was not timed. {error}")
             return np.nan
         return time.perf_counter() - began
 

@@ -4,8 +4,11 @@ It uses rpy2's low-level interface, which has no per-thread converters and leave
 """
 
 import os
+import signal
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -36,8 +39,6 @@ def call(package: str, function: str, *, random_state: Any = 0, **arguments: Any
     outcome = _evaluate("guarded", package, _code(package), function, arguments, seed)
     for message in dict.fromkeys(outcome["warnings"]):
         warn(f"{package}: {' '.join(message.split())}", RWarning)
-    if "interrupted" in outcome:
-        raise KeyboardInterrupt
     if "absent" in outcome:
         raise RUnavailableError(why_package_fails(package))
     if "error" in outcome:
@@ -98,8 +99,31 @@ def _evaluate(function: str, *arguments: Any) -> Any:
             'multiprocessing.get_context("spawn"), or with the default backend of joblib.'
         )
     # R is not thread-safe, so every R object is made, read and released under rpy2's lock.
-    with r.openrlib.rlock:
+    with r.openrlib.rlock, _interruptible(r.openrlib.rlib):
         return _from_r(r, home[function](*(_to_r(r, argument) for argument in arguments)))
+
+
+@contextmanager
+def _interruptible(library: Any) -> Iterator[None]:
+    """Pass Ctrl-C on to R. Python's own handler would raise inside a callback from R, where it is lost."""
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) != usual:
+        yield
+        return
+    flag, pressed = "UserBreak" if os.name == "nt" else "R_interrupts_pending", threading.Event()
+
+    def tell_r(*_: Any) -> None:
+        pressed.set()
+        setattr(library, flag, 1)
+
+    signal.signal(signal.SIGINT, tell_r)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed.is_set():
+            setattr(library, flag, 0)
+            raise KeyboardInterrupt
 
 
 def _to_r(r: Any, value: Any) -> Any:

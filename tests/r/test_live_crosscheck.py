@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from r_recordings import latent_class_fit, load, recorded
 
+import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, r
 from pybia.engine.matching import one_hot
 from pybia.families.covariance import NAMES, UNIVARIATE_NAMES
@@ -138,3 +139,11 @@ def test_vve_with_the_wrong_axes_fails():
 def test_other_rows_fail(athletes):
     model, data = athletes
     assert not r.crosscheck(quick_to_refit(model, data), data + 0.01).passed
+
+
+def test_a_loaded_model_passes_even_if_it_cannot_be_fitted_again(tmp_path):
+    data = load("faithful").data
+    pybia.save(GaussianMixture(2, init=r.HierarchicalStart()).fit(data), tmp_path / "model.pybia")
+    result = r.crosscheck(pybia.load(tmp_path / "model.pybia"), data)
+    assert result.passed
+    assert "not timed" in result.notes[0]

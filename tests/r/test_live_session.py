@@ -57,10 +57,10 @@ try:
     pybia.r.session._code = lambda package: "spin <- function() repeat runif(1)"
     pybia.r.session.call("stats", "spin")
 except KeyboardInterrupt:
-    print("stopped")
+    print("stopped", pybia.r.status().versions["mclust"] is not None)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
-    assert done.stdout.strip() == "stopped", done.stderr
+    assert done.stdout.strip() == "stopped True", done.stderr
 
 
 def test_null_is_an_error(run):

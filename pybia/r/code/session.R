@@ -36,7 +36,7 @@ guarded <- function(package, code, name, arguments, seed) {
       warning = keep("muffleWarning"), message = keep("muffleMessage")
     ),
     error = function(condition) list(error = conditionMessage(condition)),
-    interrupt = function(condition) list(interrupted = TRUE)
+    interrupt = function(condition) list(error = "R was interrupted.")
   ))
   if (identical(outcome, list(value = NULL))) outcome <- list(error = "R gave no result (NULL).")
   alert <- trimws(paste(printed, collapse = " "))
