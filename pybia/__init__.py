@@ -1,6 +1,6 @@
 """Model-based clustering that finds the best fit and shows its evidence."""
 
-from pybia import datasets, init, r
+from pybia import datasets, extend, init, r
 from pybia._version import __version__
 from pybia.analysis.comparison import compare
 from pybia.analysis.likelihood_ratio import bootstrap_lrt
@@ -13,6 +13,7 @@ from pybia.estimators.latent_class import LatentClassAnalysis
 from pybia.io.network import read_network
 from pybia.io.saving import load, save
 from pybia.io.table import read_table
+from pybia.report.page import write_report
 
 __all__ = [
     "DataWarning",
@@ -25,6 +26,7 @@ __all__ = [
     "bootstrap_lrt",
     "compare",
     "datasets",
+    "extend",
     "init",
     "load",
     "mclust",
@@ -34,4 +36,5 @@ __all__ = [
     "read_table",
     "save",
     "select",
+    "write_report",
 ]

@@ -8,8 +8,7 @@ import numpy as np
 
 from pybia.engine import moves
 from pybia.engine.acceleration import Squarem
-from pybia.engine.batch import Batch
-from pybia.engine.exploration import Plan, explore, finish, quickened
+from pybia.engine.exploration import Plan, explore, finish, quickened, refine
 from pybia.engine.ledger import Ledger, Optimum
 from pybia.engine.problem import Parameters, softmax
 from pybia.engine.race import Race
@@ -75,11 +74,9 @@ class Cell:
         self.thorough = effort is None or self.estimator.n_components == 1
         return self
 
-    def deepen(self, data: Any, effort: float) -> "Cell":
-        """Give the model the whole default search."""
-        search = self._search(data)
-        explore(search, Plan(effort=effort))
-        finish(search)
+    def deepen(self, data: Any, plan: Plan) -> "Cell":
+        """Give the model the default search."""
+        explore(self._search(data), plan)
         self.thorough = True
         return self
 
@@ -96,12 +93,17 @@ class Cell:
         shares = seed.estimator._problem(data).responsibilities(seed.parameters)
         while shares.shape[1] < search.problem.n_components:
             shares = moves.halve(search.problem, search.rng, shares)
-        batch: Batch = search.start(shares, "nested model", NO_ROOTS)
+        batch = search.start(shares, "nested model", NO_ROOTS)
         search.converge(batch, Squarem(quickened(search)))
         return self
 
     def polish(self, data: Any) -> "Cell":
-        finish(self._search(data), 1)
+        search = self._search(data)
+        if self.thorough:
+            finish(search)
+            refine(search)
+        else:
+            finish(search, 1)
         return self
 
     def conclude(self, data: Any) -> Estimator | str:

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from pybia.analysis.cell import Cell
 from pybia.analysis.criteria import PENALTIES, doubt
+from pybia.engine.exploration import Plan
 from pybia.estimators.base import Estimator
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.estimators.mixture import Mixture
@@ -21,7 +22,8 @@ FEW_MODELS = 14  # up to this many, all get the whole search
 CONTENDERS = 3
 MARGIN = 20.0  # on the scale of BIC: what a whole search seldom gains on a brief, seeded one
 BORROWED_STRUCTURES = 4
-MOST_ROUNDS = 6
+MOST_TURNS = 6
+CONTENDER_ROUNDS = 2
 NESTED_SLACK = 1e-4
 
 
@@ -42,13 +44,15 @@ class Grid:
     def run_together(self, effort: float) -> None:
         self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (effort,)))
         self._exchange(effort, self._open())
-        for _ in range(MOST_ROUNDS):
-            contenders = self._contenders(effort)
-            waiting = [place for place in contenders if not self.cells[place].thorough]
-            before = [self.cells[place].objective for place in contenders]
-            self._round(Cell.deepen, dict.fromkeys(waiting, (effort,)))
-            self._exchange(effort, self._open() if _ == 0 else self._contenders(3 * effort))
-            if not waiting and np.allclose(before, [self.cells[p].objective for p in contenders], 0, 0.02):
+        # Among many models, starts from the neighbours stand in for the later rounds of a lone search.
+        plan = Plan(effort) if len(self._open()) <= FEW_MODELS else Plan(effort, rounds=CONTENDER_ROUNDS)
+        for turn in range(MOST_TURNS):
+            waiting = [place for place in self._contenders(effort) if not self.cells[place].thorough]
+            self._round(Cell.deepen, dict.fromkeys(waiting, (plan,)))
+            if (
+                not self._exchange(effort, self._contenders(3 * effort) if turn else self._open())
+                and not waiting
+            ):
                 break
         self._round(Cell.polish, dict.fromkeys(self._open(), ()))
         for _ in range(len(self.cells)):
@@ -118,7 +122,7 @@ class Grid:
             self._seen[place, other] = objective
         return news
 
-    def _exchange(self, effort: float, places: Sequence[int]) -> None:
+    def _exchange(self, effort: float, places: Sequence[int]) -> bool:
         arguments: dict[int, tuple[Any, ...]] = {}
         for place in places:
             near = [o for o in self._neighbours(place) if abs(self.sizes[o] - self.sizes[place]) <= 1]
@@ -126,6 +130,7 @@ class Grid:
             if seeds:
                 arguments[place] = (seeds, effort)
         self._round(Cell.borrow, arguments)
+        return bool(arguments)
 
     def outscored_by(self, place: int) -> int | None:
         """A nested model that scores higher than this one."""

@@ -78,7 +78,8 @@ class Selection:
     def _leaders(self) -> tuple[str, pd.DataFrame]:
         ranking, total = self.ranking(), len(self.table_)
         name = self.criterion.upper() + ", lowest" if self.criterion in PENALTIES else "the bound, highest"
-        title = f"The best {min(len(ranking), MODELS_SHOWN)} of {total} models by {name} first."
+        title = f"Models by {name} first"
+        title += f" ({MODELS_SHOWN} of {total} shown)." if len(ranking) > MODELS_SHOWN else "."
         if len(ranking) < total:
             title += f" {total - len(ranking)} could not be fitted; table_ gives the reasons."
         hidden = ["reason", "search", "sabic", "caic", "aic", "icl", "converged"]

@@ -14,12 +14,12 @@ def make_simulated_1(n_samples: int = 200, random_state: Any = None) -> Dataset:
     """A reconstruction of Simulated Data 1: one upright Gaussian, and two flat ones that overlap.
 
     The paper describes these data but gives no parameters, so the ones here are ours: equal shares, means
-    (0, 0), (4, 0) and (7, 0), and standard deviations (0.4, 2), (1.2, 0.4) and (1.2, 0.4).
+    (0, 0), (4, 0) and (9, 0), and standard deviations (0.4, 2), (1.2, 0.4) and (1.2, 0.4).
     """
     check_count("n_samples", n_samples)
     rng = as_generator(random_state)
     groups = rng.integers(3, size=n_samples)
-    means, spreads = np.array([[0, 0], [4, 0], [7, 0]]), np.array([[0.4, 2], [1.2, 0.4], [1.2, 0.4]])
+    means, spreads = np.array([[0, 0], [4, 0], [9, 0]]), np.array([[0.4, 2], [1.2, 0.4], [1.2, 0.4]])
     rows = rng.normal(means[groups], spreads[groups])
     return _dataset(rows, groups, "A reconstruction of O'Hagan and White's Simulated Data 1.")
 

@@ -52,7 +52,7 @@ class SearchReport:
 
     def __repr__(self) -> str:
         return (
-            f"<{self.strategy}: {len(self.candidates)} candidates, {len(self.optima)} optima, "
+            f"<{self.strategy}: {len(self.candidates)} candidates, {len(self.optima)} optim{'um' if len(self.optima) == 1 else 'a'}, "
             f"the best reached by {self.times_reached} of {self.n_starts} independent starts>"
         )
 

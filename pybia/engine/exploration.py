@@ -26,13 +26,16 @@ MOVES: Mix = {
     "split and merge": (moves.split_and_merge, 2),
     "reseed": (moves.reseed, 2),
     "swap": (moves.swap, 1),
+    "flip": (moves.flip, 1),
 }
 
 DEAR = 2e5  # the cost of an iteration, in nanoseconds, above which batches narrow
 FEWEST_IN_A_BATCH = 4
 SUBSAMPLE = 20_000  # holds 200 rows of a 1% class
 ROWS_A_PARAMETER = 10
-POLISHED = 3
+POLISHED = 8
+REFINEMENT = 1e-4
+REFINING_LAPS = 40
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,6 @@ class Plan:
     rounds: int = 8
     support: int = 3
     """Independent starts that must agree on the best optimum."""
-    patience: int = 2
-    """Batches of moves that must fail to improve it; one is enough where starts reach it easily."""
     rivals: int = 2
     averages: bool = True
     starts: Mix = field(default_factory=lambda: STARTS)
@@ -54,8 +55,11 @@ class Plan:
     race: Race = field(default_factory=Race)
 
     def width(self, count: float, search: Search) -> int:
-        narrowing = min(1.0, math.sqrt(DEAR / search.problem.cost))
-        return max(round(count * self.effort * narrowing), min(FEWEST_IN_A_BATCH, math.ceil(count)))
+        return max(round(count * self.effort * _narrowing(search)), min(FEWEST_IN_A_BATCH, math.ceil(count)))
+
+
+def _narrowing(search: Search) -> float:
+    return min(1.0, math.sqrt(DEAR / search.problem.cost))
 
 
 def explore(search: Search, plan: Plan) -> None:
@@ -72,8 +76,7 @@ def explore(search: Search, plan: Plan) -> None:
         return
     rehearsal = search.branch(sample.quickened())
     _rounds(rehearsal, plan)
-    if rehearsal.optima:
-        plan.race.run(quickened(search), carry_over(rehearsal.optima[: 1 + plan.rivals], search))
+    take_up(rehearsal.optima, search, plan)
 
 
 def quickened(search: Search) -> Search:
@@ -83,33 +86,36 @@ def quickened(search: Search) -> Search:
     return other
 
 
-def carry_over(optima: list[Optimum], search: Search) -> Batch:
-    """Start on all rows from optima that were found on a sample of them."""
-    ledger, problem = search.ledger, search.problem
+def take_up(optima: list[Optimum], search: Search, plan: Plan) -> None:
+    """Race on all rows the leading optima that were found on a sample of them."""
+    ledger, problem, leaders = search.ledger, search.problem, optima[: 1 + plan.rivals]
+    if not leaders:
+        return
     ids = np.concatenate(
-        [ledger.enter("subsample", 1, problem.n_observations, ledger.support(each)) for each in optima]
+        [ledger.enter("subsample", 1, problem.n_observations, ledger.support(each)) for each in leaders]
     )
-    step = problem.expect(join([optimum.batch for optimum in optima]).parameters)
-    return search.record(Batch(ids, np.ones_like(ids), *step))
+    with np.errstate(all="ignore"):
+        step = problem.expect(problem.loosened(join([each.batch for each in leaders]).parameters))
+    plan.race.run(quickened(search), search.record(Batch(ids, np.ones_like(ids), *step)))
 
 
 def _rounds(search: Search, plan: Plan) -> None:
     n_starts, n_moves = plan.width(plan.n_starts, search), plan.width(plan.n_moves, search)
     race, known = plan.race.widened(plan.effort), search.optima
-    race.run(search, _fresh_starts(search, plan, n_starts), average=plan.averages, rivals=plan.rivals)
+    first = _fresh_starts(search, plan, n_starts)
+    race.run(search, first, average=plan.averages, rivals=plan.rivals, spared=plan.rivals * n_starts // 12)
     for _ in range(plan.rounds):
         if not known:
             race.run(search, _fresh_starts(search, plan, n_starts), average=plan.averages)
             continue
         support = len(search.ledger.support(known[0]))
         doubted = support < min(plan.support, n_starts // 3)
-        if not doubted and known[0].failed_moves >= n_moves * (
-            1 if support > n_starts / 4 else plan.patience
-        ):
+        tried = known[0].failed_moves >= n_moves
+        if tried and not doubted:
             return
-        batches = [_local_moves(search, plan, known[0], n_moves)]
+        batches = [_local_moves(search, plan, known[0], n_moves // 3 if tried else n_moves)]
         if doubted:
-            batches.append(_fresh_starts(search, plan, n_starts // 2))
+            batches.append(_fresh_starts(search, plan, n_starts if tried else n_starts // 2))
             if len(known) > 1:
                 least_tried = min(known[1:4], key=lambda optimum: optimum.failed_moves)
                 batches.append(_local_moves(search, plan, least_tried, n_moves // 3))
@@ -153,9 +159,9 @@ def _blends(search: Search, best: Optimum, others: list[Optimum]) -> Batch:
 
 
 def finish(search: Search, count: int = POLISHED) -> None:
-    """Converge the leading optima to the search's tolerance, and forget any that was not a maximum."""
+    """Converge the leading optima. The others are not known to be maxima, and go."""
     fates, polished = search.ledger.fates, set[int]()
-    quick = quickened(search)
+    quick, count = quickened(search), max(round(count * _narrowing(search)), 1)
     while rough := [each.batch for each in search.optima[:count] if each.batch.ids[0] not in polished]:
         batch = join(rough)
         polished.update(batch.ids.tolist())
@@ -163,4 +169,21 @@ def finish(search: Search, count: int = POLISHED) -> None:
         search.optima[:] = [
             o for o in search.optima if fates[o.batch.ids[0]] not in ("collapsed", "spurious")
         ]
-    search.optima[:] = [each for each in search.optima if fates[each.batch.ids[0]] != "abandoned"]
+    del search.optima[count:]
+
+
+def refine(search: Search) -> None:
+    """Go on with the winner past the tolerance: on a flat likelihood, estimates lag far behind the objective."""
+    if not search.optima or search.problem.cost > DEAR:
+        return
+    quick, best = quickened(search), search.optima[0]
+    accelerate = Squarem(quick)
+    for _ in range(REFINING_LAPS):
+        moved = accelerate(best.batch) if best.batch.iterations[0] < search.max_iter else best.batch
+        gain = moved.objective[0] - best.objective
+        if (
+            not gain > search.tol * REFINEMENT * abs(best.objective)
+            or quick.problem.spurious(moved.parameters)[0]
+        ):
+            return
+        best.batch = quick.record(moved)

@@ -28,6 +28,20 @@ def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: 
     return soften(one_hot((scores + noise).argmax(axis=1), len(scores)), rng)
 
 
+def flip(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Move a single row to its second choice: one that its own pull on its group may be holding there."""
+    choices = np.argsort(-scores, axis=0)[:2]
+    first, second = np.take_along_axis(scores, choices, axis=0)
+    misfit = 1 + scores.max(axis=1)[choices[0]] - first
+    # A row pulls harder the further out it lies and the smaller its group is.
+    pull = misfit**2 / np.bincount(choices[0], problem.weights)[choices[0]]
+    doubt = pull / (2 + first - second) * rng.lognormal(sigma=0.3, size=len(first))
+    rows, every = np.resize(np.argsort(-doubt), count), np.arange(count)
+    shares = np.repeat(softmax(scores)[None], count, axis=0)
+    shares[every, :, rows] = np.arange(len(scores)) == choices[1, rows, None]
+    return soften(shares, rng, 1e-4)
+
+
 def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Average the responsibilities of the best optimum (G, n) with those of each other one (J, G, n)."""
     weights = rng.uniform(0.3, 0.7, size=(len(others), 1, 1))

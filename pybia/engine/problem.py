@@ -111,6 +111,10 @@ class Problem(ABC):
         """The problem on about ``n_rows`` random rows, or None where rows are not independent."""
         return None
 
+    def loosened(self, parameters: Parameters) -> Parameters:
+        """Parameters from a subsample, moved off any boundary that EM could not leave on all rows."""
+        return parameters
+
     def expect(self, parameters: Parameters) -> Step:
         """An E-step alone. A problem that offers ``subsample`` takes up its results here."""
         raise NotImplementedError

@@ -1,6 +1,7 @@
 """Converge the candidates that could still win, and stop spending on the rest."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,21 +23,28 @@ class Race:
     ``horizon`` more laps at its recent gain.
     """
 
-    horizon: float = 20.0
+    horizon: float = 15.0
     grace: int = 2
     """Laps before anyone is dropped."""
     half_life: float = 4.0
     """After the grace, the field is halved this often, by outlook, down to ``finalists``."""
     finalists: int = 4
-    laps: int = 60
-    settled: float = 1e-4
-    """A gain a lap below which a candidate has found its optimum; only the winners are then polished."""
+    laps: int = 30
+    settled: float = 1e-3
+    """A gain a lap below which a candidate has found its optimum; only the leaders are then polished."""
 
     def widened(self, factor: float) -> "Race":
         return replace(self, finalists=max(round(self.finalists * factor), 2))
 
-    def run(self, search: Search, batch: Batch, *, average: bool = False, rivals: int = 0) -> None:
-        """Race ``batch`` against the optima known. The ``rivals`` next best candidates finish too."""
+    def run(
+        self, search: Search, batch: Batch, *, average: bool = False, rivals: int = 0, spared: int = 0
+    ) -> None:
+        """Race ``batch`` against the optima known.
+
+        So that the user sees other optima too, the ``rivals`` next best candidates also finish, and so do
+        ``spared`` candidates taken evenly from the field, whatever their prospects.
+        """
+        safe = batch.ids[np.arange(spared) * batch.size // max(spared, 1)] if batch.size else batch.ids
         accelerate, field = Squarem(search), batch.size
         earlier_gain = np.full(batch.size, np.inf)
         for lap in range(1, self.laps + 1):
@@ -56,9 +64,8 @@ class Race:
                 search.ledger.close(batch.ids[spurious], "spurious")
                 running &= ~spurious
                 width = max(self.finalists, int(field * 0.5 ** ((lap - self.grace) / self.half_life)))
-                running[running] = self._promising(
-                    search, batch.objective[running], pace[running], width, rivals
-                )
+                promising = self._promising(search, batch.objective[running], pace[running], width, rivals)
+                running[running] = promising | (batch.ids[running, None] == safe).any(axis=1)
             batch, earlier_gain = batch.take(running), gain[running]
             if average and lap == self.grace + 1 and batch.size > 1:
                 averaged = _average(search, batch)
@@ -70,9 +77,11 @@ class Race:
     def _promising(
         self, search: Search, objective: np.ndarray, pace: np.ndarray, width: int, rivals: int
     ) -> np.ndarray:
-        standing = np.sort(np.append(objective, [optimum.objective for optimum in search.optima]))[::-1]
-        distinct = standing[-np.diff(standing, prepend=np.inf) > SAME_OPTIMUM]
-        bar = distinct[min(rivals, len(distinct) - 1)] if len(distinct) else -np.inf
+        standing = sorted(
+            [*objective.tolist(), *(each.objective for each in search.optima[: 1 + rivals])], reverse=True
+        )
+        distinct = [low for high, low in pairwise([np.inf, *standing]) if high - low > SAME_OPTIMUM]
+        bar = min(distinct[: 1 + rivals], default=-np.inf)
         outlook = objective + self.horizon * pace
         promising = outlook >= bar - SAME_OPTIMUM
         if promising.sum() > width:

@@ -3,7 +3,8 @@
 import copy
 from abc import ABC, abstractmethod
 from collections import Counter
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,7 +17,8 @@ from pybia.engine.evidence import SearchReport, report_on
 from pybia.engine.problem import Problem
 from pybia.engine.search import Search
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
-from pybia.init.strategy import Strategy, as_strategy
+from pybia.init.strategy import as_strategy
+from pybia.limits import require_memory
 from pybia.runtime import one_thread, progress_bar
 from pybia.settings import as_generator, check_count, check_number
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 Totals = tuple[float, list[float]]
 """For a fit whose data are only a sample: the n of all rows, and each optimum's log-likelihood on them."""
 
+RESPONSIBILITY_TABLES = 4  # of rows by components, alive at once
 THREADED_ABOVE = 3e7  # a problem's cost from which BLAS's own threads pay
 
 
@@ -89,15 +92,16 @@ class Estimator(BaseEstimator, ABC):
         """Fit checked data, without warnings."""
         strategy = as_strategy(self.init)
         search = self._new_search(data, as_generator(self.random_state))
-        threads = nullcontext() if search.problem.cost > THREADED_ABOVE else one_thread()
-        with threads:
-            with progress_bar(self.progress, "Searching", "EM iterations") as bar:
-                search.on_step = None if bar.disable else bar.update
-                self._run(strategy, search)
+        with self._working(search):
+            strategy.run(search)
             return self._conclude(data, search, repr(strategy))
 
-    def _run(self, strategy: Strategy, search: Search) -> None:
-        strategy.run(search)
+    @contextmanager
+    def _working(self, search: Search) -> Iterator[None]:
+        threads = nullcontext() if search.problem.cost > THREADED_ABOVE else one_thread()
+        with threads, progress_bar(self.progress, "Searching", "EM iterations") as bar:
+            search.on_step = None if bar.disable else bar.update
+            yield
 
     def _check_settings(self) -> None:
         check_count("n_components", self.n_components)
@@ -112,9 +116,15 @@ class Estimator(BaseEstimator, ABC):
             raise InputError(
                 f"n_components={self.n_components} exceeds n_samples={rows}. Ask for fewer components."
             )
-        return Search(self._problem(data), row_map, rng, self.tol, self.max_iter)
+        problem = self._problem(data)
+        require_memory(
+            8 * RESPONSIBILITY_TABLES * self.n_components * len(row_map.distinct),
+            f"{self.n_components:,} components of {len(row_map.distinct):,} rows",
+            "Ask for fewer components.",
+        )
+        return Search(problem, row_map, rng, self.tol, self.max_iter)
 
-    def _conclude(self, data: Any, search: Search, strategy: str) -> Self:
+    def _conclude(self, data: Any, search: Search, strategy: str, totals: Totals | None = None) -> Self:
         if not search.optima:
             fates = Counter(search.ledger.fates)
             raise DegenerateFitError(
@@ -123,7 +133,7 @@ class Estimator(BaseEstimator, ABC):
             )
         problem: Any = search.problem
         fits = [problem.fit(optimum.batch.parameters) for optimum in search.optima]
-        return self._adopt(data, fits, report_on(search, strategy), 0)
+        return self._adopt(data, fits, report_on(search, strategy), 0, totals)
 
     def _adopt(
         self, data: Any, fits: list[Any], report: SearchReport, rank: int, totals: Totals | None = None

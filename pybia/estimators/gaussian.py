@@ -1,5 +1,6 @@
 """The Gaussian mixture estimator."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,24 @@ from pybia.errors import InputError
 from pybia.estimators.mixture import Mixture
 from pybia.families.covariance import Structure, structure_for
 from pybia.families.gaussian import GaussianProblem
+from pybia.families.partitioned import Encoder
 from pybia.inputs.continuous import ContinuousData, check_continuous, numeric_values
+from pybia.inputs.partitions import Partition
 from pybia.inputs.table import has_names, listed, require_columns
 from pybia.limits import require_memory
 from pybia.settings import as_generator, check_count, check_number
 
 MOST_FULL_COVARIANCE_COLUMNS = 1500
 MATRICES_IN_A_SEARCH = 200  # d by d, for each component: a small batch, its steps and the optima kept
+
+
+def _standardized(
+    centre: np.ndarray, scale: np.ndarray, partition: Partition
+) -> tuple[np.ndarray, np.ndarray]:
+    rows = numeric_values(partition.frame)
+    rows -= centre
+    rows /= scale
+    return rows, partition.weights
 
 
 class GaussianMixture(Mixture):
@@ -118,6 +130,9 @@ class GaussianMixture(Mixture):
         return GaussianProblem(
             rows, weights, self.n_components, self.covariance_type, self.min_variance_ratio
         )
+
+    def _encoder(self, data: ContinuousData, problem: GaussianProblem) -> Encoder:
+        return partial(_standardized, problem.centre, problem.scale)
 
     def _describe(self) -> None:
         super()._describe()

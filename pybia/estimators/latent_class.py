@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,22 @@ from sklearn.utils.validation import check_is_fitted
 from pybia.estimators.mixture import Mixture
 from pybia.families.latent_class import LatentClassProblem
 from pybia.families.latent_regression import LatentRegressionProblem
-from pybia.inputs.categorical import CategoricalData, check_categorical
+from pybia.families.partitioned import Encoder
+from pybia.inputs.categorical import (
+    MOST_DECLARED_CATEGORIES,
+    CategoricalData,
+    check_categorical,
+    encode_items,
+)
+from pybia.inputs.partitions import Partition
 from pybia.settings import as_generator, check_count
+
+
+def _answers(
+    items: pd.Index, categories: list[pd.Index], partition: Partition
+) -> tuple[np.ndarray, np.ndarray]:
+    codes = encode_items(partition.frame, items, categories, partition.weights > 0)
+    return codes, partition.weights * (codes >= 0).any(axis=1)
 
 
 class LatentClassAnalysis(Mixture):
@@ -54,6 +69,8 @@ class LatentClassAnalysis(Mixture):
     search_ : SearchReport
     """
 
+    _values_to_see = MOST_DECLARED_CATEGORIES + 2
+
     def __init__(
         self,
         n_components: int = 2,
@@ -88,6 +105,9 @@ class LatentClassAnalysis(Mixture):
         if data.design.terms:
             return LatentRegressionProblem(*arguments, data.covariate_patterns[0])
         return LatentClassProblem(*arguments)
+
+    def _encoder(self, data: CategoricalData, problem: LatentClassProblem) -> Encoder:
+        return partial(_answers, data.items, data.categories)
 
     def _describe(self) -> None:
         super()._describe()

@@ -8,8 +8,11 @@ import pandas as pd
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
+from pybia.errors import InputError
 from pybia.estimators.base import Estimator
-from pybia.inputs.table import check_weights, like_training
+from pybia.estimators.partitioned import fit_partitions, lazy_posterior
+from pybia.families.partitioned import Encoder
+from pybia.inputs.table import check_weights, is_lazy, like_training
 
 
 def normalized(log_joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,6 +30,25 @@ class Mixture(DensityMixin, Estimator):
     def _log_joint(self, frame: pd.DataFrame | None) -> np.ndarray:
         """log(weight * density), shape (G, n), of new rows or of the training rows."""
 
+    _values_to_see = 2
+    """How many different values of each column a sample of Dask data must include."""
+
+    def _encoder(self, data: Any, problem: Any) -> Encoder:
+        """How a worker turns a partition into rows of ``problem``. It must be light to send."""
+        raise InputError(f"{type(self).__name__} does not take Dask data. Pass rows in memory.")
+
+    def _fit_input(self, X: Any, sample_weight: Any) -> Self:
+        if not is_lazy(X):
+            return super()._fit_input(X, sample_weight)
+        fit_partitions(self, X, sample_weight)
+        self._warn()
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Each row's membership probabilities, of shape (n_samples, n_components); lazy for Dask data."""
+        check_is_fitted(self)
+        return lazy_posterior(self, X) if is_lazy(X) else super().predict_proba(X)
+
     def _counted(self, frame: pd.DataFrame) -> np.ndarray:
         """Which new rows enter the likelihood and its n."""
         return np.ones(len(frame), dtype=bool)
@@ -41,6 +63,7 @@ class Mixture(DensityMixin, Estimator):
         Parameters
         ----------
         X : DataFrame or array-like of shape (n_samples, n_features)
+            A Dask array or data frame is fitted partition by partition.
         y : ignored
         sample_weight : array-like of shape (n_samples,), optional
             Frequency weights: a weight of 3 is three copies of the row, and their sum is the n in BIC.
@@ -55,9 +78,9 @@ class Mixture(DensityMixin, Estimator):
         data = self._data
         shares, densities = normalized(self._log_joint(None))
         self.n_observations_, self.loglik_ = float(data.weights.sum()), float(data.weights @ densities)
+        self.labels_ = shares.argmax(axis=0)
         if self._totals is not None:
             self.n_observations_, self.loglik_ = self._totals[0], self._totals[1][self._rank]
-        self.labels_ = shares.argmax(axis=0)
         self.weights_ = self._fit.weights
         self.n_features_in_ = len(data.columns)
         vars(self).pop("feature_names_in_", None)

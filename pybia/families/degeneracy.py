@@ -39,6 +39,9 @@ def spurious(structure: Structure, parameters: Parameters, min_variance_ratio: f
     small = sizes < enough_rows(structure, d)
     if not small.any():
         return small[:, 0]
+    # With at most one row to spare, chance alone makes thin components, so the bar is the square root.
+    defining = d + 1 if structure.shape == "V" and not structure.axis_aligned else 2
+    least = np.where(sizes < defining + 1.5, np.sqrt(min_variance_ratio), min_variance_ratio)
     if structure.shape != "V":
         # With one shape for all, a component can be thinner than the others through its volume alone.
         volumes = np.exp(parameters["log_det"] / d)
@@ -48,6 +51,6 @@ def spurious(structure: Structure, parameters: Parameters, min_variance_ratio: f
     else:
         relative = transposed(roots) @ pooled[:, None] @ roots
         thinness = np.einsum("jgaa->jg", relative)  # bounds the largest eigenvalue, and spares most of them
-        suspects = small & (thinness * min_variance_ratio > 1)
+        suspects = small & (thinness * least > 1)
         thinness[suspects] = np.linalg.eigvalsh(relative[suspects])[:, -1]
-    return (small & (thinness * min_variance_ratio > 1)).any(axis=1)
+    return (small & (thinness * least > 1)).any(axis=1)

@@ -86,9 +86,6 @@ class GaussianProblem(RowProblem):
         rows /= self.scale
         super().__init__(rows, weights, n_components)
 
-    def standardize(self, rows: np.ndarray) -> np.ndarray:
-        return (rows - self.centre) / self.scale
-
     @property
     def n_parameters(self) -> int:
         groups = self.n_components

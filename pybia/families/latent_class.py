@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_softmax
 
-from pybia.engine.problem import Parameters
-from pybia.families.rows import RowProblem, row_blocks
+from pybia.engine.problem import Parameters, Step
+from pybia.families.rows import RowProblem, Sweeper, row_blocks
 
 # Inside a logarithm, an estimate of zero counts as this, so that every pattern has a finite posterior.
 SMALLEST_PROBABILITY = 1e-15
+LOWEST_MODERATE_SCORE = -600.0
+ROWS_A_FEATURE = 8  # from which a change of basis costs less than it saves
 LARGEST_SHRINK = 0.1  # of a count, by one extrapolation: a count pushed to zero could never come back
 
 
@@ -110,12 +112,29 @@ class LatentClassProblem(RowProblem):
         logs = np.log(np.maximum(parameters["probabilities"], SMALLEST_PROBABILITY))
         return np.concatenate([logs, parameters["membership"]], axis=2)
 
+    @cached_property
+    def _compact(self) -> "_Compact | None":
+        worthwhile = self.n_rows > ROWS_A_FEATURE * self.n_features and (self.rows.min(axis=0) >= 0).any()
+        return _Compact(self) if worthwhile else None
+
+    def expect(self, parameters: Parameters) -> Step:
+        coefficients = self.coefficients(parameters)
+        # No score can be below the sum of all the (negative) coefficients.
+        moderate = bool(coefficients.sum(axis=2).min(initial=0) > LOWEST_MODERATE_SCORE)
+        if self._compact is None:
+            return Step(parameters, *self.sweep(coefficients, moderate))
+        sums, objective = self._compact.sweep(coefficients @ self._compact.basis.T, moderate)
+        return Step(parameters, np.maximum(sums @ self._compact.basis, 0), objective)
+
     def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
         counts = slice(self.n_cells + 1)
         np.maximum(
             extrapolated[:, :, counts], LARGEST_SHRINK * safe[:, :, counts], out=extrapolated[:, :, counts]
         )
         return extrapolated
+
+    def loosened(self, parameters: Parameters) -> Parameters:
+        return {**parameters, "probabilities": self.answer_probabilities(parameters["probabilities"] + 1e-4)}
 
     def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
         """A yes/no item is its later category alone, as in R's binary distance on 0/1 data."""
@@ -134,3 +153,25 @@ class LatentClassProblem(RowProblem):
         order = np.lexsort((*probabilities.round(4).T[::-1], -shares.round(7)))
         coefficients = coefficients[order] - coefficients[order[0]]
         return LatentClassFit(shares[order], probabilities[order], coefficients, self.n_categories)
+
+
+class _Compact(Sweeper):
+    """The features without the first category of each complete item, which the others imply.
+
+    On yes/no items this halves both matrix products. The full features are ``features @ basis``.
+    """
+
+    def __init__(self, full: LatentClassProblem) -> None:
+        self.rows, self.weights = full.rows, full.weights
+        items = np.repeat(np.arange(len(full.n_categories)), full.n_categories)
+        implied = first_columns(full.n_categories)[full.rows.min(axis=0) >= 0]
+        kept = np.delete(np.arange(full.n_cells), implied)
+        self._items, self._codes = items[kept], (kept - first_columns(full.n_categories)[items[kept]])
+        self.basis = np.eye(full.n_cells + 1)[[*kept, -1]]
+        self.basis[:-1, implied] = -1.0 * (self._items[:, None] == items[implied])
+        self.basis[-1, implied] = 1
+
+    def features(self, rows: np.ndarray) -> np.ndarray:
+        table = np.ones((len(self.basis), len(rows)))
+        table[:-1] = (rows[:, self._items] == self._codes.astype(rows.dtype)).T
+        return table.T

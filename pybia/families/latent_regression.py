@@ -114,8 +114,8 @@ class LatentRegressionProblem(LatentClassProblem):
         return repaired
 
     def expect(self, parameters: Parameters) -> Step:
-        step = super().expect(parameters)
-        return step._replace(objective=step.objective - self._log_normalizer(parameters["membership"]))
+        sums, objective = self.sweep(self.coefficients(parameters))
+        return Step(parameters, sums, objective - self._log_normalizer(parameters["membership"]))
 
     def _membership(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         design, counts = self._patterns

@@ -5,7 +5,7 @@ sufficient statistics are a second product. Both run over cache-sized blocks of 
 """
 
 import copy
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -26,18 +26,66 @@ def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
     return (slice(first, first + width) for first in range(0, n_rows, max(width, 1)))
 
 
-def normalize(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Turn scores (J, G, b) into weighted responsibilities in place, and return the log-likelihoods (J,)."""
-    top = scores.max(axis=1, keepdims=True)
-    scores -= top
-    np.exp(scores.clip(LOWEST_LOG_SHARE, 0.0, out=scores), out=scores)
-    totals = scores.sum(axis=1, keepdims=True)
+def normalize(scores: np.ndarray, weights: np.ndarray, moderate: bool = False) -> np.ndarray:
+    """Turn scores (J, G, b) into weighted responsibilities in place, and return the log-likelihoods (J,).
+
+    Scores known to be ``moderate`` neither overflow nor underflow, which saves three passes over them.
+    """
+    if not moderate:
+        top = np.maximum.reduce(scores, axis=1, keepdims=True)
+        scores -= top
+        scores.clip(LOWEST_LOG_SHARE, 0.0, out=scores)
+    totals = np.add.reduce(np.exp(scores, out=scores), axis=1, keepdims=True)
     scores *= weights / totals
-    top += np.log(totals, out=totals)
-    return top[:, 0] @ weights
+    np.log(totals, out=totals)
+    if not moderate:
+        totals += top
+    return totals[:, 0] @ weights
 
 
-class RowProblem(Problem):
+class Sweeper(ABC):
+    """Passes over weighted rows, a block of their features at a time."""
+
+    rows: np.ndarray
+    weights: np.ndarray
+
+    @abstractmethod
+    def features(self, rows: np.ndarray) -> np.ndarray:
+        """T(x) for some rows, shape (b, F)."""
+
+    @cached_property
+    def n_features(self) -> int:
+        return self.features(self.rows[:1]).shape[1]
+
+    @cached_property
+    def _feature_table(self) -> np.ndarray | None:
+        return self.features(self.rows) if len(self.rows) * self.n_features <= MOST_CACHED_FEATURES else None
+
+    def _blocks(self, n_stacked: int) -> Iterator[tuple[slice, np.ndarray]]:
+        width = max(SCORES_IN_A_BLOCK // max(n_stacked, 1), FEWEST_ROWS_IN_A_BLOCK)
+        width = min(width, max(MOST_FEATURES_IN_A_BLOCK // self.n_features, 32))
+        table = self._feature_table
+        if table is not None and len(table) <= width:
+            yield slice(None), table
+            return
+        for block in row_blocks(len(self.rows), width):
+            yield block, self.features(self.rows[block]) if table is None else table[block]
+
+    def sweep(self, coefficients: np.ndarray, moderate: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """One pass over the rows: the sums of features (J, G, F) and the log-likelihoods (J,)."""
+        count, groups, width = coefficients.shape
+        stacked = coefficients.reshape(-1, width)
+        objective, sums = np.zeros(count), np.zeros(stacked.shape)
+        for block, features in self._blocks(len(stacked)):
+            scores = stacked @ features.T
+            objective += normalize(
+                scores.reshape(count, groups, len(features)), self.weights[block], moderate
+            )
+            sums += scores @ features
+        return sums.reshape(coefficients.shape), objective
+
+
+class RowProblem(Sweeper, Problem):
     """Subclasses give the features, their coefficients and the M-step; the rest follows.
 
     Parameters
@@ -53,20 +101,12 @@ class RowProblem(Problem):
         self.rows, self.weights, self.n_components = rows, weights, n_components
 
     @abstractmethod
-    def features(self, rows: np.ndarray) -> np.ndarray:
-        """T(x) for some rows, shape (b, F)."""
-
-    @abstractmethod
     def coefficients(self, parameters: Parameters) -> np.ndarray:
         """c, of shape (J, G, F), with log(weight * density) = c . T(x)."""
 
     @abstractmethod
     def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
         """The M-step. A candidate whose coefficients come out as NaN has collapsed."""
-
-    @cached_property
-    def n_features(self) -> int:
-        return self.features(self.rows[:1]).shape[1]
 
     @property
     def cost(self) -> float:
@@ -79,17 +119,6 @@ class RowProblem(Problem):
     @cached_property
     def views(self) -> Sequence[np.ndarray]:
         return [self.rows.astype(float)]
-
-    @cached_property
-    def _feature_table(self) -> np.ndarray | None:
-        return self.features(self.rows) if self.n_rows * self.n_features <= MOST_CACHED_FEATURES else None
-
-    def _blocks(self, n_stacked: int) -> Iterator[tuple[slice, np.ndarray]]:
-        width = max(SCORES_IN_A_BLOCK // max(n_stacked, 1), FEWEST_ROWS_IN_A_BLOCK)
-        width = min(width, max(MOST_FEATURES_IN_A_BLOCK // self.n_features, 32))
-        table = self._feature_table
-        for block in row_blocks(self.n_rows, width):
-            yield block, self.features(self.rows[block]) if table is None else table[block]
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
         stacked = responsibilities.reshape(-1, self.n_rows)
@@ -104,15 +133,7 @@ class RowProblem(Problem):
             return self.expect(self.maximize(statistics, previous))
 
     def expect(self, parameters: Parameters) -> Step:
-        coefficients = self.coefficients(parameters)
-        count, groups, width = coefficients.shape
-        stacked = coefficients.reshape(-1, width)
-        objective, sums = np.zeros(count), np.zeros(stacked.shape)
-        for block, features in self._blocks(len(stacked)):
-            scores = stacked @ features.T
-            objective += normalize(scores.reshape(count, groups, len(features)), self.weights[block])
-            sums += scores @ features
-        return Step(parameters, sums.reshape(coefficients.shape), objective)
+        return Step(parameters, *self.sweep(self.coefficients(parameters)))
 
     def scores(self, parameters: Parameters) -> np.ndarray:
         coefficients = self.coefficients(parameters)
@@ -126,12 +147,14 @@ class RowProblem(Problem):
         """The statistics of all rows, from those of disjoint sets of rows."""
         return np.sum(parts, axis=0)
 
-    def on_rows(self, rows: np.ndarray, weights: np.ndarray) -> Self:
-        """The same model on other rows, so that parameters carry over."""
+    def on_rows(self, rows: np.ndarray, weights: np.ndarray, reused: bool = True) -> Self:
+        """The same model on other rows, so that parameters carry over. Only reused rows keep their features."""
         other = self._changed(rows=rows, weights=weights)
         for name in vars(self):
             if isinstance(getattr(type(self), name, None), cached_property) and name != "n_features":
                 del vars(other)[name]
+        if not reused:
+            other._feature_table = None
         return other
 
     def subsample(self, rng: np.random.Generator, n_rows: int) -> "Problem | None":

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pybia.engine.exploration import Plan, explore, finish
+from pybia.engine.exploration import Plan, explore, finish, refine
 from pybia.engine.search import Search
 from pybia.init.strategy import Strategy
 from pybia.settings import check_number
@@ -31,3 +31,4 @@ class AdaptiveBIA(Strategy):
     def run(self, search: Search) -> None:
         explore(search, Plan(effort=self.effort))
         finish(search)
+        refine(search)

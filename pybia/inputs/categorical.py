@@ -1,5 +1,6 @@
 """A table of answers, with optional covariates, for latent class models."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,15 +74,21 @@ class CategoricalData:
 
     def encode(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """New rows' answer codes and design matrix."""
-        require_columns(frame, self.items)
-        codes = [encode(frame[item], known) for item, known in zip(self.items, self.categories, strict=True)]
-        return np.column_stack(codes), self.design.matrix(frame)
+        return encode_items(frame, self.items, self.categories), self.design.matrix(frame)
 
     def decode(self, codes: np.ndarray) -> pd.DataFrame:
         """Answer codes under the user's own names and labels."""
         pairs = zip(codes.T, self.categories, strict=True)
         answers = [pd.Categorical.from_codes(column, known.infer_objects()) for column, known in pairs]
         return pd.DataFrame(dict(enumerate(answers))).set_axis(self.items, axis=1)
+
+
+def encode_items(
+    frame: pd.DataFrame, items: pd.Index, categories: list[pd.Index], checked: np.ndarray | bool = True
+) -> np.ndarray:
+    require_columns(frame, items)
+    pairs = zip(items, categories, strict=True)
+    return np.array([encode(frame[item], known, checked) for item, known in pairs]).T
 
 
 def pattern_keys(codes: np.ndarray, n_categories: np.ndarray) -> list[np.ndarray]:
@@ -136,9 +143,7 @@ def check_categorical(
     fitted = frame if used.all() else frame[used]
     categories = [item_categories(fitted[name], max(weights.sum(), used.sum())) for name in names]
     notes += filter(None, map(lookalike_note, names, categories))
-    codes = np.column_stack(
-        [encode(frame[name], known, used) for name, known in zip(names, categories, strict=True)]
-    )
+    codes = encode_items(frame, names, categories, used)
     design = learn_design(terms, fitted)
     return CategoricalData(
         codes,
@@ -182,9 +187,10 @@ def item_categories(column: pd.Series, n_observations: float) -> pd.Index:
 
 def lookalike_note(name: Hashable, categories: pd.Index) -> str | None:
     """A note on categories that are probably slips of typing. They are kept as they are."""
-    spellings = pd.Index([str(value).strip().casefold() for value in categories])
-    suspects = categories[spellings.duplicated(keep=False) | spellings.isin(["", "nan"])]
-    if not len(suspects):
+    spellings = {value: str(value).strip().casefold() for value in categories}
+    counts = Counter([*spellings.values(), "", "nan"])
+    suspects = [value for value, spelling in spellings.items() if counts[spelling] > 1]
+    if not suspects:
         return None
     return (
         f"In column {listed([name])}, each of {listed(suspects)} counts as an answer of its own. "

@@ -11,8 +11,17 @@ from sklearn.utils import check_array
 from pybia.errors import InputError
 
 
+def is_lazy(X: Any) -> bool:
+    return hasattr(type(X), "__dask_graph__")
+
+
 def as_frame(X: Any) -> pd.DataFrame:
     """``X`` as a data frame; arrays get the columns 0, 1, 2 and so on."""
+    if is_lazy(X):
+        raise InputError(
+            "Only fit, predict and predict_proba take Dask data. Here, pass rows in memory, such as "
+            "data.sample(frac=0.01).compute()."
+        )
     if sparse.issparse(X):
         raise InputError("Sparse input is for networks only. Convert it with X.toarray().")
     if isinstance(X, str):
