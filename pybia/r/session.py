@@ -48,13 +48,13 @@ def call(package: str, function: str, *, random_state: Any = 0, **arguments: Any
 
 @dataclass(frozen=True, repr=False)
 class Status:
-    """``versions`` of R, rpy2 and each R package (None if not found); ``problems``, with their cures."""
+    """``versions`` of R, rpy2 and each R package (None if unavailable); ``problems``, with cures."""
 
     versions: dict[str, str | None]
     problems: list[str]
 
     def __repr__(self) -> str:
-        found = [f"{name:7}{version or 'not found'}" for name, version in self.versions.items()]
+        found = [f"{name:7}{version or 'unavailable'}" for name, version in self.versions.items()]
         return "\n".join(found + self.problems)
 
 
