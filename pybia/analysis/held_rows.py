@@ -10,16 +10,11 @@ from pybia.estimators.mixture import Mixture
 
 def row_weights(model: Any) -> np.ndarray:
     """Each row's weight in the fit; nodes count once."""
-    return model._data.weights if isinstance(model, Mixture) else np.ones(len(model.labels_))
+    return model._data.weights if isinstance(model, Mixture) else np.ones(len(model._labels))
 
 
 def holds_all_rows(model: Any) -> bool:
     return model._totals is None
-
-
-def held_labels(model: Any) -> np.ndarray:
-    """After a fit on Dask data, ``labels_`` is lazy and covers all rows; these are the sample's."""
-    return model.labels_ if holds_all_rows(model) else model._posterior()[0].argmax(axis=0)
 
 
 def require_all_rows(model: Any, what: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.analysis.criteria import objective_name
-from pybia.analysis.held_rows import held_labels, row_weights
+from pybia.analysis.held_rows import row_weights
 from pybia.engine.matching import match_exact
 
 
@@ -19,8 +19,8 @@ def optimum_table(model: Any) -> pd.DataFrame:
 def rival_table(model: Any, most: int | None = None) -> pd.DataFrame:
     """The best ``most`` optima, with the rows that each classifies otherwise than ``model`` does."""
     table, weights, index = optimum_table(model).iloc[:most], row_weights(model), model._posterior()[1]
-    own = held_labels(model)
-    masks = [_differing(held_labels(model.rival(rank)), own, weights) for rank in table.index]
+    own = model._labels
+    masks = [_differing(model.rival(rank)._labels, own, weights) for rank in table.index]
     return table.assign(
         n_different=[int(mask.sum()) for mask in masks],
         share_different=[weights[mask].sum() / weights.sum() for mask in masks],

@@ -78,7 +78,7 @@ def polca(
     **settings
         Arguments of `LatentClassAnalysis`, such as ``init`` or ``progress``.
     """
-    if hasattr(formula, "shape") and np.ndim(formula) == 2:
+    if getattr(formula, "ndim", 1) == 2:
         raise InputError(
             'The formula comes first, as in R: polca("cbind(A, B, C) ~ 1", data), or polca(None, data).'
         )

@@ -51,8 +51,9 @@ class SearchReport:
         return int(self.candidates["iterations"].sum())
 
     def __repr__(self) -> str:
+        optima = "1 optimum" if len(self.optima) == 1 else f"{len(self.optima)} optima"
         return (
-            f"<{self.strategy}: {len(self.candidates)} candidates, {len(self.optima)} optim{'um' if len(self.optima) == 1 else 'a'}, "
+            f"<{self.strategy}: {len(self.candidates)} candidates, {optima}, "
             f"the best reached by {self.times_reached} of {self.n_starts} independent starts>"
         )
 

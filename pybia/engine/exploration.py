@@ -106,7 +106,8 @@ def _rounds(search: Search, plan: Plan) -> None:
     race.run(search, first, average=plan.averages, rivals=plan.rivals, spared=plan.rivals * n_starts // 12)
     for _ in range(plan.rounds):
         if not known:
-            race.run(search, _fresh_starts(search, plan, n_starts), average=plan.averages)
+            # The leaders turned out degenerate, so a sound optimum may lie among those that trail.
+            race.run(search, _fresh_starts(search, plan, n_starts), spared=n_starts)
             continue
         support = len(search.ledger.support(known[0]))
         doubted = support < min(plan.support, n_starts // 3)

@@ -42,6 +42,9 @@ class Estimator(BaseEstimator, ABC):
     random_state: Any
     progress: bool | str
 
+    _labels: np.ndarray
+    """Those of the rows in ``_data``."""
+
     search_: SearchReport
     weights_: np.ndarray
     labels_: np.ndarray
@@ -111,7 +114,7 @@ class Estimator(BaseEstimator, ABC):
     def _new_search(self, data: Any, rng: np.random.Generator) -> Search:
         self._check_settings()
         row_map = data.row_map
-        rows = max(np.count_nonzero(row_map.weights), int(row_map.weights.sum()))
+        rows = max(int(np.count_nonzero(row_map.weights)), int(row_map.weights.sum()))
         if self.n_components > rows:
             raise InputError(
                 f"n_components={self.n_components} exceeds n_samples={rows}. Ask for fewer components."
@@ -142,6 +145,9 @@ class Estimator(BaseEstimator, ABC):
         self.converged_ = bool(report.optima["converged"].iloc[rank])
         self.n_iter_ = int(report.optima["iterations"].iloc[rank])
         self._describe()
+        self._labels = self.labels_
+        if totals is not None:
+            del self.labels_  # they would pass for those of all rows
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:

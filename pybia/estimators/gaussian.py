@@ -18,6 +18,7 @@ from pybia.inputs.table import has_names, listed, require_columns
 from pybia.limits import require_memory
 from pybia.settings import as_generator, check_count, check_number
 
+FEWEST_ROWS_A_COMPONENT = 3
 MOST_FULL_COVARIANCE_COLUMNS = 1500
 MATRICES_IN_A_SEARCH = 200  # d by d, for each component: a small batch, its steps and the optima kept
 
@@ -139,6 +140,15 @@ class GaussianMixture(Mixture):
         self.means_ = self._fit.means
         groups, d = self.means_.shape
         self.n_parameters_ = groups - 1 + groups * d + self._structure(self._data).n_parameters(groups, d)
+
+    def _cautions(self) -> list[str]:
+        cautions, groups = super()._cautions(), len(self.means_)
+        if groups > 1 and self.n_observations_ < FEWEST_ROWS_A_COMPONENT * groups:
+            cautions.append(
+                f"{self.n_observations_:g} rows are too few for {groups} components: the fit follows single "
+                "rows, and information criteria do not hold. Use fewer components."
+            )
+        return cautions
 
     @property
     def covariances_(self) -> np.ndarray:

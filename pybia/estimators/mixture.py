@@ -83,7 +83,7 @@ class Mixture(DensityMixin, Estimator):
             self.n_observations_, self.loglik_ = self._totals[0], self._totals[1][self._rank]
         self.weights_ = self._fit.weights
         self.n_features_in_ = len(data.columns)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in data.columns):
             self.feature_names_in_ = data.columns.to_numpy(dtype=object)
 
@@ -127,7 +127,8 @@ class Mixture(DensityMixin, Estimator):
         Parameters
         ----------
         level : float, default=0.95
-        n_boot, random_state, n_jobs
+        n_boot : int, default=999
+        random_state, n_jobs
             For the bootstrap of a Gaussian mixture. Latent class errors are analytic.
         """
         from pybia.analysis.standard_errors import standard_errors

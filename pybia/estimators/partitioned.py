@@ -35,7 +35,7 @@ def fit_partitions(model: "Mixture", X: Any, sample_weight: Any) -> None:
         f"The fit used all {n_rows:,} rows, but the model holds a sample of {len(sample.frame):,}, on which "
         "its tables of rows and its plots rest. predict(data) classifies all rows, lazily."
     )
-    data = replace(data, notes=(*data.notes, note))
+    data = replace(data, notes=(note, *(f"In that sample: {each}" for each in data.notes)))
     rehearsal = model._new_search(data, rng)
     problem: Any = rehearsal.problem
     encode = model._encoder(data, problem)
@@ -56,5 +56,5 @@ def _total(encode: Encoder, partition: Any) -> float:
 
 def lazy_posterior(model: "Mixture", X: Any) -> Any:
     snapshot = copy.copy(model)
-    vars(snapshot).pop("labels_", None)
+    snapshot.__dict__.pop("labels_", None)
     return map_rows(snapshot.predict_proba, X, len(model.weights_))

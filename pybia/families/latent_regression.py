@@ -34,7 +34,7 @@ class LatentRegressionProblem(LatentClassProblem):
         # Whitened covariates keep Newton's method and extrapolation independent of the user's units.
         root_shares = np.sqrt(np.bincount(rows[:, -1], weights, len(design)) / weights.sum())
         triangle = np.linalg.qr(design * root_shares[:, None], mode="r")
-        self._whitening = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None])
+        self._whitening = np.linalg.inv(triangle * np.sign(np.diagonal(triangle))[:, None])
         self.design = design @ self._whitening
 
     @cached_property

@@ -71,7 +71,7 @@ class PartitionedProblem(Problem):
     def quickened(self) -> Self:
         return replace(self, model=self.model.quickened())
 
-    def _needs_rows(self, *arguments: Any) -> NoReturn:
+    def _needs_rows(self, *arguments: Any, **options: Any) -> NoReturn:
         raise NotImplementedError("Nothing with an entry a row is gathered from partitions.")
 
     statistics = scores = _needs_rows

@@ -41,7 +41,7 @@ class ContinuousData:
         # Independence on some of the rows proves it on all, and is the usual case.
         for rows in (used[:: max(len(used) // (2000 + 4 * len(self.columns)), 1)], used):
             centred = self.values[rows] - self.values[rows].mean(axis=0)
-            unexplained = np.linalg.qr(centred, mode="r").diagonal() ** 2
+            unexplained = np.diagonal(np.linalg.qr(centred, mode="r")) ** 2
             dependent = unexplained <= COLLINEAR * (centred**2).sum(axis=0)[: len(unexplained)]
             if not dependent.any():
                 return None

@@ -28,7 +28,7 @@ class Design:
 
     def _recipes(self) -> list[tuple[tuple[Variable, int | None], ...]]:
         """For each column of the matrix, the variables that it multiplies, with the level of each factor."""
-        present = {frozenset(term) for term in self.terms} | {frozenset()}
+        present = {frozenset(term) for term in [(), *self.terms]}
         recipes: list[tuple[tuple[Variable, int | None], ...]] = [()]
         for term in self.terms:
             # The first level is the baseline only where the term without this factor stands in for it.
@@ -108,7 +108,7 @@ def learn_design(terms: list[Term], frame: pd.DataFrame) -> Design:
         )
     matrix = design.matrix(frame)
     unexplained = np.zeros(len(names))
-    unexplained[: len(matrix)] = np.linalg.qr(matrix, mode="r").diagonal() ** 2
+    unexplained[: len(matrix)] = np.diagonal(np.linalg.qr(matrix, mode="r")) ** 2
     redundant = unexplained <= 1e-20 * (matrix**2).sum(axis=0)
     if redundant.any():
         raise InputError(

@@ -37,6 +37,7 @@ def plot_objectives(comparison: Any, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(best - (BINS + 2) * width, best + 2 * width), ylim=(len(table) - 0.55, -0.5))
     ax.set_xlabel(f"Objective at convergence (the best is {best:.2f})")
     ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "top", "right"]].set_visible(False)
     return ax

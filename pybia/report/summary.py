@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.analysis.criteria import fit_criteria, objective_name
-from pybia.analysis.held_rows import held_labels, holds_all_rows, row_weights
+from pybia.analysis.held_rows import holds_all_rows, row_weights
 from pybia.analysis.rivals import optimum_table, rival_table
 from pybia.report import families
 from pybia.report.families import Contents, group_word, headed, member_word, title_of
@@ -89,7 +89,7 @@ def _fit(model: Any, contents: Contents) -> None:
 def _sizes(model: Any) -> pd.DataFrame:
     groups = pd.RangeIndex(len(model.weights_), name=group_word(model))
     table, weights = pd.DataFrame({"share": model.weights_}, index=groups), row_weights(model)
-    assigned = np.bincount(held_labels(model), weights, len(groups))
+    assigned = np.bincount(model._labels, weights, len(groups))
     if holds_all_rows(model):
         table["assigned"] = assigned
     return table.assign(assigned_share=assigned / weights.sum())
@@ -113,7 +113,7 @@ def _sizes_section(model: Any, contents: Contents) -> Section:
 
 def _classification(model: Any, shares: np.ndarray, index: pd.Index, contents: Contents) -> None:
     word, weights, groups = group_word(model), row_weights(model), contents.tables["sizes"].index
-    labels = held_labels(model)
+    labels = model._labels
     sums = np.array([np.bincount(labels, own * weights, len(groups)) for own in shares]).T
     totals = sums.sum(axis=1, keepdims=True)
     table = pd.DataFrame(sums / np.where(totals > 0, totals, np.nan), groups.rename("assigned to"), groups)

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from pybia.analysis.criteria import PENALTIES, objective_name
-from pybia.analysis.held_rows import held_labels, row_weights
+from pybia.analysis.held_rows import row_weights
 from pybia.report.families import group_word, member_word
 from pybia.report.plots.canvas import (
     GREY,
@@ -139,7 +139,7 @@ def traces(model: Any, canvas: Canvas) -> Any:
 def uncertainty(model: Any, canvas: Canvas) -> Any:
     """For each group, the uncertainty of its members from the surest to the least sure."""
     ax, weights = canvas.axes(5.4 + legend_width(model), 4.0), row_weights(model)
-    labels = held_labels(model)
+    labels = model._labels
     doubt, percents = 1 - model._posterior()[0].max(axis=0), np.linspace(0, 100, 501)
     handles, names = [], []
     for k, name in enumerate(group_names(model)):

@@ -8,7 +8,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.special import logsumexp
 
-from pybia.analysis.held_rows import held_labels
 from pybia.errors import InputError
 from pybia.families.gaussian import GaussianFit
 from pybia.inputs.table import has_names
@@ -138,7 +137,7 @@ def classification(model: Any, canvas: Canvas, variables: Any = None) -> Any:
     if len(columns) > 2 or np.ndim(canvas.given) == 2:
         return _pairs(model, canvas, columns)
     ax, rows, (x, y) = _plane(model, canvas, columns)
-    scatter_groups(ax, x, y, held_labels(model)[rows], **_point_style(len(rows)))
+    scatter_groups(ax, x, y, model._labels[rows], **_point_style(len(rows)))
     _ellipses(ax, _margin(model, columns))
     group_legend(ax, model, title="95% ellipses", title_fontsize="small", alignment="left")
     return ax
@@ -150,7 +149,7 @@ def _pairs(model: Any, canvas: Canvas, columns: list[int]) -> np.ndarray:
         raise InputError(f'Pairs of {side} variables cannot be read. Name up to 12, or use kind="profiles".')
     axes = canvas.grid(side, 1.2 + 1.7 * side, 1.0 + 1.7 * side)
     rows = rows_to_draw(model, axes[0, 0])
-    values, labels = model._data.values[rows].T[columns], held_labels(model)[rows]
+    values, labels = model._data.values[rows].T[columns], model._labels[rows]
     for (row, column), ax in np.ndenumerate(axes):
         if column > row:
             ax.set_axis_off()
@@ -228,14 +227,14 @@ def uncertainty(model: Any, canvas: Canvas, variables: Any = None) -> Any:
         ax = canvas.axes(5.6 + legend_width(model))
         rows = rows_to_draw(model, ax)
         x = model._data.values[rows, columns[0]]
-        scatter_groups(ax, x, doubt[rows], held_labels(model)[rows], **_point_style(len(rows)))
+        scatter_groups(ax, x, doubt[rows], model._labels[rows], **_point_style(len(rows)))
         ax.set(xlabel=_name(model, columns[0]), ylabel="Uncertainty")
         group_legend(ax, model)
         return ax
     ax, rows, (x, y) = _plane(model, canvas, columns)
     style = _point_style(len(rows))
     least, slope = max(style["size"] / 4, 4), style["size"] * 16
-    scatter_groups(ax, x, y, held_labels(model)[rows], least + slope * doubt[rows], alpha=style["alpha"])
+    scatter_groups(ax, x, y, model._labels[rows], least + slope * doubt[rows], alpha=style["alpha"])
     examples, groups = [0.0, 0.1, 0.3], range(len(model.weights_))
     handles = [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in groups]
     handles += [

@@ -1,0 +1,90 @@
+"""The time of one EM iteration, within a batch and for a single start, against every peer."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks import planted
+from benchmarks.output import figure, header, row, timed
+from benchmarks.peers import installed_peers
+from benchmarks.problems import Problem
+from pybia.engine.starts import random_centres
+
+BATCH = 16
+FEW, MANY = 2, 22  # iterations; their difference leaves out a peer's set-up
+SINGLE = 10
+
+
+def add_arguments(parser):
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest of these counts, on both sides")
+
+
+def make(family, n, d):
+    """A problem, and a rough fit for everyone to start from."""
+    rows, groups = planted.measurements(n, d, 5, 3) if family == "gaussian" else planted.answers(n, d, 4)
+    size, structure = (5, "VVV") if family == "gaussian" else (4, "")
+    problem = Problem(f"{family}, d={d},", family, size, structure, np.nan, np.nan, pd.DataFrame(rows))
+    return problem, problem.estimator(init=0.3 * np.eye(size)[groups] + 0.7 / size, max_iter=1).fit(
+        problem.data
+    )
+
+
+def fastest(repeats, function, *arguments):
+    return min(tuple(function(*arguments)) for _ in range(repeats))
+
+
+def own_run(problem, start, n_iter):
+    """Seconds for a whole ``fit``, scaled to ``n_iter`` iterations if it converged sooner, and its objective."""
+    model = problem.estimator(init=start.predict_proba(problem.data), tol=0, max_iter=n_iter)
+    return timed(model.fit, problem.data)[0] * n_iter / model.n_iter_, model.loglik_
+
+
+def batched(problem, start, repeats):
+    """Seconds for one iteration of one start, and the operations in its two matrix products."""
+    search = start._new_search(start._data, np.random.default_rng(0))
+    batch = search.draw(random_centres, BATCH, "benchmark")
+    seconds = min(timed(search.iterate, batch)[0] for _ in range(5 * repeats)) / batch.size
+    sweeper = getattr(search.problem, "_compact", None) or search.problem
+    return seconds, 4 * len(sweeper.rows) * sweeper.n_features * problem.n_components
+
+
+def run(arguments):
+    peers, repeats, square = (
+        installed_peers(),
+        arguments.repeats,
+        np.random.default_rng(0).random((1500, 1500)),
+    )
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        rate = 2 * 1500**3 / min(timed(np.dot, square, square)[0] for _ in range(5))
+        print(f"Matrix products run at {rate / 1e9:.0f} GFLOP/s.\n")
+        header(
+            "n=100,000", "pybia, ms", "Share of that rate", "Peer", "Its ms", "Ratio", "Relative difference"
+        )
+        for family, d in (("gaussian", 10), ("lca", 16)):
+            problem, start = make(family, 100_000, d)
+            (ours, operations), loglik = batched(problem, start, repeats), own_run(problem, start, MANY)[1]
+            for peer in (peer for peer in peers if peer.supports(problem)):
+                few, many = (fastest(repeats, peer.iterate, problem, start, count) for count in (FEW, MANY))
+                theirs = (many[0] - few[0]) / (MANY - FEW)
+                own = (problem.label, figure(1000 * ours), f"{operations / ours / rate:.0%}")
+                row(
+                    *own,
+                    peer.name,
+                    figure(1000 * theirs),
+                    figure(theirs / ours),
+                    f"{many[1] / loglik - 1:.0e}",
+                )
+        print()
+        header(f"n=20,000, one start, {SINGLE} iterations", "pybia, ms", "Each peer's time, as a multiple")
+        for family, d in ((family, d) for family in ("gaussian", "lca") for d in (2, 10, 50, 200)):
+            problem, start = make(family, 20_000, d)
+            ours = fastest(repeats, own_run, problem, start, SINGLE)[0]
+            tries = repeats if d < 200 else 1  # mclust then takes a minute
+            ratios = [
+                f"{peer.name} {figure(fastest(tries, peer.iterate, problem, start, SINGLE)[0] / ours)}"
+                for peer in peers
+                if peer.supports(problem)
+            ]
+            row(problem.label, figure(1000 * ours), "; ".join(ratios))

@@ -1,0 +1,49 @@
+"""What a second core gains on a grid, a bootstrap and a comparison, and that it changes no result."""
+
+import pandas as pd
+
+import pybia
+from benchmarks.output import figure, header, row, timed
+from pybia import datasets, init
+
+
+def add_arguments(parser):
+    parser.add_argument("--repeats", type=int, default=2, help="the fastest of these counts")
+
+
+def grid(n_jobs):
+    return pybia.mclust(datasets.load_ais().data, random_state=0, n_jobs=n_jobs).table_
+
+
+def bootstrap(n_jobs):
+    model = pybia.GaussianMixture(3, random_state=0).fit(datasets.load_iris().data)
+    return model.standard_errors(n_boot=1000, random_state=0, n_jobs=n_jobs)
+
+
+def likelihood_ratio_test(n_jobs):
+    model, data = pybia.LatentClassAnalysis(3), datasets.load_carcinoma().data
+    return pd.Series(pybia.bootstrap_lrt(model, data, n_boot=99, random_state=0, n_jobs=n_jobs).replicates)
+
+
+def comparison(n_jobs):
+    model, data = pybia.GaussianMixture(2, "EEV"), datasets.load_ais().data
+    result = pybia.compare(model, data, {"BIA": init.BIA()}, 60, random_state=0, n_jobs=n_jobs)
+    return result.runs_.drop(columns="seconds")
+
+
+def run(arguments):
+    start_up = timed(pybia.mclust, datasets.load_iris().data, [1, 2], "EEE", n_jobs=2)[0]
+    print(f"Starting two workers takes {figure(start_up)} s, once a process.\n")
+    header("Work", "n_jobs=1, s", "n_jobs=2, s", "Speed-up", "Same result")
+    for work in (grid, bootstrap, likelihood_ratio_test, comparison):
+        (one, serial), (two, parallel) = (
+            min((timed(work, n_jobs) for _ in range(arguments.repeats)), key=lambda run: run[0])
+            for n_jobs in (1, 2)
+        )
+        row(
+            work.__name__.replace("_", " "),
+            figure(one),
+            figure(two),
+            figure(one / two),
+            serial.equals(parallel),
+        )
