@@ -13,7 +13,7 @@ from benchmarks.problems import Problem
 from pybia.engine.starts import random_centres
 
 BATCH = 16
-FEW, MANY = 2, 22  # iterations; their difference leaves out a peer's set-up
+FEW = 2  # iterations, whose time is taken off a longer run's, to leave out a peer's set-up
 SINGLE = 10
 
 
@@ -62,12 +62,12 @@ def run(arguments):
         header(
             "n=100,000", "pybia, ms", "Share of that rate", "Peer", "Its ms", "Ratio", "Relative difference"
         )
-        for family, d in (("gaussian", 10), ("lca", 16)):
+        for family, d, n_iter in (("gaussian", 10, 22), ("lca", 16, 102)):
             problem, start = make(family, 100_000, d)
-            (ours, operations), loglik = batched(problem, start, repeats), own_run(problem, start, MANY)[1]
+            (ours, operations), loglik = batched(problem, start, repeats), own_run(problem, start, n_iter)[1]
             for peer in (peer for peer in peers if peer.supports(problem)):
-                few, many = (fastest(repeats, peer.iterate, problem, start, count) for count in (FEW, MANY))
-                theirs = (many[0] - few[0]) / (MANY - FEW)
+                few, many = (fastest(repeats, peer.iterate, problem, start, count) for count in (FEW, n_iter))
+                theirs = (many[0] - few[0]) / (n_iter - FEW)
                 own = (problem.label, figure(1000 * ours), f"{operations / ours / rate:.0%}")
                 row(
                     *own,

@@ -11,6 +11,7 @@ def measurements(n, d, n_groups, distance=7.0):
     """Gaussians with unequal covariances, whose means lie about ``distance`` standard deviations apart."""
     rng = np.random.default_rng(0)
     groups, rows = rng.choice(n_groups, n, p=SHARES[n_groups]), rng.standard_normal((n, d))
+    rng = np.random.default_rng(1)  # the same model for every n
     for group in range(n_groups):
         mean, shape = (
             distance * rng.normal(size=d) / (2 * d) ** 0.5,
@@ -23,7 +24,8 @@ def measurements(n, d, n_groups, distance=7.0):
 def answers(n, n_items, n_groups):
     """Yes/no items, each with a chance of 0.2 or 0.8 in each class."""
     rng = np.random.default_rng(0)
-    groups, chances = rng.choice(n_groups, n, p=SHARES[n_groups]), rng.choice([0.2, 0.8], (n_items, n_groups))
+    chances = rng.choice([0.2, 0.8], (n_items, n_groups))
+    groups = rng.choice(n_groups, n, p=SHARES[n_groups])
     return np.column_stack([rng.random(n) < item[groups] for item in chances]).astype(np.int8), groups
 
 

@@ -17,9 +17,12 @@ soundness <- function(data, fit, model) {
   } else {
     weighted.mean(volumes, sizes) / volumes
   }
-  thinness <- max(0, thinness[sizes < 2 * (if (aligned) 2 else ncol(data) + 1) + 3])
+  defining <- if (substr(model, 2, 2) == "V" && !aligned) ncol(data) + 1 else 2
+  thin <- thinness > ifelse(sizes < defining + 1.5, sqrt(1000), 1000)
+  small <- sizes < 2 * (if (aligned) 2 else ncol(data) + 1) + 3
+  thinness <- max(0, thinness[small])
   collapsed <- max(sapply(precisions, diag) * diag(pooled)) >= 1e11
-  list(smallest_size = round(min(sizes), 2), thinness = signif(thinness, 3), sound = !collapsed && thinness <= 1000)
+  list(smallest_size = round(min(sizes), 2), thinness = signif(thinness, 3), sound = !collapsed && !any(thin & small))
 }
 
 grid <- function(name) {

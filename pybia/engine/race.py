@@ -52,9 +52,10 @@ class Race:
                 return
             moved = accelerate(batch)
             gain = moved.objective - batch.objective
-            alive = np.isfinite(moved.objective)
-            batch, gain, pace = search.record(moved), gain[alive], np.maximum(gain, earlier_gain)[alive]
-            done, exhausted = pace < self.settled, batch.iterations >= search.max_iter
+            pace, alive = np.maximum(gain, earlier_gain), np.isfinite(moved.objective)
+            done = (pace < self.settled) | search.has_converged(batch, moved)
+            batch, gain, pace, done = search.record(moved), gain[alive], pace[alive], done[alive]
+            exhausted = batch.iterations >= search.max_iter
             for ended, fate in ((done, "converged"), (exhausted & ~done, "max_iter")):
                 if ended.any():
                     search.settle(batch.take(ended), fate)

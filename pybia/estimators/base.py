@@ -29,7 +29,7 @@ Totals = tuple[float, list[float]]
 """For a fit whose data are only a sample: the n of all rows, and each optimum's log-likelihood on them."""
 
 RESPONSIBILITY_TABLES = 4  # of rows by components, alive at once
-THREADED_ABOVE = 3e7  # a problem's cost from which BLAS's own threads pay
+THREADED_ABOVE = 2000  # the cost of a row, in nanoseconds, from which BLAS's own threads pay
 
 
 class Estimator(BaseEstimator, ABC):
@@ -101,7 +101,8 @@ class Estimator(BaseEstimator, ABC):
 
     @contextmanager
     def _working(self, search: Search) -> Iterator[None]:
-        threads = nullcontext() if search.problem.cost > THREADED_ABOVE else one_thread()
+        wide = search.problem.cost > THREADED_ABOVE * max(search.problem.n_rows, 10_000)
+        threads = nullcontext() if wide else one_thread()
         with threads, progress_bar(self.progress, "Searching", "EM iterations") as bar:
             search.on_step = None if bar.disable else bar.update
             yield

@@ -28,7 +28,7 @@ def fit_partitions(model: "Mixture", X: Any, sample_weight: Any) -> None:
             "sample that fits in memory, such as data.sample(frac=0.1).compute()."
         )
     partitions = partitions_of(X, sample_weight)
-    size = round(2 * SUBSAMPLE * max(getattr(strategy, "effort", 1), 1))
+    size = round(SUBSAMPLE * max(getattr(strategy, "effort", 1), 1))
     sample, n_rows = draw_sample(partitions, size, model._values_to_see, rng)
     data = model._check(*sample)
     note = (

@@ -53,28 +53,24 @@ def numeric_values(frame: pd.DataFrame) -> np.ndarray:
     for name, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf":
             _require_numbers(frame[name])
-    values = np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
-    bad = ~(np.abs(values) < LARGEST_VALUE)
-    if bad.any():
-        column = int(bad.any(axis=0).argmax())
-        rows = np.flatnonzero(bad[:, column])
-        value = values[rows[0], column]
-        what, cure = (
-            (
-                "missing (NaN)",
-                "A Gaussian mixture needs complete rows: drop or impute them, or leave the column out.",
-            )
-            if np.isnan(value)
-            else (
-                f"infinite or too large ({value:g})",
-                "Correct or drop those rows, or leave the column out.",
-            )
-        )
-        raise InputError(
-            f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in row "
-            f"{listed([frame.index[rows[0]]])}. {cure}"
-        )
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
+    values = np.array(frame if plain else frame.to_numpy(float, na_value=np.nan), dtype=float, order="C")
+    if not -LARGEST_VALUE < values.min() <= values.max() < LARGEST_VALUE:
+        raise _unusable_value(frame, values)
     return values
+
+
+def _unusable_value(frame: pd.DataFrame, values: np.ndarray) -> InputError:
+    bad = ~(np.abs(values) < LARGEST_VALUE)
+    column = int(bad.any(axis=0).argmax())
+    rows = np.flatnonzero(bad[:, column])
+    what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
+    if np.isnan(values[rows[0], column]):
+        what, cure = "missing (NaN)", "A Gaussian mixture needs complete rows: drop or impute them"
+    return InputError(
+        f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
+        f"row {listed([frame.index[rows[0]]])}. {cure}, or leave the column out."
+    )
 
 
 def _require_numbers(column: pd.Series) -> None:

@@ -107,7 +107,7 @@ def test_data_beyond_a_workers_memory_and_the_loss_of_a_worker(client, monkeypat
 
     def make(seed):
         rng = np.random.default_rng(seed)
-        return rng.standard_normal((n, d)) + 0.7 * (rng.random((n, 1)) < 0.3)
+        return rng.standard_normal((n, d)) + 2 * (rng.random((n, 1)) < 0.3)
 
     lazy = da.concatenate(
         [da.from_delayed(dask.delayed(make)(seed), (n, d), float) for seed in range(n_parts)]
