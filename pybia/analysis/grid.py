@@ -23,7 +23,9 @@ CONTENDERS = 3
 MARGIN = 20.0  # on the scale of BIC: what a whole search seldom gains on a brief, seeded one
 BORROWED_STRUCTURES = 4
 MOST_TURNS = 6
-CONTENDER_ROUNDS = 2
+CONTENDER_ROUNDS = 1
+LEADERS = 2
+LEADER_ROUNDS = 3
 NESTED_SLACK = 1e-4
 
 
@@ -44,20 +46,26 @@ class Grid:
     def run_together(self, effort: float) -> None:
         self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (effort,)))
         self._exchange(effort, self._open())
-        # Among many models, starts from the neighbours stand in for the later rounds of a lone search.
-        plan = Plan(effort) if len(self._open()) <= FEW_MODELS else Plan(effort, rounds=CONTENDER_ROUNDS)
-        for turn in range(MOST_TURNS):
-            waiting = [place for place in self._contenders(effort) if not self.cells[place].thorough]
-            self._round(Cell.deepen, dict.fromkeys(waiting, (plan,)))
-            if (
-                not self._exchange(effort, self._contenders(3 * effort) if turn else self._open())
-                and not waiting
-            ):
+        if len(self._open()) <= FEW_MODELS:
+            self._round(Cell.deepen, dict.fromkeys(self._open(), (Plan(effort),)))
+        else:
+            # Starts from the neighbours stand in for the later rounds of a lone search, except for the leaders.
+            self._contest(effort, Plan(effort, rounds=CONTENDER_ROUNDS))
+            leaders = sorted(self._open(), key=self._score)[:LEADERS]
+            self._round(Cell.deepen, dict.fromkeys(leaders, (Plan(effort, rounds=LEADER_ROUNDS),)))
+        for _ in range(MOST_TURNS):
+            if not self._exchange(effort, self._contenders(effort)):
                 break
         self._round(Cell.polish, dict.fromkeys(self._open(), ()))
-        for _ in range(len(self.cells)):
-            if not self._restore_nesting():
-                break
+        self._restore_nesting()
+
+    def _contest(self, effort: float, plan: Plan) -> None:
+        for turn in range(MOST_TURNS):
+            waiting = [place for place in self._contenders(effort) if not self.cells[place].thorough]
+            if not waiting:
+                return
+            self._round(Cell.deepen, dict.fromkeys(waiting, (plan,)))
+            self._exchange(effort, self._contenders(effort) if turn else self._open())
 
     def _round(self, job: Callable[..., Cell], arguments: dict[int, tuple[Any, ...]]) -> None:
         # The largest models go first, so that no worker is left with a long job at the end.
@@ -132,23 +140,29 @@ class Grid:
         self._round(Cell.borrow, arguments)
         return bool(arguments)
 
-    def outscored_by(self, place: int) -> int | None:
-        """A nested model that scores higher than this one."""
-        best = self._nested(place)[:1] if self.cells[place].optima else []
-        return (
-            best[0]
-            if best and self.cells[best[0]].objective > self.cells[place].objective + NESTED_SLACK
-            else None
-        )
+    def _outscored(self) -> dict[int, int]:
+        """The models that score below one nested in them, each with the highest such."""
+        pairs = ((place, self._nested(place)[:1]) for place in self._open() if self.cells[place].optima)
+        return {
+            place: inner[0]
+            for place, inner in pairs
+            if inner and self.cells[inner[0]].objective > self.cells[place].objective + NESTED_SLACK
+        }
 
-    def _restore_nesting(self) -> bool:
-        arguments: dict[int, tuple[Any, ...]] = {}
-        for place in self._open():
-            other = self.outscored_by(place)
-            if other is not None and self._is_news(~place, other, NESTED_SLACK):
-                arguments[place] = (self.cells[other].seed(),)
-        self._round(Cell.inherit, arguments)
-        return bool(arguments)
+    def _restore_nesting(self) -> None:
+        self._seen.clear()
+        while untried := {
+            p: inner for p, inner in self._outscored().items() if self._is_news(p, inner, NESTED_SLACK)
+        }:
+            self._round(
+                Cell.inherit, {place: (self.cells[inner].seed(),) for place, inner in untried.items()}
+            )
+        for place, inner in self._outscored().items():
+            name = f"{getattr(self.structures[inner], 'name', '')} G={self.sizes[inner]}".strip()
+            self.cells[place].refusal = (
+                f"Its best sound maximum, {self.cells[place].objective:.2f}, lies below that of {name}, which is "
+                "nested in it, and no sound fit came of starting there. Use the simpler model."
+            )
 
 
 def _structure(estimator: Estimator, data: Any) -> Any:
