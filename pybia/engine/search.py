@@ -12,6 +12,7 @@ from pybia.engine.row_map import RowMap
 from pybia.limits import require_memory
 
 MOST_SHARES = 4_000_000  # responsibilities held at once, beyond the one candidate that is always allowed
+STANDSTILL = 1e-10  # a loose tolerance must not cut short a run of fixed length
 COPIES_OF_A_CANDIDATE = 8  # steps and extrapolation keep a few batches alive together
 
 
@@ -88,13 +89,13 @@ class Search:
         return batch.take(kept)
 
     def advance(self, batch: Batch, n_iter: int) -> Batch:
-        """Run ``n_iter`` plain iterations. A candidate that has converged waits for the others."""
+        """Run ``n_iter`` plain iterations. A candidate at a standstill waits for the others."""
         waiting = []
         for _ in range(n_iter):
             if not batch.size:
                 break
             moved = self.iterate(batch)
-            done = self.has_converged(batch, moved)
+            done = self.has_converged(batch, moved, STANDSTILL)
             self.record(moved)
             if done.any():
                 waiting.append(moved.take(done))
@@ -106,8 +107,8 @@ class Search:
         """Drop spurious candidates. Call it before ranking or weighting."""
         return self.keep(batch, ~self.problem.spurious(batch.parameters), "spurious") if batch.size else batch
 
-    def has_converged(self, before: Batch, after: Batch) -> np.ndarray:
-        return after.objective - before.objective <= self.tol * (1 + np.abs(after.objective))
+    def has_converged(self, before: Batch, after: Batch, loosest: float = np.inf) -> np.ndarray:
+        return after.objective - before.objective <= min(self.tol, loosest) * (1 + np.abs(after.objective))
 
     def converge(self, batch: Batch, move: Callable[[Batch], Batch] | None = None) -> None:
         """Run candidates to convergence, by plain iterations or by ``move``, and enter their optima."""
