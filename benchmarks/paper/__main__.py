@@ -16,6 +16,7 @@ STUDIES = {
     "ais": continuous.ais,
     "why": why.why,
     "simulated-2": categorical.simulated_2,
+    "simulated-2-variations": categorical.simulated_2_variations,
     "simulated-3": categorical.simulated_3,
     "mentioned": continuous.mentioned,
     "simulated-1": continuous.simulated_1,

@@ -130,8 +130,16 @@ def simulated_2(study):
     truth = large.data.groupby(large.target).mean().assign(share=large.target.value_counts(normalize=True))
     study.figure("truth", draw_estimates({"The generating classes": truth}))
 
-    # The paper's own draw is not published, so show how much the rates owe to the draw.
-    cheap = {name: strategies[name] for name in ("random", "pyramid", "BIA", "short runs")}
+
+def simulated_2_variations(study):
+    """The paper gives neither its draw of the data nor its tolerance, so vary both."""
+    cheap = {"random": init.Random(), "pyramid": init.Pyramid(32), "BIA": init.BIA(10, 10)}
+    loose = LatentClassAnalysis(4, tol=1e-5)
+    sized = {n: datasets.make_simulated_2(n, SEED).data for n in (1000, 5000)}
+    hits = {
+        n: study.compare(loose, data, cheap, 100, tolerance=0.5).table_["hits"] for n, data in sized.items()
+    }
+    study.table("loose-tolerance", hits)
     estimator = LatentClassAnalysis(4, tol=TOL)
     draws = [datasets.make_simulated_2(500, seed).data for seed in range(study.repeats(10))]
     study.table(

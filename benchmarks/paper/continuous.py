@@ -55,11 +55,11 @@ def moved(fit, other):
 
 
 def draw_athletes(ax, data, fit, other):
-    ax.scatter("BMI", "Bfat", data=data, c=np.array(["#0072B2", "#E69F00"])[fit.labels_], s=14)
+    ax.scatter(data["BMI"], data["Bfat"], c=np.array(["#0072B2", "#E69F00"])[fit.labels_], s=14)
     crossed = data[moved(fit, other)]
     ax.scatter("BMI", "Bfat", data=crossed, c="k", marker="x", s=40, label=f"{len(crossed)} change cluster")
-    ax.set(xlabel="Body mass index", ylabel="Body fat, %")
-    ax.legend(frameon=False)
+    ax.set(xlabel="Body mass index", ylabel="Body fat, %", ylim=(3, 42))
+    ax.legend(loc="upper left", fontsize="small", handletextpad=0.1)
 
 
 class SharedAnnealing(init.Annealing):
@@ -69,14 +69,18 @@ class SharedAnnealing(init.Annealing):
         batch = super()._stage(search, batch, nu)
         shares = search.problem.responsibilities(batch.parameters)
         alike = np.abs(relabel(shares, shares[0], search.problem.weights) - shares[0]).max() < 1e-4
-        return search.keep(batch, batch.best(1), "merged") if alike and shares.max() > 0.99 else batch
+        separated = shares.max(axis=2).min() > 0.99
+        if alike and separated and np.ptp(batch.objective) < 1e-3:
+            return search.keep(batch, batch.best(1), "merged")
+        return batch
 
 
 def ais_annealing(study):
     annealing = SharedAnnealing(0.001, 0.99, 100, n_starts=study.repeats(1000))
     model = GaussianMixture(2, "EEV", init=annealing, tol=TOL, max_iter=100_000, random_state=SEED)
     ends = model.fit(datasets.load_ais().data).search_.candidates
-    study.table("ends", ends.round(1).value_counts(["fate", "iterations", "objective"]))
+    ends["objective"] = ends["objective"].round(1).where(ends["fate"] != "merged")
+    study.table("ends", ends.value_counts(["fate", "iterations", "objective"], dropna=False))
 
 
 def mentioned(study):
