@@ -1,7 +1,17 @@
 import argparse
 import importlib
 
-BENCHMARKS = ["optima", "time_to_best", "iteration", "grid", "scale", "parallel", "strategies", "calibration"]
+BENCHMARKS = [
+    "optima",
+    "time_to_best",
+    "iteration",
+    "acceleration",
+    "grid",
+    "scale",
+    "parallel",
+    "strategies",
+    "calibration",
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -84,9 +84,8 @@ class Grid:
             return -2 * cell.objective
         if (place, cell.objective) not in self._scores:
             problem = cell.estimator._problem(self.data)
-            score = -2 * cell.objective + problem.n_parameters * PENALTIES[self.criterion](
-                problem.n_observations
-            )
+            penalty = PENALTIES[self.criterion](problem.n_observations)
+            score = -2 * cell.objective + penalty * problem.n_parameters
             if self.criterion == "icl":
                 score += doubt(problem.responsibilities(cell.seed().parameters)[0], problem.weights)
             self._scores[place, cell.objective] = score

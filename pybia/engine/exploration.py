@@ -34,7 +34,7 @@ FEWEST_IN_A_BATCH = 4
 SUBSAMPLE = 20_000  # holds 200 rows of a 1% class
 ROWS_A_PARAMETER = 10
 POLISHED = 8
-REFINEMENT = 1e-4
+REFINEMENT = 1e-4  # of the tolerance
 REFINING_LAPS = 40
 
 
@@ -71,12 +71,13 @@ def explore(search: Search, plan: Plan) -> None:
         return
     size = round(max(plan.effort, 1) * max(SUBSAMPLE, ROWS_A_PARAMETER * problem.n_parameters))
     sample = problem.subsample(search.rng, size) if problem.n_rows > 2 * size else None
-    if sample is None:
+    if sample is not None:
+        rehearsal = search.branch(sample.quickened())
+        _rounds(rehearsal, plan)
+        take_up(rehearsal.optima, search, plan)
+    # A sample can be degenerate where the data are not, as when it misses a column's few other values.
+    if sample is None or not search.optima:
         _rounds(quickened(search), plan)
-        return
-    rehearsal = search.branch(sample.quickened())
-    _rounds(rehearsal, plan)
-    take_up(rehearsal.optima, search, plan)
 
 
 def quickened(search: Search) -> Search:
@@ -180,11 +181,10 @@ def refine(search: Search) -> None:
     quick, best = quickened(search), search.optima[0]
     accelerate = Squarem(quick)
     for _ in range(REFINING_LAPS):
-        moved = accelerate(best.batch) if best.batch.iterations[0] < search.max_iter else best.batch
-        gain = moved.objective[0] - best.objective
-        if (
-            not gain > search.tol * REFINEMENT * abs(best.objective)
-            or quick.problem.spurious(moved.parameters)[0]
-        ):
+        if best.batch.iterations[0] >= search.max_iter:
+            return
+        moved = accelerate(best.batch)
+        gained = moved.objective[0] - best.objective > REFINEMENT * search.tol * abs(best.objective)
+        if not gained or quick.problem.spurious(moved.parameters)[0]:
             return
         best.batch = quick.record(moved)

@@ -7,6 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
 from pybia.families.block import sample_network
+from pybia.families.gaussian import GaussianProblem
 
 
 @pytest.mark.parametrize(
@@ -106,3 +107,13 @@ def test_samples_follow_the_fit():
     assert adjacency.toarray()[labels == 0][:, labels == 1].mean() == pytest.approx(
         blocks.connectivity_[0, 1], abs=0.01
     )
+
+
+def test_a_column_that_is_constant_in_the_subsample_does_not_end_the_search(monkeypatch):
+    rows = np.random.default_rng(0).normal(size=(400, 2))
+    rows[:200, 0], rows[2:, 1] = rows[:200, 0] + 8, 0
+    monkeypatch.setattr("pybia.engine.exploration.SUBSAMPLE", 100)
+    monkeypatch.setattr(GaussianProblem, "subsample", lambda p, *_: p.on_rows(p.rows[:100], p.weights[:100]))
+    model = GaussianMixture(2, "EEI", random_state=0).fit(rows)
+    assert set(model.search_.candidates["observations"]) == {100, 400}
+    assert "subsample" not in set(model.search_.candidates["origin"])

@@ -17,8 +17,11 @@ def exceptions(estimator):
     check = "check_sample_weight_equivalence_on_dense_data"
     if isinstance(estimator, LatentClassAnalysis):
         return {check: "It predicts on values that the fit never saw, which is an error for categories."}
-    return {check: "Its 30 columns of 9 rows have no full covariance."} if estimator.covariance_type == "VVV" else {}
-
+    return (
+        {check: "Its 30 columns of 9 rows have no full covariance."}
+        if estimator.covariance_type == "VVV"
+        else {}
+    )
 
 
 @pytest.mark.filterwarnings("ignore::pybia.DataWarning")
