@@ -17,6 +17,7 @@ nb_merge_streams = True
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+strip_signature_backslash = True  # without it, loglik_ loses its underscore
 
 html_theme = "furo"
 html_title = f"pybia {release}"

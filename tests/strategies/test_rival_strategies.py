@@ -19,10 +19,7 @@ def test_every_rival_solves_an_easy_problem_of_every_family(strategy):
     carcinoma = LatentClassAnalysis(2, **settings).fit(datasets.load_carcinoma().data)
     assert carcinoma.loglik_ == pytest.approx(-317.2568, abs=1e-3)
     blocks = StochasticBlockModel(2, **settings).fit(TWO_CLIQUES)
-    assert np.isfinite(blocks.lower_bound_)
-    # Annealing evens out the memberships, and in a block model even memberships are a stable maximum.
-    if not isinstance(strategy, init.Annealing):
-        assert blocks.labels_.tolist() == [0] * 8 + [1] * 8
+    assert blocks.labels_.tolist() == [0] * 8 + [1] * 8
 
 
 @pytest.mark.parametrize("strategy", RIVALS, ids=repr)
