@@ -76,7 +76,8 @@ class CustomMixture(Mixture):
     ----------
     parameters_ : dict of ndarray
         What ``maximize`` returned, for the best candidate, with the largest component first.
-    weights_, labels_ : ndarray
+    weights_ : ndarray of shape (n_components,)
+    labels_ : ndarray of shape (n_samples,)
     loglik_ : float
     search_ : SearchReport
     """
