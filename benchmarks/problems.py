@@ -7,8 +7,14 @@ import networkx
 import pandas as pd
 
 import pybia
+from benchmarks import planted
 
 HIT = 0.05
+SIMULATED = {
+    "crowd": lambda: planted.measurements(600, 6, 16, distance=12)[0],
+    "classes": lambda: planted.answers(500, 20, 16)[0],
+    "blocks": lambda: planted.network(400, 10)[0],
+}
 OWN_LIST = Path(__file__).with_name("problems.csv")
 
 
@@ -69,6 +75,8 @@ def _data(name, family, folder):
     path = folder / f"{name}.csv"
     if not path.exists() and hasattr(pybia.datasets, f"load_{name}"):
         return getattr(pybia.datasets, f"load_{name}")().data
+    if not path.exists() and name in SIMULATED:
+        return SIMULATED[name]()
     table = pd.read_csv(path)
     if family == "sbm":
         return networkx.to_pandas_adjacency(networkx.from_edgelist(table.iloc[:, :2].to_numpy()), dtype=int)

@@ -35,8 +35,9 @@ def add_arguments(parser):
 
 def measure(problem, strategies, arguments):
     """Each strategy's hit rate and mean number of iterations."""
-    settings = {"best": problem.best_known, "random_state": 0, "n_jobs": arguments.jobs, "progress": False}
+    settings = {"random_state": 0, "n_jobs": arguments.jobs, "progress": False}
     runs = pybia.compare(problem.estimator(), problem.data, strategies, arguments.repeats, **settings).runs_
+    runs["hit"] = problem.hits(runs["objective"])  # against the listed value, even where a run betters it
     return runs.groupby(level=0, sort=False)[["hit", "iterations"]].mean()
 
 
@@ -60,13 +61,13 @@ def at_equal_cost(problem, arguments):
 
 
 def without_each_part(problem, arguments):
-    plans = {"nothing": SMALL, "averaging": replace(SMALL, averages=False)}
+    plans = {"all parts": SMALL, "no averaging": replace(SMALL, averages=False)}
     for field, mix in (("starts", STARTS), ("moves", MOVES)):
         for name in mix:
-            plans[name] = replace(
+            plans[f"no {name}"] = replace(
                 SMALL, **{field: {other: kind for other, kind in mix.items() if other != name}}
             )
-    return measure(problem, {f"without {name}": Planned(plan) for name, plan in plans.items()}, arguments)
+    return measure(problem, {name: Planned(plan) for name, plan in plans.items()}, arguments)
 
 
 def run(arguments):

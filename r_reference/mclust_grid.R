@@ -12,14 +12,15 @@ soundness <- function(data, fit, model) {
   if (aligned) pooled <- diag(diag(pooled))
   precisions <- lapply(sigma, solve, tol = 0)
   volumes <- sapply(sigma, det)^(1 / ncol(data))
-  thinness <- if (substr(model, 2, 2) == "V") {
+  small <- sizes < 2 * (if (aligned) 2 else ncol(data) + 1) + 3
+  free <- substr(model, 2, 2) == "V" || (substr(model, 3, 3) == "V" && all(small))
+  thinness <- if (free) {
     sapply(precisions, function(precision) max(Re(eigen(precision %*% pooled)$values)))
   } else {
     weighted.mean(volumes, sizes) / volumes
   }
-  defining <- if (substr(model, 2, 2) == "V" && !aligned) ncol(data) + 1 else 2
+  defining <- if (free && !aligned) ncol(data) + 1 else 2
   thin <- thinness > ifelse(sizes < defining + 1.5, sqrt(1000), 1000)
-  small <- sizes < 2 * (if (aligned) 2 else ncol(data) + 1) + 3
   thinness <- max(0, thinness[small])
   collapsed <- max(sapply(precisions, diag) * diag(pooled)) >= 1e11
   list(smallest_size = round(min(sizes), 2), thinness = signif(thinness, 3), sound = !collapsed && !any(thin & small))

@@ -119,6 +119,10 @@ def _check(estimator: Any, data: Any, sample_weight: Any) -> Any:
         raise InputError('A given start cannot serve simulated data. Set init to "auto" or a strategy.')
     if hasattr(data, "__dask_graph__"):
         raise InputError("The test simulates every row in memory. Pass data.compute(), or a sample of it.")
+    if sample_weight is None and hasattr(estimator, "_data") and estimator._data.weights.max() > 1:
+        raise InputError(
+            "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
+        )
     estimator._check_settings()
     checked = estimator._check(data, sample_weight)
     if (checked.weights % 1).any():

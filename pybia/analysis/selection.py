@@ -82,7 +82,9 @@ class Selection:
         title += f" ({MODELS_SHOWN} of {total} shown)." if len(ranking) > MODELS_SHOWN else "."
         if len(ranking) < total:
             title += f" {total - len(ranking)} could not be fitted; table_ gives the reasons."
-        hidden = ["reason", "search", "sabic", "caic", "aic", "icl", "converged"]
+        if doubtful := ranking["caution"].notna().sum():
+            title += f" {doubtful} call for caution; table_ gives the causes."
+        hidden = ["reason", "caution", "search", "sabic", "caic", "aic", "icl", "converged"]
         shown = [column for column in ranking if column not in hidden or column == self.criterion]
         return title, ranking[shown].head(MODELS_SHOWN).round(3)
 
@@ -185,8 +187,15 @@ def _conclude(grid: Grid, settings: list[dict[str, Any]]) -> Selection:
         if isinstance(outcome, str):
             rows.append({**own, "reason": outcome})
         else:
-            rows.append({**own, **fit_criteria(outcome), "search": "full" if cell.thorough else "brief"})
-    columns = [*settings[0], *fit_criteria(fitted[0]), "search", "reason"]
-    types = {"n_parameters": "Int64", "times_reached": "Int64", "converged": "boolean", "reason": object}
+            depth, caution = "full" if cell.thorough else "brief", " ".join(outcome._model_cautions()) or None
+            rows.append({**own, **fit_criteria(outcome), "search": depth, "caution": caution})
+    columns = [*settings[0], *fit_criteria(fitted[0]), "search", "caution", "reason"]
+    types = {
+        "n_parameters": "Int64",
+        "times_reached": "Int64",
+        "converged": "boolean",
+        "caution": object,
+        "reason": object,
+    }
     table = pd.DataFrame(rows, columns=columns).astype(types)
     return Selection([None if isinstance(each, str) else each for each in outcomes], table, grid.criterion)

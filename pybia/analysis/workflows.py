@@ -41,7 +41,9 @@ def mclust(
     frame = as_frame(np.reshape(data, (-1, 1)) if np.ndim(data) == 1 and not hasattr(data, "iloc") else data)
     if model_names is None:
         model_names = UNIVARIATE_NAMES if frame.shape[1] == 1 else NAMES
-    _refuse(settings, n_components="G", covariance_type="model_names", modelNames="model_names")
+    _check_names(
+        settings, GaussianMixture, n_components="G", covariance_type="model_names", modelNames="model_names"
+    )
     estimator = GaussianMixture(random_state=random_state, **settings)
     options = {"criterion": criterion, "sample_weight": sample_weight, "n_jobs": n_jobs}
     return select(estimator, frame, G, covariance_type=model_names, **options)
@@ -87,7 +89,15 @@ def polca(
         if covariates is not None:
             raise InputError("Name the covariates in the formula or in covariates=, not in both.")
         items, covariates = split_formula(formula, list(frame.columns))
-    _refuse(settings, n_components="nclass", items="formula", maxiter="max_iter", nrep="init")
+    restarts = "the default search, which makes many starts, or init=pybia.init.Random(10)"
+    _check_names(
+        settings,
+        LatentClassAnalysis,
+        n_components="nclass",
+        items="formula",
+        maxiter="max_iter",
+        nrep=restarts,
+    )
     estimator = LatentClassAnalysis(items=items, covariates=covariates, random_state=random_state, **settings)
     if na_rm:
         incomplete = (estimator._check(frame, sample_weight).codes < 0).any(axis=1)
@@ -95,6 +105,11 @@ def polca(
     return select(estimator, frame, nclass, criterion=criterion, sample_weight=sample_weight, n_jobs=n_jobs)
 
 
-def _refuse(settings: dict[str, Any], **ours: str) -> None:
-    for name in ours.keys() & settings.keys():
-        raise InputError(f"Here {name} is set through {ours[name]}.")
+def _check_names(settings: dict[str, Any], estimator: type, **ours: str) -> None:
+    """Refuse R's argument names with ours, and those that the call itself sets."""
+    ours |= {"weights": "sample_weight", "verbose": "progress", "seed": "random_state"}
+    known = sorted(set(estimator().get_params()) - set(ours))
+    for name in settings:
+        if name not in known:
+            cure = f"Use {ours[name]}." if name in ours else f"Further settings are {', '.join(known)}."
+            raise InputError(f"There is no argument {name} here. {cure}")

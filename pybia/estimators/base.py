@@ -18,6 +18,7 @@ from pybia.engine.problem import Problem
 from pybia.engine.search import Search
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.init.strategy import as_strategy
+from pybia.inputs.table import refuse_reordered
 from pybia.limits import require_memory
 from pybia.runtime import one_thread, progress_bar
 from pybia.settings import as_generator, check_count, check_number
@@ -78,7 +79,22 @@ class Estimator(BaseEstimator, ABC):
 
     def _cautions(self) -> list[str]:
         """What a user must know about the data and the model; each is also a warning of ``fit``."""
-        return list(self._data.notes)
+        return [*self._data.notes, *self._model_cautions()]
+
+    def _model_cautions(self) -> list[str]:
+        return []
+
+    def _defining_settings(self) -> tuple[Any, ...]:
+        names = ("n_components", "covariance_type", "block_prior", "link_prior")
+        return tuple(np.ravel(getattr(self, name, None)).tolist() for name in names)
+
+    def _require_fit(self) -> None:
+        """For what describes the fit in terms of the settings."""
+        check_is_fitted(self)
+        if self._fitted_settings != self._defining_settings():
+            raise InputError(
+                "The model's settings were changed after it was fitted. Restore them, or fit it again."
+            )
 
     def _fit_input(self, X: Any, sample_weight: Any) -> Self:
         self._fit_data(self._check(X, sample_weight))._warn()
@@ -94,6 +110,7 @@ class Estimator(BaseEstimator, ABC):
     def _fit_data(self, data: Any) -> Self:
         """Fit checked data, without warnings."""
         strategy = as_strategy(self.init)
+        refuse_reordered("init", self.init, data.index)
         search = self._new_search(data, as_generator(self.random_state))
         with self._working(search):
             strategy.run(search)
@@ -145,6 +162,7 @@ class Estimator(BaseEstimator, ABC):
         self._data, self._fits, self._rank, self.search_, self._totals = data, fits, rank, report, totals
         self.converged_ = bool(report.optima["converged"].iloc[rank])
         self.n_iter_ = int(report.optima["iterations"].iloc[rank])
+        self._fitted_settings = self._defining_settings()
         self._describe()
         self._labels = self.labels_
         if totals is not None:
@@ -172,7 +190,7 @@ class Estimator(BaseEstimator, ABC):
 
     def rival(self, rank: int) -> Self:
         """Another optimum of the search, as a fitted model; ``rank`` is its row in ``search_.optima``."""
-        check_is_fitted(self)
+        self._require_fit()
         check_count("rank", rank, least=0)
         if rank >= len(self._fits):
             raise InputError(
@@ -184,19 +202,19 @@ class Estimator(BaseEstimator, ABC):
         """The distinct optima: how far below the best each lies, and which rows it classifies differently."""
         from pybia.analysis.rivals import rival_table
 
-        check_is_fitted(self)
+        self._require_fit()
         return rival_table(self)
 
     def summary(self) -> "Summary":
         """The fit and its evidence, to print or to display. Its ``tables`` are data frames."""
         from pybia.report.summary import summarize
 
-        check_is_fitted(self)
+        self._require_fit()
         return summarize(self)
 
     def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
         """Draw the fit with matplotlib, and return the axes. The kinds are listed in ``docs/plots.md``."""
         from pybia.report.plots import plot_model
 
-        check_is_fitted(self)
+        self._require_fit()
         return plot_model(self, kind, ax=ax, **options)

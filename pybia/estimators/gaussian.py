@@ -8,9 +8,10 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pybia.errors import InputError
-from pybia.estimators.mixture import Mixture
+from pybia.estimators.mixture import Mixture, twin_caution
 from pybia.families.covariance import Structure, structure_for
 from pybia.families.gaussian import GaussianProblem
+from pybia.families.linalg import diagonals
 from pybia.families.partitioned import Encoder
 from pybia.inputs.continuous import ContinuousData, check_continuous, numeric_values
 from pybia.inputs.partitions import Partition
@@ -18,7 +19,6 @@ from pybia.inputs.table import has_names, listed, require_columns
 from pybia.limits import require_memory
 from pybia.settings import as_generator, check_count, check_number
 
-FEWEST_ROWS_A_COMPONENT = 3
 MOST_FULL_COVARIANCE_COLUMNS = 1500
 MATRICES_IN_A_SEARCH = 200  # d by d, for each component: a small batch, its steps and the optima kept
 
@@ -141,14 +141,17 @@ class GaussianMixture(Mixture):
         groups, d = self.means_.shape
         self.n_parameters_ = groups - 1 + groups * d + self._structure(self._data).n_parameters(groups, d)
 
-    def _cautions(self) -> list[str]:
-        cautions, groups = super()._cautions(), len(self.means_)
-        if groups > 1 and self.n_observations_ < FEWEST_ROWS_A_COMPONENT * groups:
+    def _model_cautions(self) -> list[str]:
+        cautions, (groups, d) = [], self.means_.shape
+        rows = max(self.n_observations_, int(np.count_nonzero(self._data.weights)))
+        if groups > 1 and self.n_parameters_ > rows * d / 2:
             cautions.append(
-                f"{self.n_observations_:g} rows are too few for {groups} components: the fit follows single "
-                "rows, and information criteria do not hold. Use fewer components."
+                f"{rows:g} rows are too few for {self.n_parameters_} parameters: the fit follows single rows, "
+                "and information criteria do not hold. Use fewer components or a simpler structure."
             )
-        return cautions
+        covariances = self._fit.covariances
+        spreads = np.sqrt(covariances if covariances.ndim == 2 else diagonals(covariances))
+        return cautions + twin_caution(np.hstack([self.means_, spreads]) / np.tile(spreads[0], 2))
 
     @property
     def covariances_(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from pybia.estimators.mixture import Mixture
+from pybia.estimators.mixture import Mixture, twin_caution
 from pybia.families.latent_class import LatentClassProblem
 from pybia.families.latent_regression import LatentRegressionProblem
 from pybia.families.partitioned import Encoder
@@ -21,6 +21,8 @@ from pybia.inputs.categorical import (
 )
 from pybia.inputs.partitions import Partition
 from pybia.settings import as_generator, check_count
+
+SEPARATED = -18.0  # a log class share, near where EM stops on its way to zero
 
 
 def _answers(
@@ -119,8 +121,8 @@ class LatentClassAnalysis(Mixture):
         names = pd.Index(data.design.names, name="term")
         self.coefficients_ = pd.DataFrame(fit.coefficients[1:].T, index=names, columns=classes[1:])
 
-    def _cautions(self) -> list[str]:
-        data, cautions = self._data, super()._cautions()
+    def _model_cautions(self) -> list[str]:
+        data, cautions = self._data, []
         free_cells = math.prod(data.n_categories.tolist()) - 1
         if data.design.terms:
             free_cells *= len(data.covariate_patterns[0])
@@ -129,7 +131,13 @@ class LatentClassAnalysis(Mixture):
                 f"The model is not identified: it has {self.n_parameters_} parameters, and the table of answers "
                 f"has {free_cells} free cells. Other estimates fit equally well. Use fewer classes or more items."
             )
-        return cautions
+        if data.design.terms and self._fit.log_priors(data.covariate_patterns[0]).min() < SEPARATED:
+            cautions.append(
+                "The covariates rule a class out for some rows (separation), so coefficients head for infinity, "
+                "and they and their errors mean little. Group or drop covariates, or see whether rivals() "
+                "holds a fit without this note."
+            )
+        return cautions or twin_caution(self._fit.probabilities)
 
     def _log_joint(self, frame: pd.DataFrame | None) -> np.ndarray:
         data = self._data

@@ -23,6 +23,17 @@ def normalized(log_joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return shares / totals, top + np.log(totals)
 
 
+def twin_caution(table: np.ndarray) -> list[str]:
+    """A caution if two components, each a row of unit-free parameters, are one and the same."""
+    for first, own in enumerate(table):
+        twins = first + 1 + np.flatnonzero(np.abs(table[first + 1 :] - own).max(axis=1) < 1e-7)
+        if twins.size:
+            return [
+                f"Components {first} and {twins[0]} are identical, so this is the fit of a smaller model."
+            ]
+    return []
+
+
 class Mixture(DensityMixin, Estimator):
     loglik_: float
 
@@ -48,6 +59,15 @@ class Mixture(DensityMixin, Estimator):
         """Each row's membership probabilities, of shape (n_samples, n_components); lazy for Dask data."""
         check_is_fitted(self)
         return lazy_posterior(self, X) if is_lazy(X) else super().predict_proba(X)
+
+    def _cautions(self) -> list[str]:
+        weights, cautions = self._data.weights, super()._cautions()
+        if weights.sum() < np.count_nonzero(weights) / 2:
+            cautions.append(
+                f"The weights of {np.count_nonzero(weights):,} rows sum to {weights.sum():g}. Weights count as "
+                "frequencies, so that sum is the n in BIC and in standard errors. Rescale them to the sample size."
+            )
+        return cautions
 
     def _counted(self, frame: pd.DataFrame) -> np.ndarray:
         """Which new rows enter the likelihood and its n."""
@@ -133,5 +153,5 @@ class Mixture(DensityMixin, Estimator):
         """
         from pybia.analysis.standard_errors import standard_errors
 
-        check_is_fitted(self)
+        self._require_fit()
         return standard_errors(self, **options)

@@ -31,6 +31,10 @@ def fit_partitions(model: "Mixture", X: Any, sample_weight: Any) -> None:
     size = round(SUBSAMPLE * max(getattr(strategy, "effort", 1), 1))
     sample, n_rows = draw_sample(partitions, size, model._values_to_see, rng)
     data = model._check(*sample)
+    if sample_weight is None and len(sample.frame) == n_rows:
+        model._fit_data(data)
+        model.labels_ = lazy_posterior(model, X).argmax(axis=1)
+        return
     note = (
         f"The fit used all {n_rows:,} rows, but the model holds a sample of {len(sample.frame):,}, on which "
         "its tables of rows and its plots rest. predict(data) classifies all rows, lazily."

@@ -37,20 +37,30 @@ def spurious(structure: Structure, parameters: Parameters, min_variance_ratio: f
     sizes, roots, pooled = parameters["sizes"], parameters["roots"], parameters["pooled"]
     d = roots.shape[-1]
     small = sizes < enough_rows(structure, d)
-    if not small.any():
-        return small[:, 0]
+    if not (small.any() and min_variance_ratio):
+        return np.zeros(len(sizes), dtype=bool)
+    # A shared shape keeps a component from flattening. With free axes, only if a large component holds it.
+    held = np.full((len(sizes), 1), structure.shape != "V")
+    if structure.orientation == "V":
+        held &= ~small.all(axis=1, keepdims=True)
+    volumes = np.exp(parameters["log_det"] / d)
+    thinness = ((sizes * volumes).sum(axis=1) / sizes.sum(axis=1))[:, None] / volumes
+    free = small & ~held
+    if free.any():
+        own, others = roots[free], pooled[np.nonzero(free)[0]]
+        if structure.axis_aligned:
+            thinness[free] = (own**2 * others).max(axis=1)
+        else:
+            thinness[free] = _largest_eigenvalues(transposed(own) @ others @ own, min_variance_ratio**-0.5)
     # With at most one row to spare, chance alone makes thin components, so the bar is the square root.
-    defining = d + 1 if structure.shape == "V" and not structure.axis_aligned else 2
+    defining = np.where(held | structure.axis_aligned, 2, d + 1)
     least = np.where(sizes < defining + 1.5, np.sqrt(min_variance_ratio), min_variance_ratio)
-    if structure.shape != "V":
-        # With one shape for all, a component can be thinner than the others through its volume alone.
-        volumes = np.exp(parameters["log_det"] / d)
-        thinness = ((sizes * volumes).sum(axis=1) / sizes.sum(axis=1))[:, None] / volumes
-    elif structure.axis_aligned:
-        thinness = (roots**2 * pooled[:, None]).max(axis=2)
-    else:
-        relative = transposed(roots) @ pooled[:, None] @ roots
-        thinness = np.einsum("jgaa->jg", relative)  # bounds the largest eigenvalue, and spares most of them
-        suspects = small & (thinness * least > 1)
-        thinness[suspects] = np.linalg.eigvalsh(relative[suspects])[:, -1]
     return (small & (thinness * least > 1)).any(axis=1)
+
+
+def _largest_eigenvalues(matrices: np.ndarray, harmless: float) -> np.ndarray:
+    """Exact above ``harmless``. Below it the trace stands in, which spares most decompositions."""
+    values = np.einsum("caa->c", matrices)
+    doubtful = np.isfinite(values) & (values > harmless)
+    values[doubtful] = np.linalg.eigvalsh(matrices[doubtful])[:, -1]
+    return values

@@ -156,6 +156,9 @@ class GaussianProblem(RowProblem):
         shares = sizes / total
         offsets = np.log(shares) - parameters["log_det"] / 2 + self.log_constant
         lost = degeneracy.collapsed(shares, precisions, within, self.variances)
+        if not self.structure.axis_aligned:
+            # A column that is constant in every component leaves eigenvalues that are only rounding noise.
+            lost |= (within < degeneracy.COLLAPSED_AGAINST_TOTAL * self.variances).any(axis=1)
         amplification = (precisions * (means**2 + within[:, None])).max(axis=(1, 2))
         offsets[lost], amplification[lost] = np.nan, 0.0
         parameters.update(sizes=sizes.copy(), means=means.copy(), offsets=offsets, pooled=pooled)

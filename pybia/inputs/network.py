@@ -22,6 +22,10 @@ class Network:
     notes: tuple[str, ...] = ()
 
     @property
+    def index(self) -> pd.Index:
+        return self.nodes
+
+    @property
     def row_map(self) -> RowMap:
         return RowMap(np.arange(len(self.nodes)), np.ones(len(self.nodes)))
 

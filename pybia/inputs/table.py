@@ -26,6 +26,8 @@ def as_frame(X: Any) -> pd.DataFrame:
         raise InputError("Sparse input is for networks only. Convert it with X.toarray().")
     if isinstance(X, str):
         raise InputError(f"Expected data, not the text {X!r}. Read a file with pybia.read_table(path).")
+    if hasattr(X, "data") and hasattr(X, "target") and not isinstance(X, pd.DataFrame | pd.Series):
+        raise InputError("This is a data set with its description. Pass its .data.")
     if isinstance(X, pd.Series):
         X = X.to_frame()
     elif hasattr(X, "to_pandas"):
@@ -57,7 +59,8 @@ def require_columns(frame: pd.DataFrame, wanted: Iterable[Hashable]) -> None:
 
 def like_training(X: Any, columns: pd.Index, model: str) -> pd.DataFrame:
     """New rows under the training columns: by name where both have names, or else by position."""
-    frame = as_frame(X)
+    one_row = isinstance(X, pd.Series) and has_names(columns) and X.index.isin(columns).any()
+    frame = as_frame(X.to_frame().T.infer_objects() if one_row else X)
     if has_names(frame.columns) and has_names(columns):
         return frame
     if frame.shape[1] != len(columns):
@@ -73,17 +76,28 @@ def listed(values: Iterable[Any], most: int = 8) -> str:
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
 
 
+def refuse_reordered(name: str, values: Any, index: pd.Index) -> None:
+    """Values go by position, so labels that say otherwise are a mistake."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return
+    own = values.index
+    if len(own) == len(index) and not own.equals(index) and own.is_unique and own.isin(index).all():
+        raise InputError(
+            f"{name} has the data's index in another order. Align it with {name}.loc[data.index], "
+            f"or pass {name}.to_numpy() to go by position."
+        )
+
+
 def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
     """Frequency weights, one a row."""
     if sample_weight is None:
         return np.ones(len(index))
+    if isinstance(sample_weight, str):
+        raise InputError(
+            f"sample_weight takes the weights themselves: pass data[{sample_weight!r}], and leave that column out."
+        )
     if isinstance(sample_weight, pd.Series):
-        own = sample_weight.index
-        if len(own) == len(index) and not own.equals(index) and own.is_unique and own.isin(index).all():
-            raise InputError(
-                "sample_weight has the data's index in another order. Align it with weights.loc[data.index], "
-                "or pass weights.to_numpy() to go by position."
-            )
+        refuse_reordered("sample_weight", sample_weight, index)
         sample_weight = sample_weight.to_numpy(dtype=object, na_value=np.nan)
     try:
         weights = np.array(np.asarray(sample_weight), dtype=float)

@@ -1,6 +1,5 @@
 """Save a fitted model, and load it again."""
 
-import math
 import os
 from typing import Any
 
@@ -60,7 +59,7 @@ def pack_model(model: Estimator) -> Record:
         )
     if not hasattr(model, "search_"):
         raise InputError("This model is not fitted, so there is nothing to save. Call fit first.")
-    _require_fitted_settings(model)
+    model._require_fit()
     data, optima = FAMILIES[name].pack(model._data, model._fits)
     totals = model._totals
     return {
@@ -83,17 +82,6 @@ def unpack_model(document: Record) -> Estimator:
         document["chosen"],
         totals=totals and (totals["n_observations"], totals["logliks"]),
     )
-
-
-def _require_fitted_settings(model: Estimator) -> None:
-    """Loading derives the parameter count and the bound from the settings, so they must be the fit's."""
-    if model.n_components == len(model.weights_):
-        rebuilt = model.rival(model._rank)
-        if rebuilt.n_parameters_ == model.n_parameters_ and math.isclose(
-            rebuilt._objective, model._objective
-        ):
-            return
-    raise InputError("The model's settings were changed after it was fitted. Restore them, or fit it again.")
 
 
 def _pack_search(report: SearchReport) -> Record:

@@ -77,7 +77,7 @@ def _code(name: str) -> str:
 def _start() -> tuple[Any, Any, int]:
     """rpy2's interface, the environment that holds ``session.R``, and the process that owns them."""
     try:
-        with warnings.catch_warnings():
+        with _library_path_kept(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # rpy2 remarks on threads and on R's environment variables
             from rpy2 import rinterface
 
@@ -88,6 +88,18 @@ def _start() -> tuple[Any, Any, int]:
     except Exception as error:  # an rpy2 that does not suit R fails in many ways besides ImportError
         raise RUnavailableError(why_r_fails(error)) from error
     return rinterface, home, os.getpid()
+
+
+@contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """rpy2 adds R's folders to it, from which a later worker process could load another Python's library."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if before is not None:
+            os.environ["LD_LIBRARY_PATH"] = before
 
 
 def _evaluate(function: str, *arguments: Any) -> Any:

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
 
-from pybia import DegenerateFitError, GaussianMixture, InputError, datasets, init, runtime
+from pybia import DataWarning, DegenerateFitError, GaussianMixture, InputError, datasets, init, runtime
 from pybia.engine.search import Search
 
 IRIS = datasets.load_iris().data
@@ -144,3 +144,64 @@ def test_what_cannot_fit_in_memory_is_refused_with_an_alternative(model, shape, 
     monkeypatch.setenv("PYBIA_MEMORY_GB", "8")
     with pytest.raises(InputError, match=advice):
         model.fit(np.random.default_rng(0).normal(size=shape))
+
+
+@pytest.mark.parametrize("structure", ["EEV", "VEV", "EVE", "VVE", "EEE"])
+def test_a_split_on_a_yes_no_column_is_a_collapse(structure):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(40, 8)) @ rng.normal(size=(8, 8)) * np.geomspace(1, 100, 8)
+    rows[:, 4] = np.arange(40) % 2
+    for seed in range(3):
+        model = GaussianMixture(2, structure, random_state=seed).fit(rows)
+        assert model.covariances_[:, 4, 4].max() > 1e-3
+
+
+def test_free_axes_with_no_large_component_cannot_flatten():
+    rows, labels = np.random.default_rng(0).normal(size=(16, 7)), np.arange(16) % 2
+    rows[labels == 0, 0] *= 1e-2
+    rows[labels == 1, 1] *= 1e-2
+    with pytest.raises(DegenerateFitError, match="1 were spurious"):
+        GaussianMixture(2, "EEV", init=labels).fit(rows)
+    with pytest.warns(DataWarning, match="16 rows are too few"):
+        GaussianMixture(2, "EEV", init=labels, min_variance_ratio=0).fit(rows)
+
+
+def test_a_tight_pair_is_no_cluster():
+    rows = np.random.default_rng(0).normal(size=(60, 3))
+    rows[:2] = 2 + 0.1 * rows[:2]
+    with pytest.raises(DegenerateFitError, match="1 were spurious"):
+        GaussianMixture(2, "VII", init=np.arange(60) < 2).fit(rows)
+
+
+def test_identical_components_are_reported():
+    with pytest.warns(DataWarning, match="Components 0 and 1 are identical"):
+        GaussianMixture(2, init=np.full((150, 2), 0.5)).fit(IRIS)
+
+
+def test_weights_that_sum_to_one_draw_a_warning():
+    with pytest.warns(DataWarning, match="150 rows sum to 1"):
+        GaussianMixture(2, random_state=0).fit(IRIS, sample_weight=np.full(150, 1 / 150))
+
+
+def test_settings_changed_after_the_fit_do_not_mislabel_it():
+    model = GaussianMixture(2, "EEE", random_state=0).fit(IRIS).set_params(covariance_type="VVV")
+    with pytest.raises(InputError, match="fit it again"):
+        model.summary()
+
+
+def test_one_row_is_predicted_as_a_row():
+    model = GaussianMixture(2, random_state=0).fit(IRIS)
+    assert model.predict(IRIS.iloc[3]).tolist() == [model.labels_[3]]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: GaussianMixture().fit(datasets.load_iris()), r"its \.data"),
+        (lambda: GaussianMixture().fit(IRIS, sample_weight="Freq"), "weights themselves"),
+        (lambda: GaussianMixture(3, init=datasets.load_iris().target[::-1]).fit(IRIS), "another order"),
+    ],
+)
+def test_slips_are_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

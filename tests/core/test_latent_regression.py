@@ -90,3 +90,10 @@ def test_terms_expand_as_in_r(survey, right, terms):
 def test_bad_formulas_are_refused_and_never_evaluated(survey, formula, message):
     with pytest.raises(InputError, match=message):
         pybia.polca(formula, survey)
+
+
+def test_separation_is_reported(survey):
+    table = survey[:300].assign(score=survey[list("ABCDEF")].sum(axis=1) >= 3)
+    with pytest.warns(DataWarning, match="separation"):
+        selection = pybia.polca("cbind(A, B, C, D, E, F) ~ score", table, [1, 2], random_state=0)
+    assert selection.table_["caution"].notna().tolist() == [False, True]

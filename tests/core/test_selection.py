@@ -135,6 +135,8 @@ def test_na_rm_leaves_incomplete_rows_out_of_the_fit_alone():
         (lambda: pybia.mclust(IRIS, criterion="best"), "criterion"),
         (lambda: pybia.mclust(IRIS, 200), "None of the models"),
         (lambda: pybia.mclust(IRIS, modelNames="VVV"), "model_names"),
+        (lambda: pybia.polca(None, CARCINOMA, nrep=10), r"Random\(10\)"),
+        (lambda: pybia.polca(None, CARCINOMA, graphs=True), "max_iter"),
         (lambda: pybia.polca(CARCINOMA, 2), "formula comes first"),
         (lambda: pybia.select(GaussianMixture, IRIS), "estimator"),
     ],

@@ -124,3 +124,8 @@ def test_status_gives_the_versions():
     assert status.versions["R"] == in_r("as.character(getRversion())")[0]
     assert status.versions["mclust"] == in_r("format(packageVersion('mclust'))")[0]
     assert len(status.problems) == (status.versions["poLCA"] is None)
+
+
+def test_starting_r_leaves_the_library_path_of_later_processes_alone():
+    code = "import os, pybia; get = lambda: os.getenv('LD_LIBRARY_PATH'); was = get(); pybia.r.status(); "
+    assert subprocess.run([sys.executable, "-c", code + "raise SystemExit(get() != was)"]).returncode == 0

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import pybia
 from pybia import (
     DataWarning,
     GaussianMixture,
@@ -69,6 +70,7 @@ def test_the_result_depends_neither_on_workers_nor_on_how_copies_are_given():
     assert serial.replicates.tolist() == parallel.replicates.tolist()
 
 
+@pytest.mark.filterwarnings("ignore:6 rows are too few")
 def test_failed_replicates_are_reported():
     rows = np.array([0.0, 1, 2, 10, 11, 12])[:, None]
     model = GaussianMixture(1, "V", init=QUICK, min_variance_ratio=0.5)
@@ -90,3 +92,10 @@ def test_failed_replicates_are_reported():
 def test_what_cannot_be_tested_is_refused(model, options, message):
     with pytest.raises(InputError, match=message):
         bootstrap_lrt(model, datasets.load_faithful().data, **options)
+
+
+def test_a_model_fitted_with_weights_needs_them_again():
+    table = pybia.datasets.load_values().data.value_counts().reset_index()
+    model = pybia.LatentClassAnalysis(1).fit(table.iloc[:, :4], sample_weight=table["count"])
+    with pytest.raises(pybia.InputError, match="fitted with weights"):
+        pybia.bootstrap_lrt(model, table.iloc[:, :4])
