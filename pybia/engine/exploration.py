@@ -26,13 +26,13 @@ MOVES: Mix = {
     "split and merge": (moves.split_and_merge, 2),
     "reseed": (moves.reseed, 2),
     "swap": (moves.swap, 1),
-    "flip": (moves.flip, 1),
 }
 
 DEAR = 2e5  # the cost of an iteration, in nanoseconds, above which batches narrow
 FEWEST_IN_A_BATCH = 4
 SUBSAMPLE = 20_000  # holds 200 rows of a 1% class
 ROWS_A_PARAMETER = 10
+CLOSE_RIVAL = 5.0  # two optima this near the best suggest that there are more
 POLISHED = 8
 REFINEMENT = 1e-4  # of the tolerance
 REFINING_LAPS = 40
@@ -106,13 +106,15 @@ def _rounds(search: Search, plan: Plan) -> None:
     first = _fresh_starts(search, plan, n_starts)
     race.run(search, first, average=plan.averages, rivals=plan.rivals, spared=plan.rivals * n_starts // 12)
     for _ in range(plan.rounds):
+        _polish(search, 1)
         if not known:
             # The leaders turned out degenerate, so a sound optimum may lie among those that trail.
             race.run(search, _fresh_starts(search, plan, n_starts), spared=n_starts)
             continue
         support = len(search.ledger.support(known[0]))
         doubted = support < min(plan.support, n_starts // 3)
-        tried = known[0].failed_moves >= n_moves
+        rugged = len(known) > 2 and known[0].objective - known[2].objective < CLOSE_RIVAL
+        tried = known[0].failed_moves >= n_moves * (2 if rugged else 1)
         if tried and not doubted:
             return
         batches = [_local_moves(search, plan, known[0], n_moves // 3 if tried else n_moves)]
@@ -160,17 +162,21 @@ def _blends(search: Search, best: Optimum, others: list[Optimum]) -> Batch:
     return search.start(blends, "average of two optima", _lineage(search, best))
 
 
-def finish(search: Search, count: int = POLISHED) -> None:
-    """Converge the leading optima. The others are not known to be maxima, and go."""
-    fates, polished = search.ledger.fates, set[int]()
-    quick, count = quickened(search), max(round(count * _narrowing(search)), 1)
-    while rough := [each.batch for each in search.optima[:count] if each.batch.ids[0] not in polished]:
+def _polish(search: Search, count: int) -> None:
+    """Converge the leading optima. One that was only a pause on the way to a degenerate fit goes."""
+    optima, fates = search.optima, search.ledger.fates
+    while rough := [each.batch for each in optima[:count] if not each.polished]:
         batch = join(rough)
-        polished.update(batch.ids.tolist())
-        quick.converge(batch, Squarem(quick))
-        search.optima[:] = [
-            o for o in search.optima if fates[o.batch.ids[0]] not in ("collapsed", "spurious")
-        ]
+        search.converge(batch, Squarem(search))
+        optima[:] = [each for each in optima if fates[each.batch.ids[0]] not in ("collapsed", "spurious")]
+        for optimum in optima:
+            optimum.polished |= optimum.batch.ids[0] in batch.ids
+
+
+def finish(search: Search, count: int = POLISHED) -> None:
+    """Keep the leading optima, converged. The others are not known to be maxima."""
+    count = max(round(count * _narrowing(search)), 1)
+    _polish(quickened(search), count)
     del search.optima[count:]
 
 

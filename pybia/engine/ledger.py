@@ -41,6 +41,7 @@ class Optimum:
     batch: Batch
     members: list[int]
     failed_moves: int = 0
+    polished: bool = False
 
     @property
     def objective(self) -> float:
@@ -95,6 +96,6 @@ def merge_optima(optima: list[Optimum], batch: Batch, tolerance: float) -> None:
         if candidate not in optimum.members:
             optimum.members.append(candidate)
         if objective > optimum.objective or optimum.batch.ids[0] == candidate:
-            optimum.batch = batch.take([position])
+            optimum.batch, optimum.polished = batch.take([position]), False
     optima.sort(key=lambda o: -o.objective)
     del optima[MOST_OPTIMA:]

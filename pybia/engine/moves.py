@@ -5,7 +5,7 @@ Each takes the optimum's log scores (G, n) and returns starts of shape (count, G
 
 import numpy as np
 
-from pybia.engine.matching import one_hot, relabel
+from pybia.engine.matching import relabel
 from pybia.engine.problem import Problem, softmax
 from pybia.engine.starts import closeness, pick_rows, soften
 
@@ -23,12 +23,6 @@ def reseed(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count
 
 
 def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
-    """Redraw the labels from a flattened posterior, so that doubtful rows change sides."""
-    noise = rng.gumbel(size=(count, *scores.shape)) * 10 ** rng.uniform(0, 1, size=(count, 1, 1))
-    return soften(one_hot((scores + noise).argmax(axis=1), len(scores)), rng)
-
-
-def flip(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
     """Move a single row to its second choice: one that its own pull on its group may be holding there."""
     choices = np.argsort(-scores, axis=0)[:2]
     first, second = np.take_along_axis(scores, choices, axis=0)

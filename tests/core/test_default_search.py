@@ -117,3 +117,9 @@ def test_a_column_that_is_constant_in_the_subsample_does_not_end_the_search(monk
     model = GaussianMixture(2, "EEI", random_state=0).fit(rows)
     assert set(model.search_.candidates["observations"]) == {100, 400}
     assert "subsample" not in set(model.search_.candidates["origin"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_sound_fit_is_found_where_most_runs_creep_to_a_spurious_one(seed):
+    model = GaussianMixture(6, "V", random_state=seed).fit(datasets.load_galaxies().data)
+    assert model.weights_[-1] * 82 > 2.5
