@@ -14,7 +14,7 @@ from pybia.engine.starts import random_centres
 
 BATCH = 16
 FEW = 2  # iterations, whose time is taken off a longer run's, to leave out a peer's set-up
-SINGLE = 10
+SINGLE = 20
 
 
 def add_arguments(parser):
@@ -23,7 +23,12 @@ def add_arguments(parser):
 
 def make(family, n, d):
     """A problem, and a rough fit for everyone to start from."""
-    rows, groups = planted.measurements(n, d, 5, 3) if family == "gaussian" else planted.answers(n, d, 4)
+    contrast = min(1, 4 / d**0.5)  # many columns would otherwise settle every row in a few iterations
+    rows, groups = (
+        planted.measurements(n, d, 5, 3, contrast**3)
+        if family == "gaussian"
+        else planted.answers(n, d, 4, contrast)
+    )
     size, structure = (5, "VVV") if family == "gaussian" else (4, "")
     problem = Problem(f"{family}, d={d},", family, size, structure, np.nan, np.nan, pd.DataFrame(rows))
     return problem, problem.estimator(init=0.3 * np.eye(size)[groups] + 0.7 / size, max_iter=1).fit(
@@ -36,9 +41,9 @@ def fastest(repeats, function, *arguments):
 
 
 def own_run(problem, start, n_iter):
-    """Seconds for a whole ``fit``, scaled to ``n_iter`` iterations if it converged sooner, and its objective."""
+    """Seconds for a whole ``fit``, its objective, and its iterations, which are fewer if it stood still."""
     model = problem.estimator(init=start.predict_proba(problem.data), tol=0, max_iter=n_iter)
-    return timed(model.fit, problem.data)[0] * n_iter / model.n_iter_, model.loglik_
+    return timed(model.fit, problem.data)[0], model.loglik_, model.n_iter_
 
 
 def batched(problem, start, repeats):
@@ -77,14 +82,14 @@ def run(arguments):
                     f"{many[1] / loglik - 1:.0e}",
                 )
         print()
-        header(f"n=20,000, one start, {SINGLE} iterations", "pybia, ms", "Each peer's time, as a multiple")
+        header("n=20,000, one start", "Iterations", "pybia, ms", "Each peer's time, as a multiple")
         for family, d in ((family, d) for family in ("gaussian", "lca") for d in (2, 10, 50, 200)):
             problem, start = make(family, 20_000, d)
-            ours = fastest(repeats, own_run, problem, start, SINGLE)[0]
+            ours, _, n_iter = fastest(repeats, own_run, problem, start, SINGLE)
             tries = repeats if d < 200 else 1  # mclust then takes a minute
             ratios = [
-                f"{peer.name} {figure(fastest(tries, peer.iterate, problem, start, SINGLE)[0] / ours)}"
+                f"{peer.name} {figure(fastest(tries, peer.iterate, problem, start, n_iter)[0] / ours)}"
                 for peer in peers
                 if peer.supports(problem)
             ]
-            row(problem.label, figure(1000 * ours), "; ".join(ratios))
+            row(problem.label, n_iter, figure(1000 * ours), "; ".join(ratios))

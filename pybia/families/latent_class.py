@@ -117,6 +117,11 @@ class LatentClassProblem(RowProblem):
         worthwhile = self.n_rows > ROWS_A_FEATURE * self.n_features and (self.rows.min(axis=0) >= 0).any()
         return _Compact(self) if worthwhile else None
 
+    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
+        if self._compact is None:
+            return self.sums(responsibilities)
+        return self._compact.counts(self._compact.sums(responsibilities))
+
     def expect(self, parameters: Parameters) -> Step:
         coefficients = self.coefficients(parameters)
         # No score can be below the sum of all the (negative) coefficients.
@@ -124,7 +129,7 @@ class LatentClassProblem(RowProblem):
         if self._compact is None:
             return Step(parameters, *self.sweep(coefficients, moderate))
         sums, objective = self._compact.sweep(coefficients @ self._compact.basis.T, moderate)
-        return Step(parameters, np.maximum(sums @ self._compact.basis, 0), objective)
+        return Step(parameters, self._compact.counts(sums), objective)
 
     def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
         counts = slice(self.n_cells + 1)
@@ -172,6 +177,9 @@ class _Compact(Sweeper):
         self.basis[-1, implied] = 1
 
     def features(self, rows: np.ndarray) -> np.ndarray:
-        table = np.ones((len(self.basis), len(rows)))
-        table[:-1] = (rows[:, self._items] == self._codes.astype(rows.dtype)).T
+        table = np.empty((len(self.basis), len(rows)))
+        table[:-1], table[-1] = (rows[:, self._items] == self._codes.astype(rows.dtype)).T, 1
         return table.T
+
+    def counts(self, sums: np.ndarray) -> np.ndarray:
+        return np.maximum(sums @ self.basis, 0)  # a count found by subtraction can round to below zero

@@ -51,6 +51,9 @@ class LatentRegressionProblem(LatentClassProblem):
     def features(self, rows: np.ndarray) -> np.ndarray:
         return np.hstack([indicators(rows, self.n_categories), self.design[rows[:, -1]]])
 
+    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
+        return self.sums(responsibilities)
+
     def quickened(self) -> "LatentRegressionProblem":
         return self._changed(newton_steps=1)
 

@@ -71,6 +71,14 @@ class Sweeper(ABC):
         for block in row_blocks(len(self.rows), width):
             yield block, self.features(self.rows[block]) if table is None else table[block]
 
+    def sums(self, responsibilities: np.ndarray) -> np.ndarray:
+        """Each component's weighted sums of features, shape (J, G, F)."""
+        stacked = responsibilities.reshape(-1, len(self.rows))
+        sums = np.zeros((len(stacked), self.n_features))
+        for block, features in self._blocks(len(stacked)):
+            sums += (stacked[:, block] * self.weights[block]) @ features
+        return sums.reshape(*responsibilities.shape[:2], self.n_features)
+
     def sweep(self, coefficients: np.ndarray, moderate: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """One pass over the rows: the sums of features (J, G, F) and the log-likelihoods (J,)."""
         count, groups, width = coefficients.shape
@@ -121,11 +129,7 @@ class RowProblem(Sweeper, Problem):
         return [self.rows.astype(float)]
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        stacked = responsibilities.reshape(-1, self.n_rows)
-        sums = np.zeros((len(stacked), self.n_features))
-        for block, features in self._blocks(len(stacked)):
-            sums += (stacked[:, block] * self.weights[block]) @ features
-        return sums.reshape(*responsibilities.shape[:2], self.n_features)
+        return self.sums(responsibilities)
 
     def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
         # A collapse shows as NaN in its own candidate, and is an outcome rather than an error.

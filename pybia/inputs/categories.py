@@ -7,10 +7,16 @@ from pybia.errors import InputError
 from pybia.inputs.table import listed
 
 
+def _plain(column: pd.Series) -> np.ndarray | pd.Series:
+    """pandas hashes a bare array of numbers several times faster than a series of them."""
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf" else column
+
+
 def find_categories(column: pd.Series) -> pd.Index:
     """The values that occur: in a categorical's own order, or else sorted."""
     try:
-        present = column.dropna().unique()
+        distinct = pd.unique(_plain(column))
+        present = distinct[~pd.isna(distinct)]
     except TypeError:
         raise TypeError(
             f"Column {listed([column.name])} holds containers: each argument must be a string or a number."
@@ -32,13 +38,12 @@ def find_categories(column: pd.Series) -> pd.Index:
 
 def encode(column: pd.Series, categories: pd.Index, checked: np.ndarray | bool = True) -> np.ndarray:
     """Codes from 0, and -1 for missing. An unknown value in a ``checked`` row is an error."""
-    found, values = pd.factorize(column)
+    found, values = pd.factorize(_plain(column))
     places = {category: code for code, category in enumerate(categories)}
     spellings = {str(category): code for code, category in enumerate(categories)}
     known = [places.get(value, spellings.get(str(value), -1)) for value in values]
-    codes = np.array([*known, -1], dtype=np.int16)[found]
-    unknown = (codes < 0) & (found >= 0) & checked
-    if unknown.any():
+    codes = np.array([*known, -1], dtype=np.int16).take(found)
+    if -1 in known and (unknown := (codes < 0) & (found >= 0) & checked).any():
         raise InputError(
             f"Column {listed([column.name])} has the value {listed(column[unknown].iloc[:1])}, which the model "
             f"never saw; it knows {listed(categories)}. Correct the value, or set it to missing."
