@@ -3,6 +3,7 @@
 import pandas as pd
 
 import pybia
+from benchmarks import planted
 from benchmarks.output import figure, header, row, timed
 from pybia import datasets, init
 
@@ -11,8 +12,12 @@ def add_arguments(parser):
     parser.add_argument("--repeats", type=int, default=2, help="the fastest of these counts")
 
 
-def grid(n_jobs):
+def grid_on_ais(n_jobs):
     return pybia.mclust(datasets.load_ais().data, random_state=0, n_jobs=n_jobs).table_
+
+
+def grid_on_5000_rows(n_jobs):
+    return pybia.mclust(planted.measurements(5000, 6, 4)[0], random_state=0, n_jobs=n_jobs).table_
 
 
 def bootstrap(n_jobs):
@@ -35,7 +40,7 @@ def run(arguments):
     start_up = timed(pybia.mclust, datasets.load_iris().data, [1, 2], "EEE", n_jobs=2)[0]
     print(f"Starting two workers takes {figure(start_up)} s, once a process.\n")
     header("Work", "n_jobs=1, s", "n_jobs=2, s", "Speed-up", "Same result")
-    for work in (grid, bootstrap, likelihood_ratio_test, comparison):
+    for work in (grid_on_ais, grid_on_5000_rows, bootstrap, likelihood_ratio_test, comparison):
         (one, serial), (two, parallel) = (
             min((timed(work, n_jobs) for _ in range(arguments.repeats)), key=lambda run: run[0])
             for n_jobs in (1, 2)

@@ -6,13 +6,14 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 Result = TypeVar("Result")
 
 QUIET_SECONDS = 2.0
+BATCHES_A_WORKER = 12
 
 
 @cache
@@ -37,10 +38,12 @@ def run_jobs(
 ) -> list[Result]:
     """``function(*job)`` for each job, in order, through whichever joblib backend is active."""
     tasks = [delayed(_on_one_thread)(function, job) for job in jobs]
+    # joblib's own batches grow until the last of them leaves the other workers idle.
+    size = 1 + len(tasks) // (BATCHES_A_WORKER * effective_n_jobs(n_jobs))
     try:
-        pool = Parallel(n_jobs, return_as="generator")
+        pool = Parallel(n_jobs, batch_size=size, return_as="generator")
     except ValueError:  # this backend hands results back only when all are done
-        pool = Parallel(n_jobs)
+        pool = Parallel(n_jobs, batch_size=size)
     results = []
     for result in pool(tasks):
         results.append(result)

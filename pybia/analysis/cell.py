@@ -25,6 +25,7 @@ BRIEF = Plan(
     averages=False,
     race=Race(horizon=4, grace=1, half_life=0.7, finalists=2, settled=1e-2),
 )
+BRIEF_OPTIMA = 3  # the best, and spares in case it degenerates
 SPLITS = 6
 MERGES = 3
 # A start from a neighbour may descend from this model's own optimum, so it is never counted as independent.
@@ -85,6 +86,8 @@ class Cell:
         search, plan = quickened(self._search(data)), replace(BRIEF, effort=effort)
         batch = search.launch(group for seed in seeds for group in _starts_from(seed, data, search, plan))
         (Race() if self.thorough else plan.race).run(search, batch)
+        if not self.thorough:
+            del self.optima[BRIEF_OPTIMA:]
         return self
 
     def inherit(self, data: Any, seed: Seed) -> "Cell":

@@ -60,7 +60,7 @@ class SearchReport:
 
 def report_on(search: Search, strategy: str) -> SearchReport:
     ledger, optima = search.ledger, search.optima
-    ids, iterations, objective = (np.concatenate(column) for column in zip(*ledger.trace, strict=True))
+    ids, iterations, objective = ledger.joined_trace()
     count = len(ledger.origins)
     last_iteration, last_objective = np.zeros(count, dtype=int), np.full(count, np.nan)
     np.maximum.at(last_iteration, ids, iterations)

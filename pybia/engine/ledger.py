@@ -74,6 +74,14 @@ class Ledger:
         for candidate in ids.tolist():
             self.fates[candidate] = fate
 
+    def joined_trace(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        ids, iterations, objective = (np.concatenate(column) for column in zip(*self.trace, strict=True))
+        return ids, iterations, objective
+
+    def __getstate__(self) -> dict[str, object]:
+        # Hundreds of small arrays take longer to send to a worker than its job does.
+        return vars(self) | {"trace": [self.joined_trace()] if self.trace else []}
+
     def support(self, optimum: Optimum) -> frozenset[int]:
         """The independent starts that led to an optimum, directly or through local moves."""
         return frozenset().union(*(self.roots[member] for member in optimum.members))
