@@ -86,7 +86,7 @@ class Estimator(BaseEstimator, ABC):
 
     def _defining_settings(self) -> tuple[Any, ...]:
         names = ("n_components", "covariance_type", "block_prior", "link_prior")
-        return tuple(np.ravel(getattr(self, name, None)).tolist() for name in names)
+        return tuple(np.asarray(getattr(self, name, None)).tolist() for name in names)
 
     def _require_fit(self) -> None:
         """For what describes the fit in terms of the settings."""
