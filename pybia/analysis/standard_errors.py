@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.special import expit, logit, ndtri
 
 from pybia.analysis.bootstrap import bootstrap_errors
@@ -108,9 +108,7 @@ def _information_and_gradients(
     tables = [np.diag(p) - np.outer(p, p) for k in range(groups) for p in (t[k] for t in fit.by_item())]
     gradients = np.zeros((groups + free.size + size - len(cells), size))
     gradients[:groups, len(cells) :] = of_shares[:, 1:].reshape(groups, -1) / weights.sum()
-    gradients[groups : groups + free.size, : len(cells)] = sparse.block_diag(tables).toarray()[
-        :, free.ravel()
-    ]
+    gradients[groups : groups + free.size, : len(cells)] = linalg.block_diag(*tables)[:, free.ravel()]
     gradients[groups + free.size :, len(cells) :] = np.kron(np.eye(groups - 1), whitening)
     return information, sparse.csr_array(gradients)
 

@@ -35,10 +35,11 @@ def client():
         "memory_limit": WORKER_MEMORY,
         "dashboard_address": None,
     }
+    any_port = {"dashboard_address": "127.0.0.1:0"}  # two test processes may each start a cluster
     # Python and its libraries fill half of so small a worker, which Dask would take for a leak.
     with (
         dask.config.set({f"distributed.worker.memory.{step}": False for step in ("pause", "spill")}),
-        distributed.LocalCluster(host="127.0.0.1", **settings) as cluster,
+        distributed.LocalCluster(host="127.0.0.1", scheduler_kwargs=any_port, **settings) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
