@@ -129,8 +129,9 @@ def test_data_beyond_a_workers_memory_and_the_loss_of_a_worker(client, monkeypat
         return expect(problem, parameters)
 
     monkeypatch.setattr(PartitionedProblem, "expect", expect_with_a_crash)
-    with dask.config.set(scheduler=client):
+    with client.as_current():
         model = fit_lazily(GaussianMixture(2, "EEI", random_state=0), lazy)
+    client.wait_for_workers(2, timeout=120)  # a cluster does not close while a worker is restarting
     assert workers[0] not in client.nthreads()
     expected = GaussianMixture(2, "EEI", random_state=1).fit(lazy.compute(scheduler="synchronous"))
     assert model.loglik_ == pytest.approx(expected.loglik_, rel=1e-9)
