@@ -24,7 +24,8 @@ def find_categories(column: pd.Series) -> pd.Index:
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = list(column.cat.categories[np.sort(present.codes)])
     else:
-        values = list(present)
+        # Through an index, since NumPy's dates and durations would become counts of nanoseconds.
+        values = list(pd.Index(present) if column.dtype.kind in "mM" else present)
         try:
             values.sort()
         except TypeError:

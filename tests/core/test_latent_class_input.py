@@ -24,7 +24,13 @@ def simulated(sizes, n=600):
     )
 
 
-@pytest.mark.parametrize("labels", [(0, 1), (1, 2), (2, 9), (False, True), ("no", "yes"), (1.5, -0.5)])
+DATES = tuple(pd.to_datetime(["2024-03-30", "2024-03-31"]).as_unit("ns"))
+DURATIONS = tuple(pd.to_timedelta([1, 2], unit="h").as_unit("ns"))
+
+
+@pytest.mark.parametrize(
+    "labels", [(0, 1), (1, 2), (2, 9), (False, True), ("no", "yes"), (1.5, -0.5), DATES, DURATIONS]
+)
 def test_any_coding_gives_the_same_fit_under_the_users_labels(labels):
     model = fit(YES_NO.map(lambda yes: labels[yes]))
     assert (round(model.loglik_, 4), model.n_parameters_) == (-317.2568, 15)

@@ -13,15 +13,14 @@ from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel, da
 
 
 def exceptions(estimator):
-    """One check's data do not suit two models. test_properties.py checks weights on data that do."""
-    check = "check_sample_weight_equivalence_on_dense_data"
+    """The weight checks' data do not suit every model. test_properties.py checks weights on data that do."""
+    dense, sparse = (f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse"))
+    reasons = {sparse: "scikit-learn 1.6 runs it on estimators that declare no sparse input."}
     if isinstance(estimator, LatentClassAnalysis):
-        return {check: "It predicts on values that the fit never saw, which is an error for categories."}
-    return (
-        {check: "Its 30 columns of 9 rows have no full covariance."}
-        if estimator.covariance_type == "VVV"
-        else {}
-    )
+        reasons[dense] = "It predicts on values that the fit never saw, which is an error for categories."
+    elif estimator.covariance_type == "VVV":
+        reasons[dense] = "Its 30 columns of 9 rows have no full covariance."
+    return reasons
 
 
 @pytest.mark.filterwarnings("ignore::pybia.DataWarning")
