@@ -1,9 +1,16 @@
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
 from pybia import datasets
 
 matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.estimators.mixture import Mixture
 from pybia.init.strategy import Given, as_strategy
 from pybia.inputs.categorical import CategoricalData
+from pybia.inputs.table import is_lazy
 from pybia.limits import require_memory
 from pybia.runtime import one_thread, progress_bar, run_jobs
 from pybia.settings import as_generator, check_count
@@ -117,7 +118,7 @@ def _check(estimator: Any, data: Any, sample_weight: Any) -> Any:
         )
     if isinstance(as_strategy(estimator.init), Given):
         raise InputError('A given start cannot serve simulated data. Set init to "auto" or a strategy.')
-    if hasattr(data, "__dask_graph__"):
+    if is_lazy(data):
         raise InputError("The test simulates every row in memory. Pass data.compute(), or a sample of it.")
     if sample_weight is None and hasattr(estimator, "_data") and estimator._data.weights.max() > 1:
         raise InputError(

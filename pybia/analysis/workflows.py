@@ -3,15 +3,13 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from pybia.analysis.selection import Selection, select
 from pybia.errors import InputError
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
 from pybia.families.covariance import NAMES, UNIVARIATE_NAMES
 from pybia.inputs.formula import split_formula
-from pybia.inputs.table import as_frame, check_weights
+from pybia.inputs.table import as_frame, as_variables, check_weights
 
 
 def mclust(
@@ -38,7 +36,7 @@ def mclust(
     **settings
         Arguments of `GaussianMixture`, such as ``init`` or ``progress``.
     """
-    frame = as_frame(np.reshape(data, (-1, 1)) if np.ndim(data) == 1 and not hasattr(data, "iloc") else data)
+    frame = as_variables(data)
     if model_names is None:
         model_names = UNIVARIATE_NAMES if frame.shape[1] == 1 else NAMES
     _check_names(

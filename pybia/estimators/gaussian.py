@@ -11,7 +11,6 @@ from pybia.errors import InputError
 from pybia.estimators.mixture import Mixture, twin_caution
 from pybia.families.covariance import Structure, structure_for
 from pybia.families.gaussian import GaussianProblem
-from pybia.families.linalg import diagonals
 from pybia.families.partitioned import Encoder
 from pybia.inputs.continuous import ContinuousData, check_continuous, numeric_values
 from pybia.inputs.partitions import Partition
@@ -149,8 +148,7 @@ class GaussianMixture(Mixture):
                 f"{rows:g} rows are too few for {self.n_parameters_} parameters: the fit follows single rows, "
                 "and information criteria do not hold. Use fewer components or a simpler structure."
             )
-        covariances = self._fit.covariances
-        spreads = np.sqrt(covariances if covariances.ndim == 2 else diagonals(covariances))
+        spreads = np.sqrt(self._fit.variances())
         return cautions + twin_caution(np.hstack([self.means_, spreads]) / np.tile(spreads[0], 2))
 
     @property

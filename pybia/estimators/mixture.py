@@ -52,6 +52,7 @@ class Mixture(DensityMixin, Estimator):
         if not is_lazy(X):
             return super()._fit_input(X, sample_weight)
         fit_partitions(self, X, sample_weight)
+        self.labels_ = self.predict(X)
         self._warn()
         return self
 

@@ -33,7 +33,6 @@ def fit_partitions(model: "Mixture", X: Any, sample_weight: Any) -> None:
     data = model._check(*sample)
     if sample_weight is None and len(sample.frame) == n_rows:
         model._fit_data(data)
-        model.labels_ = lazy_posterior(model, X).argmax(axis=1)
         return
     note = (
         f"The fit used all {n_rows:,} rows, but the model holds a sample of {len(sample.frame):,}, on which "
@@ -51,7 +50,6 @@ def fit_partitions(model: "Mixture", X: Any, sample_weight: Any) -> None:
         finish(search, 1)
         rehearsal.optima = search.optima
         model._conclude(data, rehearsal, repr(strategy), (total, [each.objective for each in search.optima]))
-    model.labels_ = lazy_posterior(model, X).argmax(axis=1)
 
 
 def _total(encode: Encoder, partition: Any) -> float:

@@ -16,7 +16,7 @@ COLLAPSED_AGAINST_TOTAL = 1e-24  # catches all components collapsing together
 
 
 def collapsed(
-    shares: np.ndarray, precisions: np.ndarray, pooled: np.ndarray, total: np.ndarray
+    structure: Structure, shares: np.ndarray, precisions: np.ndarray, pooled: np.ndarray, total: np.ndarray
 ) -> np.ndarray:
     """Whether a component is empty, or leaves some variable no variance given the others.
 
@@ -24,7 +24,11 @@ def collapsed(
     are the variables' within-cluster and overall variances.
     """
     floor = np.maximum(COLLAPSED_AGAINST_POOLED * pooled, COLLAPSED_AGAINST_TOTAL * total)
-    return ~(((precisions * floor[:, None]).max(axis=(1, 2)) < 1) & (shares.min(axis=1) > EMPTY_SHARE))
+    lost = ~(((precisions * floor[:, None]).max(axis=(1, 2)) < 1) & (shares.min(axis=1) > EMPTY_SHARE))
+    if not structure.axis_aligned:
+        # A column that is constant in every component leaves eigenvalues that are only rounding noise.
+        lost |= (pooled < COLLAPSED_AGAINST_TOTAL * total).any(axis=1)
+    return lost
 
 
 def enough_rows(structure: Structure, d: int) -> int:

@@ -43,6 +43,10 @@ class GaussianFit:
         offsets = np.log(self.weights) - (log_det + rows.shape[1] * LOG_2PI) / 2
         return centred.scores(rows, offsets[None], self.means[None], roots[None])[0]
 
+    def variances(self) -> np.ndarray:
+        """Shape (G, d), without building the square matrices of a diagonal model."""
+        return self.covariances if self.covariances.ndim == 2 else diagonals(self.covariances)
+
     def full_covariances(self) -> np.ndarray:
         if self.covariances.ndim == 3:
             return self.covariances
@@ -155,10 +159,7 @@ class GaussianProblem(RowProblem):
             within = diagonals(pooled)
         shares = sizes / total
         offsets = np.log(shares) - parameters["log_det"] / 2 + self.log_constant
-        lost = degeneracy.collapsed(shares, precisions, within, self.variances)
-        if not self.structure.axis_aligned:
-            # A column that is constant in every component leaves eigenvalues that are only rounding noise.
-            lost |= (within < degeneracy.COLLAPSED_AGAINST_TOTAL * self.variances).any(axis=1)
+        lost = degeneracy.collapsed(self.structure, shares, precisions, within, self.variances)
         amplification = (precisions * (means**2 + within[:, None])).max(axis=(1, 2))
         offsets[lost], amplification[lost] = np.nan, 0.0
         parameters.update(sizes=sizes.copy(), means=means.copy(), offsets=offsets, pooled=pooled)

@@ -26,14 +26,9 @@ def partitions_of(X: Any, sample_weight: Any) -> list[Any]:
     import dask
 
     blocks = _blocks(X)
-    weights = (
-        [None] * len(blocks)
-        if sample_weight is None
-        else _blocks(sample_weight)
-        if is_lazy(sample_weight)
-        else []
-    )
-    if len(weights) != len(blocks):
+    if sample_weight is None:
+        return [dask.delayed(_partition)(block, None) for block in blocks]
+    if not is_lazy(sample_weight) or len(weights := _blocks(sample_weight)) != len(blocks):
         raise InputError(
             "For Dask data, sample_weight must be a Dask array or series with the same partitions."
         )

@@ -57,6 +57,11 @@ def require_columns(frame: pd.DataFrame, wanted: Iterable[Hashable]) -> None:
         raise InputError(f"The data have no column {listed(absent)}. They have {listed(frame.columns)}.")
 
 
+def as_variables(X: Any) -> pd.DataFrame:
+    """Like ``as_frame``, but a bare vector is one variable, as in mclust."""
+    return as_frame(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 and not hasattr(X, "iloc") else X)
+
+
 def like_training(X: Any, columns: pd.Index, model: str) -> pd.DataFrame:
     """New rows under the training columns: by name where both have names, or else by position."""
     one_row = isinstance(X, pd.Series) and has_names(columns) and X.index.isin(columns).any()

@@ -12,7 +12,8 @@ from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.families.covariance import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.init.strategy import Strategy
-from pybia.inputs.continuous import ContinuousData, check_continuous
+from pybia.inputs.continuous import check_continuous
+from pybia.inputs.table import as_variables
 from pybia.limits import require_memory
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
@@ -57,7 +58,7 @@ def mclust(
     RSelection
         ``best_`` and ``table_``, with BIC lower-is-better.
     """
-    checked = _measurements(data)
+    checked = check_continuous(as_variables(data), None)
     rows, counts = checked.values, component_counts("G", G)
     n, d = rows.shape
     if model_names is None:
@@ -115,7 +116,7 @@ def hc(data: Any, G: int, *, model_name: str = "VVV", use: str = "SVD") -> np.nd
         How the columns are transformed first. "SVD" is Mclust's default; "VARS" takes them as they are.
     """
     check_count("G", G)
-    return _cut(_measurements(data).values, G, model_name, use)
+    return _cut(check_continuous(as_variables(data), None).values, G, model_name, use)
 
 
 @dataclass(frozen=True)
@@ -148,11 +149,6 @@ def repeated_rows(weights: np.ndarray) -> np.ndarray:
         )
     require_memory(1000 * weights.sum(), f"Repeating rows {weights.sum():,.0f} times", "Use smaller weights.")
     return np.repeat(np.arange(len(weights)), weights.astype(int))
-
-
-def _measurements(data: Any) -> ContinuousData:
-    one_variable = np.ndim(data) == 1 and not isinstance(data, pd.Series)
-    return check_continuous(np.reshape(data, (-1, 1)) if one_variable else data, None)
 
 
 def _tree_settings(rows: np.ndarray, model_name: str, use: str) -> dict[str, Any]:

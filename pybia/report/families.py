@@ -54,16 +54,10 @@ def headed(cells: Any, index: pd.Index, word: str) -> pd.DataFrame:
     return pd.DataFrame(list(cells), index=index, dtype=object).rename(columns=lambda k: f"{word} {k}")
 
 
-def variances_of(model: Any) -> np.ndarray:
-    """Shape (G, d), without building the square matrices of a diagonal model."""
-    spreads = model._fit.covariances
-    return spreads if spreads.ndim == 2 else spreads.diagonal(axis1=1, axis2=2)
-
-
 def describe_gaussian(model: Any, contents: Contents) -> None:
     index = model._data.columns.to_flat_index().rename("variable")
     clusters = pd.RangeIndex(len(model.weights_), name="cluster")
-    means, deviations = model.means_.T, np.sqrt(variances_of(model)).T
+    means, deviations = model.means_.T, np.sqrt(model._fit.variances()).T
     contents.tables["means"] = pd.DataFrame(means, index, clusters, copy=True)
     contents.tables["standard_deviations"] = pd.DataFrame(deviations, index, clusters)
     cells = [

@@ -88,10 +88,9 @@ def _parts(model: Any, sections: list[Section], selection: Any) -> list[dict[str
     kinds = {kind: draw for kind, draw in KINDS[group_word(model)].items() if kind in CAPTIONS}
     if "density" in kinds and model.n_features_in_ == 1:
         del kinds["classification"]  # the same picture
+    of_the_model = [kind for kind in kinds if kind not in ("uncertainty", "optima", "traces")]
     if len(model.weights_) == 1:
-        kinds = {
-            kind: draw for kind, draw in kinds.items() if kind not in ("uncertainty", "optima", "traces")
-        }
+        kinds = {kind: kinds[kind] for kind in of_the_model}
 
     def part(heading: str, topic: str, wanted: Iterable[str]) -> dict[str, Any]:
         figures = [(_picture(kinds[kind], model), CAPTIONS[kind]) for kind in wanted if kind in kinds]
@@ -102,9 +101,7 @@ def _parts(model: Any, sections: list[Section], selection: Any) -> list[dict[str
         }
 
     parts = [
-        part(
-            "The model", "model", [kind for kind in kinds if kind not in ("uncertainty", "optima", "traces")]
-        ),
+        part("The model", "model", of_the_model),
         part("Agreement with the data", "goodness", []),
         part("Classification", "classification", ["uncertainty"]),
         part("The search", "search", ["optima", "traces"]),

@@ -57,12 +57,10 @@ def test_posteriors(name):
 
 
 def test_goodness_of_fit(model_name):
-    model, rows, theirs = polished(model_name)
+    model, _, theirs = polished(model_name)
     ours, _ = goodness_of_fit(model)
     assert ours["residual_df"] == theirs["df"]
-    # With covariates and gaps, poLCA expects the class shares of all rows; pybia, those of the complete rows.
-    if not model.covariates or rows[model.items].notna().all(axis=None):
-        assert (ours["g2"], ours["x2"]) == pytest.approx((theirs["g2"], theirs["x2"]), rel=ESTIMATE)
+    assert (ours["g2"], ours["x2"]) == pytest.approx((theirs["g2"], theirs["x2"]), rel=ESTIMATE)
 
 
 def test_standard_errors(model_name):

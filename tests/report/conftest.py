@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import networkx
 import numpy as np
 import pandas as pd
@@ -8,12 +7,6 @@ from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel, da
 
 # As mathematics this would not parse, and as HTML it would be an element.
 AWKWARD = "$\\x{$<u>&"
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="session")

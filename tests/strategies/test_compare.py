@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,12 +13,6 @@ STRATEGIES = {"random": init.Random(), "BIA": init.BIA(10, 10)}
 @pytest.fixture(scope="module")
 def comparison():
     return compare(MODEL, DATA, STRATEGIES, 12, random_state=0)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def test_each_run_is_the_fit_that_its_seed_gives(comparison):

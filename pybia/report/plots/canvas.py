@@ -111,9 +111,12 @@ def legend_width(model: Any) -> float:
     return 1.7 * math.ceil(len(model.weights_) / LEGEND_ROWS)
 
 
+def group_marks(model: Any) -> list[Line2D]:
+    return [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in range(len(model.weights_))]
+
+
 def group_legend(ax: Any, model: Any, **style: Any) -> None:
-    handles = [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in range(len(model.weights_))]
-    legend(ax, handles, group_names(model), **style)
+    legend(ax, group_marks(model), group_names(model), **style)
 
 
 def scatter_groups(

@@ -11,7 +11,6 @@ from scipy.special import logsumexp
 from pybia.errors import InputError
 from pybia.families.gaussian import GaussianFit
 from pybia.inputs.table import has_names
-from pybia.report.families import variances_of
 from pybia.report.plots.canvas import (
     GREY,
     MOST_MARKS,
@@ -21,6 +20,7 @@ from pybia.report.plots.canvas import (
     dot_profiles,
     find_variables,
     group_legend,
+    group_marks,
     group_names,
     legend,
     legend_width,
@@ -42,7 +42,7 @@ CONTOUR_MASSES = [0.95, 0.75, 0.5, 0.25]
 def _moments(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each variable's overall mean, and its variance between and within the clusters."""
     centre = model.weights_ @ model.means_
-    return centre, model.weights_ @ (model.means_ - centre) ** 2, model.weights_ @ variances_of(model)
+    return centre, model.weights_ @ (model.means_ - centre) ** 2, model.weights_ @ model._fit.variances()
 
 
 def _choose(model: Any, variables: Any, most: int) -> list[int]:
@@ -235,8 +235,7 @@ def uncertainty(model: Any, canvas: Canvas, variables: Any = None) -> Any:
     style = _point_style(len(rows))
     least, slope = max(style["size"] / 4, 4), style["size"] * 16
     scatter_groups(ax, x, y, model._labels[rows], least + slope * doubt[rows], alpha=style["alpha"])
-    examples, groups = [0.0, 0.1, 0.3], range(len(model.weights_))
-    handles = [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in groups]
+    examples, handles = [0.0, 0.1, 0.3], group_marks(model)
     handles += [
         Line2D([], [], ls="", color=GREY, marker="o", mew=0, ms=np.sqrt(least + slope * u)) for u in examples
     ]
@@ -250,7 +249,7 @@ def profiles(model: Any, canvas: Canvas, variables: Any = None) -> Any:
     scale = np.sqrt(between + within)
     means, spreads = (
         ((model.means_ - centre) / scale)[:, columns],
-        (np.sqrt(variances_of(model)) / scale)[:, columns],
+        (np.sqrt(model._fit.variances()) / scale)[:, columns],
     )
     labels = [_name(model, column, 44, 1) for column in columns]
     if means.size <= MOST_MARKS:
