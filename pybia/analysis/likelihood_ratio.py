@@ -100,6 +100,8 @@ def bootstrap_lrt(
     with one_thread():
         null, alternative = _fit_both(estimator, checked, first)
     alternative._warn()
+    if alternative.converged_:
+        null._warn_unless_converged()
     shared = (unfitted(estimator), null._fit, _one_row_each(checked))
     with progress_bar(progress, "Bootstrap test", "replicates", n_boot) as bar:
         replicates = np.array(run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar))

@@ -103,6 +103,9 @@ class Estimator(BaseEstimator, ABC):
     def _warn(self) -> None:
         for caution in self._cautions():
             warn(caution, DataWarning)
+        self._warn_unless_converged()
+
+    def _warn_unless_converged(self) -> None:
         if not self.converged_:
             message = f"EM had not converged after max_iter={self.max_iter} iterations. Raise max_iter."
             warn(message, ConvergenceWarning)

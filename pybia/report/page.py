@@ -9,7 +9,6 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from pybia._version import __version__
 from pybia.analysis.criteria import PENALTIES
@@ -18,7 +17,6 @@ from pybia.estimators.base import Estimator
 from pybia.io.writing import atomic_path
 from pybia.report.families import group_word
 from pybia.report.sections import Section, as_cells, label
-from pybia.report.summary import summarize
 
 CAPTIONS = {
     "classification": "The rows and the fitted clusters.",
@@ -64,9 +62,8 @@ def write_report(
             f"write_report needs a fitted model, not {type(model).__name__}. For a selection, use "
             "write_report(selection.best_, path, selection=selection)."
         )
-    check_is_fitted(model)
     with atomic_path(path) as temporary:
-        summary = summarize(model)
+        summary = model.summary()
         given = [notes] if isinstance(notes, str) else list(notes)
         template = (files(__package__) / "page.html").read_text(encoding="utf-8")
         page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)

@@ -3,6 +3,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.exceptions import ConvergenceWarning
 
 import pybia
 from pybia import (
@@ -99,3 +100,17 @@ def test_a_model_fitted_with_weights_needs_them_again():
     model = pybia.LatentClassAnalysis(1).fit(table.iloc[:, :4], sample_weight=table["count"])
     with pytest.raises(pybia.InputError, match="fitted with weights"):
         pybia.bootstrap_lrt(model, table.iloc[:, :4])
+
+
+@pytest.mark.parametrize("slow", [{2}, {3}, {2, 3}])
+def test_either_model_stopping_early_draws_one_warning(slow):
+    class Hurried(Strategy):
+        def run(self, search):
+            if search.problem.n_components in slow:
+                search.max_iter = 2
+            init.Random().run(search)
+
+    model = LatentClassAnalysis(2, init=Hurried(), tol=1e-6)
+    with pytest.warns(ConvergenceWarning) as caught:
+        bootstrap_lrt(model, datasets.load_carcinoma().data, n_boot=1, random_state=0)
+    assert len(caught) == 1

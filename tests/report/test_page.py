@@ -63,3 +63,9 @@ def test_an_interrupted_report_leaves_the_old_file(fits, tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         write_report(fits["blocks"], path)
     assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]
+
+
+def test_settings_changed_after_the_fit_do_not_mislabel_the_report(tmp_path):
+    model = GaussianMixture(1, "EEE").fit(datasets.load_faithful().data).set_params(covariance_type="EII")
+    with pytest.raises(InputError, match="fit it again"):
+        write_report(model, tmp_path / "r.html")
