@@ -2,18 +2,18 @@
 
 from pybia import datasets, extend, init, r
 from pybia._version import __version__
-from pybia.analysis.comparison import compare
-from pybia.analysis.likelihood_ratio import bootstrap_lrt
-from pybia.analysis.selection import select
-from pybia.analysis.workflows import mclust, polca
 from pybia.errors import DataWarning, DegenerateFitError, InputError
-from pybia.estimators.block import StochasticBlockModel
-from pybia.estimators.gaussian import GaussianMixture
-from pybia.estimators.latent_class import LatentClassAnalysis
-from pybia.io.network import read_network
-from pybia.io.saving import load, save
-from pybia.io.table import read_table
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.network.estimator import StochasticBlockModel
+from pybia.models.saving import load, save
+from pybia.readers.networks.network import read_network
+from pybia.readers.tables.table import read_table
 from pybia.report.page import write_report
+from pybia.workflows.comparison import compare
+from pybia.workflows.likelihood_ratio import bootstrap_lrt
+from pybia.workflows.mirrors import mclust, polca
+from pybia.workflows.selection import select
 
 __all__ = [
     "DataWarning",

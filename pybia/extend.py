@@ -12,11 +12,11 @@ from pybia.engine.problem import Parameters
 from pybia.engine.search import Search
 from pybia.engine.starts import random_centres, random_partitions
 from pybia.errors import InputError
-from pybia.estimators.mixture import Mixture
-from pybia.families.rows import RowProblem
 from pybia.init.strategy import Strategy
-from pybia.inputs.continuous import ContinuousData, numeric_values
-from pybia.inputs.table import as_frame, check_weights, require_columns
+from pybia.models.gaussian.data import ContinuousData, numeric_values
+from pybia.models.inputs.table import as_frame, check_weights, require_columns
+from pybia.models.mixture.estimator import Mixture
+from pybia.models.mixture.problem import RowProblem
 
 __all__ = ["Batch", "CustomMixture", "Family", "Search", "Strategy", "random_centres", "random_partitions"]
 

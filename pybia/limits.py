@@ -1,6 +1,7 @@
-"""Refuse at once what cannot fit in memory."""
+"""Refuse at once what cannot fit in memory, and cut the rest into blocks that do."""
 
 import os
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -34,3 +35,9 @@ def require_memory(n_bytes: float, request: str, alternative: str) -> None:
             f"{request} would need about {n_bytes / GIGABYTE:,.1f} GB of memory, and the limit is "
             f"{allowed / GIGABYTE:,.1f} GB (PYBIA_MEMORY_GB changes it). {alternative}"
         )
+
+
+def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
+    """Slices of even length, none much above ``width``."""
+    width = -(-n_rows // max(1, round(n_rows / max(width, 1))))
+    return (slice(first, first + width) for first in range(0, n_rows, max(width, 1)))

@@ -1,1 +1,1 @@
-"""Choosing a model, reading a fit and comparing strategies."""
+"""The addresses at which three result classes were released. They live in ``pybia.workflows``."""

@@ -11,11 +11,11 @@ from typing import Any, NoReturn
 from joblib import cpu_count
 
 from pybia._version import __version__
-from pybia.analysis.criteria import PENALTIES
-from pybia.analysis.selection import MOST_SIZES
 from pybia.cli.reading import BUNDLED
+from pybia.inference.criteria import PENALTIES
 from pybia.init.adaptive import MOST_EFFORT
-from pybia.io.network import LAYOUTS
+from pybia.readers.networks.network import LAYOUTS
+from pybia.workflows.selection import MOST_SIZES
 
 FAMILIES = {
     "gmm": ("cluster measurements with a Gaussian mixture", "1-9"),

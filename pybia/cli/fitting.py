@@ -4,20 +4,20 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from pybia.analysis.selection import Selection, select
 from pybia.cli.reading import Input, read_links
 from pybia.cli.results import as_record, as_text, beside_rows, describe_input, print_json
 from pybia.cli.roles import read_rows
 from pybia.cli.saved import check_in_r
 from pybia.errors import InputError
-from pybia.estimators.block import StochasticBlockModel
-from pybia.estimators.gaussian import GaussianMixture
-from pybia.estimators.latent_class import LatentClassAnalysis
-from pybia.families.covariance import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.init import AdaptiveBIA
-from pybia.io.archive import write_archive
-from pybia.io.saving import pack_model
-from pybia.io.writing import explaining_failure, refuse_overwrite, write_csv
+from pybia.models.gaussian.covariance import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.network.estimator import StochasticBlockModel
+from pybia.models.saving import pack_model
+from pybia.storage.archive import write_archive
+from pybia.storage.writing import explaining_failure, refuse_overwrite, write_csv
+from pybia.workflows.selection import Selection, select
 
 ESTIMATORS = {"gmm": GaussianMixture, "lca": LatentClassAnalysis, "sbm": StochasticBlockModel}
 OUTPUTS = ("assignments.csv", "model.pybia", "report.html")

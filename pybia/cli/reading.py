@@ -11,12 +11,12 @@ import pandas as pd
 from pybia import datasets
 from pybia.cli.wording import tell
 from pybia.errors import InputError
-from pybia.inputs.network import check_network
-from pybia.io.choice import find_column
-from pybia.io.network import load_network
-from pybia.io.notes import Notes, count, listing
-from pybia.io.raw_table import RawTable
-from pybia.io.table import open_table
+from pybia.models.network.data import check_network
+from pybia.readers.cells.choice import find_column
+from pybia.readers.networks.network import load_network
+from pybia.readers.notes import Notes, count, listing
+from pybia.readers.tables.raw_table import RawTable
+from pybia.readers.tables.table import open_table
 
 BUNDLED = {
     "gmm": ("ais", "banknote", "diabetes", "faithful", "galaxies", "hidalgo", "iris"),

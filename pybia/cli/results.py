@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from pybia._version import __version__
-from pybia.analysis.criteria import fit_criteria
-from pybia.analysis.selection import Selection
 from pybia.cli.reading import Input
 from pybia.cli.roles import explain_left_out
 from pybia.cli.wording import with_flags
-from pybia.estimators.block import StochasticBlockModel
-from pybia.estimators.gaussian import GaussianMixture
-from pybia.io.notes import count, listing
+from pybia.inference.criteria import fit_criteria
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.network.estimator import StochasticBlockModel
+from pybia.readers.notes import count, listing
 from pybia.report.sections import WIDTH
+from pybia.workflows.selection import Selection
 
 
 def _used(found: Input, model: Any) -> dict[str, Any]:

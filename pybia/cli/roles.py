@@ -8,10 +8,10 @@ import pandas as pd
 
 from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
 from pybia.errors import InputError
-from pybia.inputs.design import Design
-from pybia.inputs.formula import read_terms
-from pybia.io.choice import find_column
-from pybia.io.notes import listing, quote
+from pybia.models.inputs.design import Design
+from pybia.models.inputs.formula import read_terms
+from pybia.readers.cells.choice import find_column
+from pybia.readers.notes import listing, quote
 
 ID_NAME = re.compile(r"(?i:(.*[\W_])?id([\W_].*)?)|.*[a-z]I[Dd]")
 # <0.5, $12, 7 kg and 45% need mending, and must not just vanish. A date is no measurement.

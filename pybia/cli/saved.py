@@ -21,15 +21,15 @@ from pybia.cli.reading import (
 from pybia.cli.results import beside_rows, describe_input, print_json, wrapped
 from pybia.cli.wording import tell
 from pybia.errors import InputError
-from pybia.estimators.block import StochasticBlockModel
-from pybia.estimators.gaussian import GaussianMixture
-from pybia.inputs.table import has_names
-from pybia.io.archive import blaming_damage, read_archive
-from pybia.io.choice import find_column
-from pybia.io.columns import likeness
-from pybia.io.notes import Notes, count, listing, quote
-from pybia.io.saving import unpack_model
-from pybia.io.writing import defused, refuse_overwrite, write_csv
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.inputs.table import has_names
+from pybia.models.network.estimator import StochasticBlockModel
+from pybia.models.saving import unpack_model
+from pybia.readers.cells.choice import find_column
+from pybia.readers.cells.columns import likeness
+from pybia.readers.notes import Notes, count, listing, quote
+from pybia.storage.archive import blaming_damage, read_archive
+from pybia.storage.writing import defused, refuse_overwrite, write_csv
 
 
 def run_predict(args: Namespace) -> int:

@@ -10,11 +10,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from pybia.analysis.held_rows import require_all_rows
 from pybia.engine.matching import one_hot, relabel
 from pybia.errors import DegenerateFitError, InputError
-from pybia.estimators.gaussian import GaussianMixture
-from pybia.estimators.latent_class import LatentClassAnalysis
+from pybia.inference.held_rows import require_all_rows
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.examiners import Answer, Examiner, GaussianExaminer, LatentClassExaminer
 from pybia.r.gaussian import repeated_rows
 from pybia.r.installation import RError, RUnavailableError

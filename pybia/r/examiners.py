@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.estimators.gaussian import GaussianMixture
-from pybia.estimators.latent_class import LatentClassAnalysis
-from pybia.families.covariance import structure_for
-from pybia.inputs.continuous import numeric_values
-from pybia.inputs.table import require_columns
+from pybia.models.gaussian.covariance import structure_for
+from pybia.models.gaussian.data import numeric_values
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.inputs.table import require_columns
+from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.gaussian import mclust_name
 from pybia.r.latent_class import polca_inputs, varying_categories
 from pybia.r.session import call

@@ -10,11 +10,11 @@ import pandas as pd
 from pybia.engine.matching import one_hot
 from pybia.engine.search import Search
 from pybia.errors import InputError
-from pybia.families.covariance import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.init.strategy import Strategy
-from pybia.inputs.continuous import check_continuous
-from pybia.inputs.table import as_variables
 from pybia.limits import require_memory
+from pybia.models.gaussian.covariance import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.models.gaussian.data import check_continuous
+from pybia.models.inputs.table import as_variables
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
 from pybia.settings import check_choice, check_count

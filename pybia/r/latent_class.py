@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import softmax
 
 from pybia.errors import DataWarning, InputError, warn
-from pybia.families.latent_class import LatentClassFit
-from pybia.inputs.categorical import CategoricalData, check_categorical
-from pybia.inputs.formula import split_formula
-from pybia.inputs.table import as_frame
+from pybia.models.inputs.formula import split_formula
+from pybia.models.inputs.table import as_frame
+from pybia.models.latent_class.block import LatentClassFit
+from pybia.models.latent_class.data import CategoricalData, check_categorical
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
 from pybia.settings import as_generator, check_count

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pybia.analysis.goodness import bivariate_residuals, goodness_of_fit
-from pybia.analysis.held_rows import holds_all_rows
-from pybia.analysis.standard_errors import on_boundary, standard_errors
-from pybia.estimators.gaussian import GaussianMixture
-from pybia.estimators.latent_class import LatentClassAnalysis
+from pybia.inference.held_rows import holds_all_rows
+from pybia.inference.standard_errors import on_boundary, standard_errors
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.latent_class.goodness import bivariate_residuals, goodness_of_fit
 from pybia.report.sections import MOST_ROWS, Section, as_cells, count, decimals_for, number, p_value, plural
 
 # A summary must be quick, so it leaves out what needs more multiplications than this: about a second's worth.

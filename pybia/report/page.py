@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from pybia._version import __version__
-from pybia.analysis.criteria import PENALTIES
 from pybia.errors import InputError
-from pybia.estimators.base import Estimator
-from pybia.io.writing import atomic_path
+from pybia.inference.criteria import PENALTIES
+from pybia.models.estimator import Estimator
 from pybia.report.families import group_word
 from pybia.report.sections import Section, as_cells, label
+from pybia.storage.writing import atomic_path
 
 CAPTIONS = {
     "classification": "The rows and the fitted clusters.",

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybia.analysis.criteria import fit_criteria, objective_name
-from pybia.analysis.held_rows import holds_all_rows, row_weights
-from pybia.analysis.rivals import optimum_table, rival_table
+from pybia.inference.criteria import fit_criteria, objective_name
+from pybia.inference.held_rows import holds_all_rows, row_weights
+from pybia.inference.rivals import optimum_table, rival_table
 from pybia.report import families
 from pybia.report.families import Contents, group_word, headed, member_word, title_of
 from pybia.report.sections import FIGURES, WIDTH, Section, as_cells, count, label, number, plural

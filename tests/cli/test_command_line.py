@@ -13,7 +13,7 @@ import pytest
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, datasets
 from pybia.cli import main, reading
-from pybia.io.saving import load, save
+from pybia.models.saving import load, save
 
 FAITHFUL = datasets.load_faithful().data
 CARCINOMA = datasets.load_carcinoma().data

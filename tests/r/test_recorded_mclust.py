@@ -9,8 +9,8 @@ from scipy.stats import multivariate_normal
 from sklearn.exceptions import ConvergenceWarning
 
 from pybia import GaussianMixture
-from pybia.analysis.criteria import fit_criteria
-from pybia.families.covariance import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.inference.criteria import fit_criteria
+from pybia.models.gaussian.covariance import NAMES, UNIVARIATE_NAMES, structure_for
 
 CLOSED_FORM = 1e-8  # relative: rounding, and where each program stops
 ITERATED = 1e-6  # the M-steps have stopping rules of their own

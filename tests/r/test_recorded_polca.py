@@ -9,7 +9,7 @@ from r_recordings import latent_class_fit
 from sklearn.base import clone
 
 from pybia import DataWarning
-from pybia.analysis.goodness import goodness_of_fit
+from pybia.models.latent_class.goodness import goodness_of_fit
 
 LOGLIK = 1e-6  # absolute
 ESTIMATE = 1e-4  # on a flat likelihood, estimates settle as the square root of the log-likelihood

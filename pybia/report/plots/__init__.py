@@ -5,8 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from pybia.errors import InputError
+from pybia.models.gaussian import plots as gaussian
+from pybia.models.latent_class import plots as classes
+from pybia.models.network import plots as network
 from pybia.report.families import group_word
-from pybia.report.plots import classes, evidence, gaussian, network
+from pybia.report.plots import evidence
 from pybia.report.plots.canvas import Canvas
 from pybia.settings import check_choice
 

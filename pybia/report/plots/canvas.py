@@ -12,9 +12,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pybia.analysis.held_rows import holds_all_rows, row_weights
 from pybia.errors import InputError
-from pybia.inputs.table import listed
+from pybia.inference.held_rows import holds_all_rows, row_weights
+from pybia.models.inputs.table import listed
 from pybia.report.families import group_word
 from pybia.report.sections import label
 

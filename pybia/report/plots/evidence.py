@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from pybia.analysis.criteria import PENALTIES, objective_name
-from pybia.analysis.held_rows import row_weights
+from pybia.inference.criteria import PENALTIES, objective_name
+from pybia.inference.held_rows import row_weights
 from pybia.report.families import group_word, member_word
 from pybia.report.plots.canvas import (
     GREY,

@@ -1,1 +1,0 @@
-"""The scikit-learn classes: check input, call a strategy, hold the result."""

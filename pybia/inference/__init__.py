@@ -1,0 +1,1 @@
+"""Criteria, standard errors and rival optima, naming no model."""

@@ -1,0 +1,1 @@
+"""The checks on tables and covariates that every mixture shares."""

@@ -1,0 +1,90 @@
+"""How well a latent class model reproduces the table of answers. Only patterns that occur are visited."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from pybia.engine.problem import softmax
+from pybia.engine.row_map import find_distinct
+from pybia.limits import row_blocks
+from pybia.models.latent_class.block import LatentClassFit, first_columns, indicators
+from pybia.models.latent_class.data import CategoricalData, pattern_keys
+from pybia.models.mixture.estimator import normalized
+
+ROWS_A_CELL = 5  # on average; in a sparser table the statistics do not follow the chi-square law
+
+
+def _distinct(data: CategoricalData) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct rows' answers, covariates and weights."""
+    rows, weights = data.distinct_rows()
+    design = data.covariate_patterns[0][rows[:, -1]] if data.design.terms else np.ones((len(rows), 1))
+    return rows[:, : len(data.items)], design, weights
+
+
+def goodness_of_fit(model: Any) -> tuple[dict[str, float], pd.DataFrame] | None:
+    """G2, X2 and the patterns of the complete rows, commonest first; None if no row is complete."""
+    fit, data = model._fit, model._data
+    codes, _, weights = _distinct(data)
+    complete = (codes >= 0).all(axis=1)
+    if not complete.any():
+        return None
+    codes, weights = codes[complete], weights[complete]
+    if data.design.terms:
+        firsts, weights, _ = find_distinct(pattern_keys(codes, fit.n_categories), weights)
+        codes = codes[firsts]
+    order = np.argsort(-weights, kind="stable")
+    codes, observed, n = codes[order], weights[order], float(weights.sum())
+    pooled = replace(fit, coefficients=np.log(fit.weights)[:, None])  # every row at the overall class shares
+    log_expected = np.log(n) + normalized(pooled.log_joint(codes, np.ones((len(codes), 1))))[1]
+    log_ratios = np.log(observed) - log_expected
+    with np.errstate(over="ignore"):  # X2 is infinite for patterns of very many items
+        pearson = float(observed @ np.exp(log_ratios) - n)
+    cells = math.prod(fit.n_categories.tolist())
+    degrees = min(cells - 1, round(model.n_observations_)) - model.n_parameters_
+    testable = degrees > 0 and complete.all() and not data.design.terms and n / ROWS_A_CELL >= cells
+    deviance = float(2 * observed @ log_ratios)
+    statistics = {"g2": deviance, "x2": pearson, "residual_df": degrees, "n_complete": n}
+    for name in ("g2", "x2"):
+        statistics[f"{name}_p_value"] = (
+            float(chdtrc(degrees, max(statistics[name], 0))) if testable else np.nan
+        )
+    index = pd.MultiIndex(data.categories, list(codes.T), names=list(data.items), verify_integrity=False)
+    return statistics, pd.DataFrame({"observed": observed, "expected": np.exp(log_expected)}, index=index)
+
+
+def bivariate_residuals(fit: LatentClassFit, data: CategoricalData) -> pd.DataFrame:
+    """Pearson's statistic of each two-way table over its degrees of freedom, largest first."""
+    codes, design, weights = _distinct(data)
+    counts, firsts, n_items = fit.n_categories, first_columns(fit.n_categories), len(data.items)
+    observed = np.zeros((counts.sum(), counts.sum()))
+    # Each class's size among the rows that answered both items of a pair.
+    sizes = np.zeros((len(fit.weights), n_items, n_items))
+    for block in row_blocks(len(codes), max(200_000 // len(observed), 256)):
+        chosen = indicators(codes[block], counts) * np.sqrt(weights[block])[:, None]
+        observed += chosen.T @ chosen
+        shares = softmax(fit.log_joint(codes[block], design[block])) * weights[block]
+        answered = (codes[block] >= 0).astype(float)
+        if answered.all():
+            sizes += shares.sum(axis=1)[:, None, None]
+        else:
+            sizes += [(answered.T * own) @ answered for own in shares]
+    expected = np.zeros_like(observed)
+    for size, chances in zip(sizes, fit.probabilities, strict=True):
+        expected += size.repeat(counts, axis=0).repeat(counts, axis=1) * np.outer(chances, chances)
+    terms = (observed - expected) ** 2 / np.maximum(expected, 1e-12)
+    pearson = np.add.reduceat(np.add.reduceat(terms, firsts, axis=0), firsts, axis=1)
+    degrees = np.outer(counts - 1, counts - 1)
+    first, second = np.nonzero(np.triu((degrees > 0) & (sizes.sum(axis=0) > 0), 1))
+    items = data.items.to_flat_index()
+    table = pd.DataFrame(
+        {
+            "item": items[first],
+            "other_item": items[second],
+            "residual": pearson[first, second] / degrees[first, second],
+        }
+    )
+    return table.sort_values("residual", ascending=False, kind="stable", ignore_index=True)

@@ -1,0 +1,1 @@
+"""A mixture is a membership model times measurement blocks."""

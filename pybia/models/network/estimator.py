@@ -1,0 +1,162 @@
+"""The stochastic block model estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from pybia.engine.problem import softmax
+from pybia.errors import InputError
+from pybia.models.estimator import Estimator
+from pybia.models.network.data import Network, check_network
+from pybia.models.network.problem import BlockProblem, Priors, sample_network
+from pybia.settings import as_generator, check_count, check_number
+
+NEW_NODE_ITERATIONS = 200
+
+
+class StochasticBlockModel(Estimator):
+    """The Bernoulli stochastic block model, fitted by variational Bayes.
+
+    A networkx edge is one link whatever its attributes. Self-loops are left out, with a warning.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    directed : bool, optional
+        By default, what a networkx graph declares, or whether a matrix is asymmetric.
+    binarize : bool, default=False
+        Count any positive entry as one link. Otherwise entries other than 0 and 1 are refused.
+    block_prior : float, default=1
+        The Dirichlet parameter of the block shares: 1 is uniform, 0.5 is Jeffreys'.
+    link_prior : pair of floats, default=(1, 1)
+        The Beta parameters of each link probability.
+    init : "auto", strategy or array-like, default="auto"
+        "auto" is ``init.AdaptiveBIA()``. An array holds starting labels (n,) or responsibilities (n, G).
+    tol : float, default=1e-10
+        The fit stops when the bound gains less than ``tol * (1 + |bound|)``.
+    max_iter : int, default=10000
+    random_state : int, Generator or None
+    progress : bool or "auto", default="auto"
+        Whether a long fit shows progress; "auto" does in terminals and notebooks.
+
+    Attributes
+    ----------
+    lower_bound_ : float
+        The variational bound on the log evidence, constants included. Higher is better.
+    weights_ : ndarray of shape (n_components,)
+        Each block's expected share of the nodes, largest first. A block may be empty.
+    connectivity_ : ndarray of shape (n_components, n_components)
+        The posterior mean chance of a link from a node of the row's block to one of the column's.
+    nodes_ : Index
+        The nodes' names, in the order of ``labels_``. ``assignments()`` is indexed by them.
+    labels_ : ndarray of shape (n_nodes,)
+    directed_ : bool
+    n_parameters_ : int
+    converged_ : bool
+    n_iter_ : int
+    search_ : SearchReport
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        directed: bool | None = None,
+        binarize: bool = False,
+        block_prior: float = 1.0,
+        link_prior: tuple[float, float] = (1.0, 1.0),
+        init: Any = "auto",
+        tol: float = 1e-10,
+        max_iter: int = 10_000,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_components = n_components
+        self.directed = directed
+        self.binarize = binarize
+        self.block_prior = block_prior
+        self.link_prior = link_prior
+        self.init = init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Search for the best fit to ``X``: a dense or sparse adjacency matrix, or a networkx graph."""
+        return self._fit_input(X, None)
+
+    def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit, and return ``labels_``."""
+        return self._fit_input(X, None).labels_
+
+    def _check(self, X: Any, sample_weight: Any) -> Network:
+        if sample_weight is not None:
+            raise InputError("A block model takes no weights. Leave sample_weight out.")
+        return check_network(X, directed=self.directed, binarize=self.binarize)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_number("block_prior", self.block_prior, 0, above=True)
+        if np.shape(self.link_prior) != (2,):
+            raise InputError(
+                f"link_prior must be a pair of Beta parameters, such as (1, 1), not {self.link_prior!r}."
+            )
+        for value in self.link_prior:
+            check_number("Each of link_prior", value, 0, above=True)
+
+    def _problem(self, data: Network) -> BlockProblem:
+        return BlockProblem(
+            data.adjacency, data.directed, self.n_components, Priors(self.block_prior, *self.link_prior)
+        )
+
+    @property
+    def _objective(self) -> float:
+        return self.lower_bound_
+
+    def _describe(self) -> None:
+        problem, memberships = self._problem(self._data), self._fit.memberships
+        posterior = self._variational = problem.posterior(problem.statistics(memberships[None]))
+        self.lower_bound_ = float(posterior["bound"][0])
+        self.connectivity_ = (posterior["links"] / (posterior["links"] + posterior["gaps"]))[0]
+        self.weights_ = memberships.mean(axis=1)
+        self.labels_ = memberships.argmax(axis=0)
+        self.nodes_, self.directed_ = self._data.nodes, self._data.directed
+        self.n_parameters_, self.n_observations_ = problem.n_parameters, problem.n_observations
+
+    def _posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
+        """Nodes that the fit knows by name keep their memberships; new ones are placed by their links."""
+        if X is None:
+            return self._fit.memberships, self.nodes_
+        network = check_network(X, directed=self.directed_, binarize=self.binarize)
+        places = self.nodes_.get_indexer(network.nodes)
+        if (places < 0).all():
+            raise InputError(
+                "None of these nodes was in the fitted network. New nodes are placed by their links to known "
+                "ones, so pass the fitted network with the new nodes added."
+            )
+        problem, new = self._problem(network), places < 0
+        shares = self._fit.memberships[:, places]
+        shares[:, new] = self.weights_[:, None]
+        for _ in range(NEW_NODE_ITERATIONS if new.any() else 0):
+            target = softmax(problem.mean_field(problem.statistics(shares[None]), self._variational))[0][
+                :, new
+            ]
+            change = target - shares[:, new]
+            shares[:, new] += change / 2  # half steps, since linked new nodes could otherwise oscillate
+            if np.abs(change).max() < 1e-9:
+                break
+        return shares, network.nodes
+
+    def sample(
+        self, n_nodes: int | None = None, random_state: Any = None
+    ) -> tuple[sparse.csr_array, np.ndarray]:
+        """Draw a network, as large as the fitted one by default, and its nodes' blocks."""
+        check_is_fitted(self)
+        n_nodes = len(self.nodes_) if n_nodes is None else n_nodes
+        check_count("n_nodes", n_nodes)
+        rng = as_generator(self.random_state if random_state is None else random_state)
+        return sample_network(rng, n_nodes, self.weights_, self.connectivity_, self.directed_)

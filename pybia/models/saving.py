@@ -1,0 +1,112 @@
+"""Save a fitted model, and load it again."""
+
+import os
+from typing import Any
+
+import pandas as pd
+
+from pybia.engine.evidence import SearchReport
+from pybia.engine.ledger import Averaging
+from pybia.errors import InputError
+from pybia.models.estimator import Estimator
+from pybia.models.stored_families import FAMILIES, Record
+from pybia.models.stored_settings import pack_setting, unpack_setting
+from pybia.storage.archive import blaming_damage, read_archive, write_archive
+from pybia.storage.labels import pack_index, unpack_index
+
+SEARCH_TABLES = ("candidates", "optima", "traces")
+AVERAGING_ARRAYS = ("candidates", "criteria", "weights", "responsibilities", "start")
+
+
+def save(model: Estimator, path: str | os.PathLike[str]) -> None:
+    """Write a fitted model to one file, which every later release of pybia reads.
+
+    The file holds the training rows, so share it only with those who may see the data. A file already at
+    ``path`` is replaced, once the new one is complete.
+
+    Parameters
+    ----------
+    model : GaussianMixture, LatentClassAnalysis or StochasticBlockModel
+    path : str or path-like
+        By convention it ends in ``.pybia``.
+    """
+    write_archive(pack_model(model), path)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model written by `save`. Nothing in the file is run as code.
+
+    Returns
+    -------
+    GaussianMixture, LatentClassAnalysis or StochasticBlockModel
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not a saved model, or is in a newer format.
+    """
+    document = read_archive(path)
+    with blaming_damage(path):
+        return unpack_model(document)
+
+
+def pack_model(model: Estimator) -> Record:
+    name = next((name for name, family in FAMILIES.items() if type(model) is family.estimator), None)
+    if name is None:
+        raise InputError(
+            "save(model, path) takes a GaussianMixture, LatentClassAnalysis or StochasticBlockModel, not a "
+            f"{type(model).__name__}. From a selection, save its best_."
+        )
+    if not hasattr(model, "search_"):
+        raise InputError("This model is not fitted, so there is nothing to save. Call fit first.")
+    model._require_fit()
+    data, optima = FAMILIES[name].pack(model._data, model._fits)
+    totals = model._totals
+    return {
+        "family": name,
+        "settings": {key: pack_setting(value) for key, value in model.get_params(deep=False).items()},
+        "data": data | {"notes": list(model._data.notes)},
+        "optima": optima,
+        "chosen": model._rank,
+        "totals": totals and {"n_observations": totals[0], "logliks": list(totals[1])},
+        "search": _pack_search(model.search_),
+    }
+
+
+def unpack_model(document: Record) -> Estimator:
+    family, totals = FAMILIES[document["family"]], document["totals"]
+    model = family.estimator(**{key: unpack_setting(value) for key, value in document["settings"].items()})
+    return model._adopt(
+        *family.unpack(document["data"], document["optima"]),
+        _unpack_search(document["search"]),
+        document["chosen"],
+        totals=totals and (totals["n_observations"], totals["logliks"]),
+    )
+
+
+def _pack_search(report: SearchReport) -> Record:
+    def table(frame: pd.DataFrame) -> Record:
+        columns = [pack_index(pd.Index(frame[name])) for name in frame]
+        return {"index": pack_index(frame.index), "columns": columns}
+
+    averaging = report.averaging
+    return {
+        "strategy": report.strategy,
+        "n_starts": report.n_starts,
+        **{name: table(getattr(report, name)) for name in SEARCH_TABLES},
+        "averaging": averaging and {name: getattr(averaging, name) for name in AVERAGING_ARRAYS},
+    }
+
+
+def _unpack_search(stored: Record) -> SearchReport:
+    def table(packed: Record) -> pd.DataFrame:
+        columns = {column.name: column for column in map(unpack_index, packed["columns"])}
+        return pd.DataFrame(columns, index=unpack_index(packed["index"]))
+
+    averaging = stored["averaging"]
+    return SearchReport(
+        strategy=stored["strategy"],
+        n_starts=stored["n_starts"],
+        averaging=averaging and Averaging(**{name: averaging[name] for name in AVERAGING_ARRAYS}),
+        **{name: table(stored[name]) for name in SEARCH_TABLES},
+    )

@@ -1,0 +1,94 @@
+"""Which cells mean "no value": the usual spellings, and the user's own codes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pybia.readers.cells.numerals import is_number
+from pybia.readers.notes import Notes, count, listing, option, quote
+
+# Letter case is spelled out because "Na" is sodium and "Nan" a name. "None" is an answer.
+USUAL_SPELLINGS = frozenset(
+    {"", "NA", "na", "N/A", "n/a", "N/a", "N.A.", "n.a.", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "."}
+    | {"?", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"}
+)
+DASHES = frozenset({"-", "--", "---", "\u2013", "\u2014"})
+PLAIN_GAPS = ("", "NA")  # nobody needs a warning that these were read as missing
+SUSPICIOUS_CODES = (-9, -99, -999, -9999)
+
+Codes = str | float | Iterable[str | float]
+
+
+def as_list(values: Any) -> list[Any]:
+    if values is None:
+        return []
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+class MissingValues:
+    """Finds missing values column by column, and then reports them once for the whole table."""
+
+    def __init__(self, codes_by_column: Mapping[str, Codes | None]) -> None:
+        self._codes = {
+            name: [str(code).strip() for code in as_list(codes)] for name, codes in codes_by_column.items()
+        }
+        self._cells: Counter[str] = Counter()
+        self._columns: defaultdict[str, list[str]] = defaultdict(list)
+        self._matched: set[str] = set()
+
+    def in_texts(self, name: str, texts: np.ndarray, counts: np.ndarray, *, usual: bool = True) -> np.ndarray:
+        """Mark the missing ones among a column's distinct texts, which occur ``counts`` times."""
+        values = texts.tolist()
+        spellings = set((USUAL_SPELLINGS | DASHES).intersection(values)) if usual else set()
+        if spellings & DASHES and any(text and not text.strip("+") for text in values):
+            spellings -= DASHES  # a test result, + or -
+        if codes := {code.casefold(): code for code in self._codes.get(name, [])}:
+            coded = {text for text in values if text.casefold() in codes}
+            self._matched.update(codes[text.casefold()] for text in coded)
+            spellings |= coded
+        if not spellings:
+            return np.zeros(len(texts), dtype=bool)
+        found = np.fromiter(map(spellings.__contains__, values), dtype=bool, count=len(values))
+        for text, n_cells in zip(texts[found], counts[found], strict=True):
+            self.record(name, text, n_cells)
+        return found
+
+    def in_numbers(self, name: str, numbers: np.ndarray) -> np.ndarray:
+        """Mark the cells that equal a code, however the file spelled them: -99, -99.0 or -99,00."""
+        found = np.zeros(len(numbers), dtype=bool)
+        for code in filter(is_number, self._codes.get(name, [])):
+            try:
+                matches = numbers == float(code.replace(",", "."))
+            except ValueError:
+                continue
+            if matches.any():
+                self._matched.add(code)
+                self.record(name, code, (matches & ~found).sum())
+                found |= matches
+        return found
+
+    def record(self, name: str, spelling: str, n_cells: int) -> None:
+        if n_cells:
+            self._cells[spelling] += int(n_cells)
+            self._columns[spelling].append(name)
+
+    def report(self, notes: Notes) -> None:
+        for spelling, n_cells in self._cells.items():
+            what = quote(spelling) if spelling else "blanks"
+            columns = listing(dict.fromkeys(self._columns[spelling]))
+            tell = notes.add if spelling in PLAIN_GAPS else notes.alert
+            tell(f"Read {what} as missing: {count(n_cells, 'cell')} in {columns}.")
+        if unused := sorted({code for codes in self._codes.values() for code in codes} - self._matched):
+            notes.add(f"No cell has the missing-value code {listing(unused)}.")
+
+
+def point_out_codes(name: str, numbers: np.ndarray, notes: Notes) -> None:
+    """A column whose only negative value is -99 almost surely has an undeclared code."""
+    negative = numbers[numbers < 0]
+    if len(negative) and negative[0] in SUSPICIOUS_CODES and (negative == negative[0]).all():
+        code = int(negative[0])
+        notes.alert(
+            f"Kept {code} in {quote(name)} as a number. If it is a code, set {option('missing', code)}."
+        )

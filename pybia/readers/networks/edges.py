@@ -1,0 +1,219 @@
+"""Read a network from a list of its edges."""
+
+import re
+from collections import defaultdict
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pybia.errors import InputError
+from pybia.models.network.data import Network
+from pybia.readers.cells.choice import Names, find_column, unique_names
+from pybia.readers.cells.columns import as_labels, convert_columns, likeness
+from pybia.readers.cells.grid import Grid, tidy
+from pybia.readers.cells.header import (
+    ambiguous_header,
+    check_widths,
+    numeric_columns,
+    row_text,
+    sample_of,
+    split_header,
+)
+from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS, MissingValues, as_list
+from pybia.readers.cells.numerals import is_number
+from pybia.readers.notes import Notes, count, listing, option, quote
+
+SOURCE = re.compile(r"(source|src|from|sender|ego|origin)([ _.]?(node|id|name))*", re.IGNORECASE)
+TARGET = re.compile(r"(target|dst|dest|destination|to|receiver|alter)([ _.]?(node|id|name))*", re.IGNORECASE)
+WEIGHT = re.compile(r"weights?|value|count|strength|freq(uency)?|w|n", re.IGNORECASE)
+NUMBERED_PAIR = re.compile(
+    r"(node|vertex|id|name|actor|person|gene|protein)([ _.]?)[1a] \1\2[2b]", re.IGNORECASE
+)
+
+
+def named_ends(names: list[str]) -> tuple[int, int] | None:
+    """The positions of the columns whose names say that they hold the ends of edges."""
+    sources, targets = (
+        [at for at, name in enumerate(names) if end.fullmatch(name)] for end in (SOURCE, TARGET)
+    )
+    return (sources[0], targets[0]) if sources and targets else None
+
+
+def read_edges(
+    grid: Grid,
+    header_row: int | None,
+    columns: Names | None,
+    directed: bool,
+    decimal: str | None,
+    notes: Notes,
+) -> Network:
+    """Read a grid that starts at its header, if it has one."""
+    if _starts_with_names(grid) if header_row is None else int(header_row):
+        headings, body = split_header(grid, Notes())
+    else:
+        headings, body = [""] * grid.cells.shape[1], grid
+        check_widths(body, max(2, int(np.bincount(body.widths).argmax())), Notes())
+    if len(body) and set(tidy(body.cells[0])) <= DASHES | {""}:
+        notes.add(f"Skipped the dashes at {body.place(0)}.")
+        body = body.rows(slice(1, None))
+    if not len(body):
+        raise InputError(f"The file has a header, {row_text(grid.cells[0])}, but no edges.")
+    names = unique_names(headings, Notes())
+    source, target, *weight = _choose_columns(names, headings, body, columns, notes)
+
+    codes, written = pd.factorize(body.cells[:, [source, target]].ravel())
+    texts = tidy(written)
+    merged, labels = pd.factorize(np.array([text or None for text in texts], dtype=object))
+    ends = merged[codes].reshape(-1, 2)
+    complete = (ends >= 0).all(axis=1)
+    if not complete.any():
+        raise InputError(f"No row names two nodes in the columns {listing([names[source], names[target]])}.")
+    if not complete.all():
+        notes.alert(
+            f"Found {count(int((~complete).sum()), 'row')} without two nodes, starting at "
+            f"{body.place(int(complete.argmin()))}; such a row adds its node but no edge."
+        )
+    weights = np.ones(complete.sum())
+    if weight:
+        weights = _read_weights(body.rows(complete), names[weight[0]], weight[0], decimal, notes)
+    _point_out_lookalikes(labels, notes)
+    nodes, ends = as_labels(labels), ends[complete]
+    if nodes.dtype.kind == "i":
+        order = nodes.argsort()
+        nodes, ends = nodes[order], order.argsort()[ends]
+    return assemble(nodes, ends, weights, directed, notes)
+
+
+def _starts_with_names(grid: Grid) -> bool:
+    sample = sample_of(grid)
+    used = (sample != "").any(axis=0)
+    first, below = sample[0, used], sample[1:, used]
+    if len(first) < 2:
+        raise InputError(
+            f"An edge list needs two columns, but {grid.place(0)} has only {row_text(first)}. If the nodes "
+            f"are separated by another character, name it, as in {option('delimiter', ':')}."
+        )
+    if named_ends(list(first)) or NUMBERED_PAIR.fullmatch(" ".join(first[:2])):
+        return True
+    is_word = np.array([cell not in USUAL_SPELLINGS and not is_number(cell) for cell in first])
+    if not is_word[:2].any():
+        return False
+    ends = grid.cells[1:, used][:, :2]
+    recurs = not set(first[:2]).isdisjoint(tidy(pd.unique(ends.ravel())))
+    numeric = numeric_columns(below)
+    if (is_word & numeric)[2:].any() or ((is_word & numeric).any() and not recurs):
+        return True
+    if recurs or (numeric & ~is_word)[2:].any():
+        return False
+    raise ambiguous_header(grid)
+
+
+def _choose_columns(
+    names: list[str], headings: list[str], body: Grid, columns: Names | None, notes: Notes
+) -> list[int]:
+    """Return the positions of the source, the target and, if there is one, the weight."""
+    used = [at for at, name in enumerate(headings) if name or (tidy(body.cells[:, at]) != "").any()]
+    if len(used) > 2 and not headings[used[0]] and all(headings[at] for at in used[1:]):
+        used = used[1:]  # row names
+    if columns is not None:
+        chosen = [names.index(find_column(name, names, "columns (--columns)")) for name in as_list(columns)]
+    else:
+        chosen = list(named_ends(headings) or used[:2])
+        others = [at for at in used if at not in chosen]
+        weights = [at for at in others if WEIGHT.fullmatch(headings[at])]
+        if others and not weights and not named_ends(headings):
+            numeric = numeric_columns(sample_of(body))
+            if any(headings) and (len(others) > 1 or not numeric[others[0]] or _is_serial(body, chosen[0])):
+                raise InputError(
+                    f"Cannot tell which of {listing(names[at] for at in used)} hold the ends of each edge. "
+                    "Name the source, the target and any weight in columns (--columns)."
+                )
+            weights = others[:1] if numeric[others[0]] else []
+        elif len(others) == 1 and not weights and others[0] > max(chosen):
+            weights = others if numeric_columns(sample_of(body))[others[0]] else []
+        chosen += weights[:1]
+    if len(set(chosen)) != len(chosen) or len(chosen) not in (2, 3):
+        raise InputError(
+            "An edge list needs two or three columns (--columns): source, target and any weight."
+        )
+    if left_out := [names[at] for at in used if at not in chosen]:
+        notes.alert(
+            f"Took edges from {listing(names[at] for at in chosen)}, and left out {listing(left_out)}."
+        )
+    return chosen
+
+
+def _is_serial(body: Grid, position: int) -> bool:
+    """A column that counts the rows is more likely the edges' ID than their source."""
+    cells = list(sample_of(body)[:, position])
+    return any(cells == [str(start + row) for row in range(len(cells))] for start in (0, 1))
+
+
+def _read_weights(body: Grid, name: str, position: int, decimal: str | None, notes: Notes) -> np.ndarray:
+    notes.add(f"Read the column {quote(name)} as weights.")
+    return read_numbers(body, {name: position}, decimal, notes)[:, 0]
+
+
+def read_numbers(body: Grid, positions: dict[str, int], decimal: str | None, notes: Notes) -> np.ndarray:
+    """Read the values of links. A gap stays NaN, which the model refuses by name."""
+    columns = convert_columns(body, positions, MissingValues({}), decimal, notes)
+    for name, values in columns.items():
+        if values.dtype == object:
+            filled = [at for at, value in enumerate(values) if isinstance(value, str)]
+            row = next((at for at in filled if not is_number(values[at])), filled[0])
+            raise InputError(
+                f"A link's value must be a number, but {body.place(row)} has {quote(values[row])} in the "
+                f"column {quote(name)}. Mend the cell, or check decimal (--decimal) and layout (--layout)."
+            )
+    return np.column_stack(list(columns.values())).astype(float)
+
+
+def _point_out_lookalikes(labels: np.ndarray, notes: Notes) -> None:
+    groups = defaultdict(list)
+    for label in labels:
+        groups[_meaning(label)].append(label)
+    if alike := [label for group in groups.values() if len(group) > 1 for label in group]:
+        notes.alert(f"Kept these similar names as separate nodes: {listing(alike)}.")
+    if gaps := sorted((USUAL_SPELLINGS | DASHES).intersection(labels)):
+        notes.alert(f"Kept {listing(gaps)} as the name of a node. Delete its rows if it marks a gap.")
+    words = [label for label in labels if not is_number(label) and label not in gaps]
+    if 0 < 10 * len(words) < len(labels):
+        notes.alert(f"Kept {listing(words)} as a node, though the other nodes are numbers.")
+
+
+def _meaning(label: str) -> str | Decimal:
+    """007, 7 and 7.0 mean one number. A decimal, unlike a float, keeps long IDs apart."""
+    key = likeness(label)
+    return Decimal(key) if re.fullmatch(r"[+-]?\d+(\.\d*)?(e[+-]?\d{1,2})?", key) else key
+
+
+def assemble(nodes: pd.Index, ends: np.ndarray, weights: np.ndarray, directed: bool, notes: Notes) -> Network:
+    """Build the network from pairs of node positions, of shape (n_edges, 2), counting each edge once."""
+    n_nodes, ends = len(nodes), ends.astype(np.int64)
+    pairs = ends if directed else np.sort(ends, axis=1)
+    keys, first, edge = np.unique(pairs @ [n_nodes, 1], return_index=True, return_inverse=True)
+    lowest, highest = np.full(len(keys), np.inf), np.full(len(keys), -np.inf)
+    with np.errstate(invalid="ignore"):
+        np.minimum.at(lowest, edge, weights)
+        np.maximum.at(highest, edge, weights)
+    if len(keys) < len(ends):
+        source, target = nodes[ends[np.argmax(first[edge] != np.arange(len(ends)))]]
+        sentence = (
+            f"Ignored {count(len(ends) - len(keys), 'repeat')} of edges already listed, starting with "
+            f"{quote(source)} to {quote(target)}."
+        )
+        if (lowest < highest).any():
+            sentence += " Where weights differ, the largest was kept."
+        if (ends[first[edge], 0] != ends[:, 0]).any():
+            sentence += " Some run the other way: if direction matters, set directed=True (--directed)."
+        notes.alert(sentence)
+    values = np.where(lowest < 0, lowest, highest)  # a negative weight must survive, to be refused
+    rows, columns = np.divmod(keys, max(n_nodes, 1))
+    if not directed:
+        mirror = rows != columns
+        rows, columns = np.append(rows, columns[mirror]), np.append(columns, rows[mirror])
+        values = np.append(values, values[mirror])
+    adjacency = sparse.csr_array((values, (rows, columns)), shape=(n_nodes, n_nodes))
+    return Network(adjacency, nodes, directed)

@@ -1,0 +1,78 @@
+"""A table as its file holds it, and the step from there to clean columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pybia.readers.cells.choice import Names, choose_columns, find_column
+from pybia.readers.cells.columns import as_labels, convert_columns, narrow
+from pybia.readers.cells.grid import Grid, tidy
+from pybia.readers.cells.missing import Codes, MissingValues, as_list
+from pybia.readers.notes import Notes, listing, quote
+from pybia.readers.tables.typed import Coding, clean_typed
+
+Missing = Codes | Mapping[str, Codes] | None
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """``written`` has every column, untouched. Text has a ``body``, and typed formats have ``codings``."""
+
+    written: pd.DataFrame
+    notes: Notes = field(default_factory=Notes)
+    row_names: str | None = None
+    codings: dict[str, Coding] = field(default_factory=dict)
+    body: Grid | None = None
+    decimal: str | None = None
+
+    def clean(
+        self, columns: Names | None, exclude: Names | None, id_column: str | None, missing: Missing
+    ) -> pd.DataFrame:
+        """The chosen columns' values, row for row with ``written``. What was done is added to ``notes``."""
+        names, notes = list(self.written.columns), self.notes
+        if id_column is not None:
+            id_column = find_column(id_column, names, "id_column (--id)")
+        index = self._index(id_column)
+        if self.row_names not in (id_column, *as_list(columns), *as_list(exclude)):
+            names = [name for name in names if name != self.row_names]
+        chosen = choose_columns(names, columns, exclude, id_column)
+        if isinstance(missing, Mapping):
+            gaps = MissingValues({find_column(name, names, "missing"): missing[name] for name in missing})
+        else:
+            gaps = MissingValues(dict.fromkeys(chosen, as_list(missing)))
+        codings = {name: self.codings.get(name, Coding()) for name in chosen}
+        if self.body is None:
+            values = {
+                name: clean_typed(name, self.written[name], codings[name], gaps, notes) for name in chosen
+            }
+        else:
+            positions = {name: self.written.columns.get_loc(name) for name in chosen}
+            values = convert_columns(self.body, positions, gaps, self.decimal, notes)
+        gaps.report(notes)
+
+        frame = pd.DataFrame(values).set_axis(index, axis="index")
+        if applied := [name for name in chosen if codings[name].labels and frame[name].dtype == "category"]:
+            notes.add(f"Replaced codes by their value labels in {listing(applied)}.")
+        if empty := list(frame.columns[frame.isna().all()]):
+            notes.add(f"Found no values in {listing(empty)}.")
+        return frame
+
+    def _index(self, id_column: str | None) -> pd.Index:
+        row_names, notes = self.row_names, self.notes
+        if id_column is None and row_names is None:
+            return pd.RangeIndex(len(self.written))
+        column = self.written[id_column or row_names]
+        if self.body is not None:
+            index = as_labels(tidy(column.to_numpy()), id_column)
+        else:
+            values = narrow(column.to_numpy()) if column.dtype == np.float64 else column.to_numpy()
+            index = pd.Index(values, name=id_column or (None if row_names == "row" else row_names))
+        if id_column is None:
+            notes.add("Used the file's row names as the index.")
+        elif row_names not in (None, id_column):
+            notes.add(f"Used {quote(id_column)} as the index in place of the file's row names.")
+        if not index.is_unique:
+            notes.alert(f"Some IDs occur more than once: {listing(index[index.duplicated()].unique())}.")
+        return index

@@ -1,0 +1,179 @@
+"""Read a table from any supported file."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from pybia.errors import InputError
+from pybia.readers.cells.choice import Names, unique_names
+from pybia.readers.cells.decoding import read_text
+from pybia.readers.cells.delimited import split_text
+from pybia.readers.cells.grid import Grid, drop_blank_rows, tidy
+from pybia.readers.cells.header import find_table
+from pybia.readers.cells.missing import as_list
+from pybia.readers.cells.numerals import check_decimal
+from pybia.readers.cells.spreadsheet import read_sheet
+from pybia.readers.notes import Notes, count, quote
+from pybia.readers.source import locate, refuse_unused
+from pybia.readers.tables.raw_table import Missing, RawTable
+from pybia.readers.tables.typed import Coding, read_typed
+
+GRID_FORMATS = ("text", "xlsx", "xls")
+ROW_NAME_HEADINGS = ("", "Unnamed: 0")
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: Names | None = None,
+    exclude: Names | None = None,
+    id_column: str | None = None,
+    missing: Missing = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, Parquet, SPSS, Stata or R data file.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Excel, Parquet, SPSS and Stata need the ``files`` extra.
+    columns : str or list of str, optional
+        The columns to keep, in this order. By default, all.
+    exclude : str or list of str, optional
+        Columns to leave out.
+    id_column : str, optional
+        The column that becomes the index. By default, an unnamed first column of distinct values.
+    missing : scalar, list or dict, optional
+        Codes that mean missing, such as -99, besides the usual spellings. A dict gives codes by column.
+    sheet : str or int, optional
+        The Excel sheet, or the object in an R file, by name or by position from 1.
+    encoding : str, optional
+        The text encoding, such as ``"cp1251"``.
+    delimiter : str, optional
+        One character, ``"tab"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    header_row : int, optional
+        The line that holds the column names, counted from 1, or 0 if there is none.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Numbers, text, and ordered categoricals for variables with value labels. ``attrs["notes"]`` lists
+        what was skipped, merged or assumed.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or can be read in two ways. The message names the option to set.
+
+    Warns
+    -----
+    DataWarning
+        Once, with the notes that bear on the values.
+    """
+    table = open_table(path, missing, sheet, encoding, delimiter, decimal, header_row)
+    frame = table.clean(columns, exclude, id_column, missing)
+    frame.attrs["notes"] = table.notes.sentences
+    table.notes.warn()
+    return frame
+
+
+def open_table(
+    path: str | os.PathLike[str],
+    missing: Missing = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+) -> RawTable:
+    """Find the table in a file. Here ``missing`` only tells a first row of codes from a row of units."""
+    file, file_format = locate(path)
+    notes = Notes()
+    if file_format == "GraphML":
+        raise InputError(f"{file.name} is a network, not a table. Use pybia.read_network or pybia sbm.")
+    if file_format in GRID_FORMATS:
+        grid = read_grid(file, file_format, sheet, encoding, delimiter, decimal, notes)
+        written, body, row_names = _split_grid(grid, header_row, missing, notes)
+        return RawTable(written, notes, row_names, body=body, decimal=decimal)
+    refuse_unused(file, file_format, delimiter=delimiter, decimal=decimal, header_row=header_row)
+    written, codings, row_names = _split_typed(file, file_format, sheet, encoding, notes)
+    return RawTable(written, notes, row_names, codings)
+
+
+def read_grid(
+    file: Path,
+    file_format: str,
+    sheet: str | int | None,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    notes: Notes,
+    *,
+    is_network: bool = False,
+) -> Grid:
+    """Return the rows of a text file or a sheet that are not blank."""
+    check_decimal(decimal)
+    if file_format == "text":
+        refuse_unused(file, file_format, sheet=sheet)
+        grid = split_text(read_text(file, encoding, notes), delimiter, notes, is_network=is_network)
+    else:
+        refuse_unused(file, "Excel", encoding=encoding, delimiter=delimiter)
+        grid = read_sheet(file, file_format, sheet, decimal, notes)
+    return drop_blank_rows(grid, notes)
+
+
+def _split_grid(
+    grid: Grid, header_row: int | None, missing: Missing, notes: Notes
+) -> tuple[pd.DataFrame, Grid, str | None]:
+    """Return the named cells, the same cells with their line numbers, and the column of row names."""
+    code_lists = missing.values() if isinstance(missing, Mapping) else [missing]
+    codes = {str(code).casefold() for listed in code_lists for code in as_list(listed)}
+    table = find_table(grid, header_row, codes, notes)
+    body = table.body
+    used = [at for at, name in enumerate(table.names) if name or (tidy(body.cells[:, at]) != "").any()]
+    if len(used) < len(table.names):
+        if (n_empty := int(body.widths.max()) - len(used)) > 0:
+            notes.add(f"Left out {count(n_empty, 'column')} with no name and no values.")
+        body = Grid(body.cells[:, used], body.lines, body.widths, body.delimiter)
+    headings = [table.names[position] for position in used]
+    has_row_names = (
+        table.has_header
+        and len(headings) > 1
+        and headings[0] in ROW_NAME_HEADINGS
+        and len(set(body.cells[:, 0]) - {""}) == len(body)
+    )
+    names = unique_names(
+        ["row", *headings[1:]] if has_row_names and "row" not in headings else headings, notes
+    )
+    return pd.DataFrame(body.cells, columns=names, dtype=object), body, names[0] if has_row_names else None
+
+
+def _split_typed(
+    file: Path, file_format: str, sheet: str | int | None, encoding: str | None, notes: Notes
+) -> tuple[pd.DataFrame, dict[str, Coding], str | None]:
+    """Return the stored values, each column's coding, and the column that the stored index became."""
+    refuse_unused(file, file_format, sheet=None if file_format == "R" else sheet)
+    refuse_unused(file, file_format, encoding=encoding if file_format == "Parquet" else None)
+    stored, codings = read_typed(file, file_format, sheet, encoding, notes)
+    if stored.empty:
+        raise InputError(f"{file.name} has no rows of data.")
+    has_row_names = stored.index.nlevels == 1 and not stored.index.equals(pd.RangeIndex(len(stored)))
+    if has_row_names or any(stored.index.names):
+        index_names = [name or "row" for name in stored.index.names]
+        stored = stored.reset_index(names=index_names, allow_duplicates=True)
+    names = unique_names([" ".join(str(name).split()) for name in stored.columns], notes)
+    renamed = {new: codings.get(old, Coding()) for new, old in zip(names, stored.columns, strict=True)}
+    stored = stored.set_axis(names, axis="columns")
+    for name in stored.columns[stored.dtypes == "object"]:
+        if not all(map(pd.api.types.is_scalar, stored[name].dropna()[:1])):
+            stored[name] = stored[name].map(str, na_action="ignore")
+            notes.add(f"Read the lists or records in {quote(name)} as text.")
+    return stored, renamed, names[0] if has_row_names else None

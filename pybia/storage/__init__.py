@@ -1,0 +1,1 @@
+"""The archive of a saved model, and writing files safely."""

@@ -1,0 +1,95 @@
+"""The container of a saved model: a zip of one JSON document and the arrays that it points to."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pybia._version import __version__
+from pybia.errors import InputError
+from pybia.limits import require_memory
+from pybia.readers.source import locate
+from pybia.storage.writing import atomic_path, explaining_failure
+
+FORMAT = "pybia model"
+VERSION = 1
+DOCUMENT = "model.json"
+
+
+def write_archive(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write ``document``, with each array in it replaced by ``{"npy": the name of its file}``."""
+    with (
+        atomic_path(path) as temporary,
+        explaining_failure(path),
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+
+        def store(array: np.ndarray | np.generic) -> Any:
+            if isinstance(array, np.generic):
+                return array.item()
+            name = f"arrays/{len(archive.filelist)}.npy"
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+            return {"npy": name}
+
+        heading = {"format": FORMAT, "version": VERSION, "written_by": f"pybia {__version__}"}
+        text = json.dumps(heading | document, default=store, allow_nan=False)
+        with archive.open(DOCUMENT, "w", force_zip64=True) as member:
+            member.write(text.encode())
+
+
+def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The document, with its arrays in place."""
+    file, _ = locate(path)
+    with file.open("rb") as stream:
+        is_zip = stream.read(2) == b"PK"
+    with blaming_damage(path):
+        archive = zipfile.ZipFile(file) if is_zip else None
+    if archive is None:
+        raise _not_a_model(path)
+    with archive:
+        if DOCUMENT not in archive.namelist():
+            raise _not_a_model(path)
+        size = sum(member.file_size for member in archive.filelist)
+        require_memory(2 * size, f"Loading {path}", "Load it on a larger machine.")
+        with blaming_damage(path):
+            text = archive.read(DOCUMENT)
+            heading = json.loads(text)
+            is_ours = heading.get("format") == FORMAT
+            is_newer = is_ours and heading["version"] > VERSION
+        if not is_ours:
+            raise _not_a_model(path)
+        if is_newer:
+            raise InputError(
+                f"{path} is in a newer format, version {heading['version']}, and pybia {__version__} reads "
+                f"up to version {VERSION}. Upgrade pybia."
+            )
+
+        def fetch(entry: dict[str, Any]) -> Any:
+            if list(entry) != ["npy"]:
+                return entry
+            return np.load(io.BytesIO(archive.read(entry["npy"])), allow_pickle=False)
+
+        with blaming_damage(path):
+            return json.loads(text, object_hook=fetch)
+
+
+def _not_a_model(path: str | os.PathLike[str]) -> InputError:
+    return InputError(f"{path} is not a saved model. Give a file written by pybia.save or by --out.")
+
+
+@contextmanager
+def blaming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # zlib, json, NumPy and pandas each have their own
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(
+            f"The saved model {path} is damaged ({type(error).__name__}: {cause}). Restore it from a copy, "
+            "or fit and save the model again."
+        ) from error

@@ -1,0 +1,1 @@
+"""What fits many models: selection, comparison and the bootstrap test."""

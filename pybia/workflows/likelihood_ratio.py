@@ -1,0 +1,169 @@
+"""The parametric bootstrap test of G components against G + 1."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
+from pybia.inference.bootstrap import unfitted
+from pybia.init.strategy import Given, as_strategy
+from pybia.limits import require_memory
+from pybia.models.inputs.table import is_lazy
+from pybia.models.latent_class.data import CategoricalData
+from pybia.models.mixture.estimator import Mixture
+from pybia.runtime import one_thread, progress_bar, run_jobs
+from pybia.settings import as_generator, check_count
+
+TIE = 1e-6  # statistics this close differ only by EM's stopping rule
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LikelihoodRatioTest:
+    """The result of ``bootstrap_lrt``.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the log-likelihood that one more component gains.
+    replicates : ndarray of shape (n_boot,)
+        The statistic of each simulated data set; NaN where a fit failed.
+    null, alternative : estimators
+        The fits with G and G + 1 components.
+    """
+
+    statistic: float
+    replicates: np.ndarray
+    null: Any
+    alternative: Any
+
+    @property
+    def n_failed(self) -> int:
+        """The replicates with no sound fit."""
+        return int(np.isnan(self.replicates).sum())
+
+    @property
+    def p_value(self) -> float:
+        """(b + 1) / (B + 1), where b of the B replicates that did not fail reach the statistic."""
+        reached = int((self.replicates >= self.statistic - TIE).sum())
+        return (reached + 1) / (len(self.replicates) - self.n_failed + 1)
+
+    def __repr__(self) -> str:
+        return (
+            f"Bootstrap likelihood-ratio test of {self.null.n_components} against "
+            f"{self.alternative.n_components} components: statistic {self.statistic:.2f}, "
+            f"p = {self.p_value:.3g} ({len(self.replicates)} replicates, {self.n_failed} failed)"
+        )
+
+
+def bootstrap_lrt(
+    estimator: Any,
+    data: Any,
+    *,
+    n_boot: int = 99,
+    sample_weight: Any = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    progress: bool | str = "auto",
+) -> LikelihoodRatioTest:
+    """Test the estimator's ``n_components`` against one more. A small p-value favours the larger model.
+
+    The data and every replicate get the same search, that of the estimator's ``init``. Replicates are drawn
+    from the smaller model, and keep the data's covariates and its pattern of missing answers.
+
+    Parameters
+    ----------
+    estimator : GaussianMixture or LatentClassAnalysis
+        Only its settings are used; it need not be fitted.
+    data : DataFrame or array-like of shape (n_samples, n_features)
+    n_boot : int, default=99
+        The smallest possible p-value is ``1 / (n_boot + 1)``.
+    sample_weight : array-like of shape (n_samples,), optional
+        Whole-number frequencies.
+    n_jobs : int, optional
+        Worker processes. The result does not depend on it.
+    random_state : int, Generator or None
+        By default, the estimator's.
+    progress : bool or "auto", default="auto"
+
+    Returns
+    -------
+    LikelihoodRatioTest
+        With ``statistic``, ``p_value``, ``replicates``, ``n_failed``, ``null`` and ``alternative``.
+    """
+    check_count("n_boot", n_boot)
+    checked = _check(estimator, data, sample_weight)
+    first, *seeds = as_generator(estimator.random_state if random_state is None else random_state).spawn(
+        n_boot + 1
+    )
+    with one_thread():
+        null, alternative = _fit_both(estimator, checked, first)
+    alternative._warn()
+    if alternative.converged_:
+        null._warn_unless_converged()
+    shared = (unfitted(estimator), null._fit, _one_row_each(checked))
+    with progress_bar(progress, "Bootstrap test", "replicates", n_boot) as bar:
+        replicates = np.array(run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar))
+    test = LikelihoodRatioTest(_statistic(null, alternative), replicates, null, alternative)
+    if test.n_failed:
+        message = f"{test.n_failed} of {n_boot} replicates had no sound fit, and are left out of the p-value."
+        warn(message, DataWarning)
+    return test
+
+
+def _check(estimator: Any, data: Any, sample_weight: Any) -> Any:
+    if not isinstance(estimator, Mixture):
+        raise InputError(
+            "The test needs a likelihood: pass a GaussianMixture or a LatentClassAnalysis. "
+            "Compare block models by their bound, with pybia.select."
+        )
+    if isinstance(as_strategy(estimator.init), Given):
+        raise InputError('A given start cannot serve simulated data. Set init to "auto" or a strategy.')
+    if is_lazy(data):
+        raise InputError("The test simulates every row in memory. Pass data.compute(), or a sample of it.")
+    if sample_weight is None and hasattr(estimator, "_data") and estimator._data.weights.max() > 1:
+        raise InputError(
+            "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
+        )
+    estimator._check_settings()
+    checked = estimator._check(data, sample_weight)
+    if (checked.weights % 1).any():
+        raise InputError("The test simulates whole rows, so sample_weight must hold whole numbers.")
+    rows = checked.weights.sum()
+    require_memory(48 * rows * len(checked.columns), f"Simulating {rows:,.0f} rows", "Test on a sample.")
+    return checked
+
+
+def _one_row_each(data: Any) -> Any:
+    """The fitted rows in their sorted order, each as often as its weight says."""
+    used = np.flatnonzero(data.weights > 0)
+    used = used[np.argsort(data.row_map.distinct[used], kind="stable")]
+    rows = np.repeat(used, data.weights[used].astype(int))
+    names = ["codes", "covariates"] if isinstance(data, CategoricalData) else ["values"]
+    arrays = {name: getattr(data, name)[rows] for name in names}
+    return replace(data, weights=np.ones(len(rows)), index=pd.RangeIndex(len(rows)), **arrays)
+
+
+def _simulate(fit: Any, data: Any, rng: np.random.Generator) -> Any:
+    if isinstance(data, CategoricalData):
+        codes = fit.sample(rng, data.covariates)[0]
+        codes[data.codes < 0] = -1
+        return replace(data, codes=codes)
+    return replace(data, values=fit.sample(rng, len(data.values))[0])
+
+
+def _fit_both(estimator: Any, data: Any, rng: np.random.Generator) -> list[Any]:
+    sizes, seed = (estimator.n_components, estimator.n_components + 1), int(rng.integers(2**32))
+    return [unfitted(estimator, n_components=size, random_state=seed)._fit_data(data) for size in sizes]
+
+
+def _statistic(null: Any, alternative: Any) -> float:
+    return max(2 * (alternative.loglik_ - null.loglik_), 0.0)
+
+
+def _replicate(estimator: Any, fit: Any, data: Any, rng: np.random.Generator) -> float:
+    try:
+        return _statistic(*_fit_both(estimator, _simulate(fit, data, rng), rng))
+    except DegenerateFitError:
+        return np.nan
