@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pybia.errors import InputError
 from pybia.models.inputs.categories import encode, find_categories
 from pybia.models.inputs.formula import Term, Variable
 from pybia.models.inputs.table import listed, require_columns
+from pybia.storage.labels import pack_index, pack_label, unpack_index, unpack_label
 
 MOST_TERMS = 500
 
@@ -25,6 +27,11 @@ class Design:
     @property
     def columns(self) -> list[Hashable]:
         return list(dict.fromkeys(variable.column for term in self.terms for variable in term))
+
+    @property
+    def factors(self) -> list[tuple[Hashable, pd.Index]]:
+        """Each column that is read as categories, with its levels."""
+        return [(variable.column, levels) for variable, levels in self.levels.items()]
 
     def _recipes(self) -> list[tuple[tuple[Variable, int | None], ...]]:
         """For each column of the matrix, the variables that it multiplies, with the level of each factor."""
@@ -116,3 +123,33 @@ def learn_design(terms: list[Term], frame: pd.DataFrame) -> Design:
             "never occurs. Leave it out, or group its categories."
         )
     return design
+
+
+def pack_design(design: Design) -> dict[str, Any]:
+    """The design's keys in a saved model's ``data`` record. ``design_version`` says which format they need."""
+
+    def describe(variable: Variable) -> dict[str, Any]:
+        levels = design.levels.get(variable)
+        return {
+            "column": pack_label(variable.column),
+            "declared_factor": variable.as_categories,
+            "levels": None if levels is None else pack_index(levels),
+        }
+
+    return {"terms": [[describe(variable) for variable in term] for term in design.terms]}
+
+
+def design_version(stored: dict[str, Any]) -> int:
+    """The oldest format of saved models that can hold what ``pack_design`` returned."""
+    return 1 if "terms" in stored else 2
+
+
+def unpack_design(stored: dict[str, Any]) -> Design:
+    """The design in a saved model's ``data`` record."""
+
+    def variable(entry: dict[str, Any]) -> Variable:
+        return Variable(unpack_label(entry["column"]), entry["declared_factor"])
+
+    terms = [tuple(map(variable, term)) for term in stored["terms"]]
+    factors = [entry for term in stored["terms"] for entry in term if entry["levels"] is not None]
+    return Design(terms, {variable(entry): unpack_index(entry["levels"]) for entry in factors})

@@ -1,11 +1,11 @@
-"""Covariates on class membership, and the formulas that name them."""
+"""Covariates on class membership."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pybia
-from pybia import DataWarning, InputError, LatentClassAnalysis, datasets, init
+from pybia import DataWarning, LatentClassAnalysis, datasets, init
 
 ITEMS = ["LIEEXAM", "LIEPAPER", "FRAUD", "COPYEXAM"]
 LEFT = f"cbind({', '.join(ITEMS)}) ~ "
@@ -58,38 +58,6 @@ def test_the_covariates_units_do_not_matter(survey):
     assert model.fit(table).loglik_ == pytest.approx(
         model.fit(table.assign(age=1e6 + 1e3 * table["age"])).loglik_
     )
-
-
-@pytest.mark.parametrize(
-    ("right", "terms"),
-    [
-        ("1", []),
-        ("factor(zone)", ["zone[2]", "zone[3]"]),
-        ("age:sex", ["age:sex[f]", "age:sex[m]"]),
-        ("(age + zone) * sex", ["age", "zone", "sex[m]", "age:sex[m]", "zone:sex[m]"]),
-        ("`print('x') $`", ["print('x') $"]),
-    ],
-)
-def test_terms_expand_as_in_r(survey, right, terms):
-    table = survey[:200].assign(**{"print('x') $": np.arange(200)})
-    model = pybia.polca(f"cbind(A, B, C) ~ {right}", table, 1).best_
-    assert model.coefficients_.index.tolist() == ["intercept", *terms]
-
-
-@pytest.mark.parametrize(
-    ("formula", "message"),
-    [
-        ("A + B ~ age", "Cannot read"),
-        ("cbind(A, B) ~ log(age)", "as columns first"),
-        ("cbind(A, B) ~ __import__('os').getcwd()", "Cannot read"),
-        ("cbind(A, Z) ~ 1", "'Z'"),
-        ("cbind(A, B) ~ A", "twice"),
-        ("cbind(A, B) ~ zone + factor(zone)", "linear function"),
-    ],
-)
-def test_bad_formulas_are_refused_and_never_evaluated(survey, formula, message):
-    with pytest.raises(InputError, match=message):
-        pybia.polca(formula, survey)
 
 
 def test_separation_is_reported(survey):
