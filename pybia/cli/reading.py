@@ -13,6 +13,7 @@ from pybia.cli.wording import tell
 from pybia.errors import InputError
 from pybia.models.network.data import check_network
 from pybia.readers.cells.choice import find_column
+from pybia.readers.networks.links import Network
 from pybia.readers.networks.network import load_network
 from pybia.readers.notes import Notes, count, listing
 from pybia.readers.tables.raw_table import RawTable
@@ -69,6 +70,7 @@ def open_rows(args: Namespace, family: str) -> tuple[RawTable, list[str] | None]
 
 
 def read_links(args: Namespace, directed: bool | None) -> Input:
+    network: Network
     if dataset := find_bundled(args, "sbm"):
         notes, network = (
             Notes([dataset.description]),

@@ -1,6 +1,5 @@
 """Turn a dense matrix, a sparse matrix or a networkx graph into a checked binary network."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,29 +9,15 @@ from scipy import sparse
 from pybia.engine.row_map import RowMap
 from pybia.errors import InputError
 from pybia.limits import require_memory
+from pybia.readers.networks import links
 
 
-@dataclass(frozen=True)
-class Network:
-    """Links between named nodes. ``adjacency[i, j]`` is the link from node i to node j."""
-
-    adjacency: sparse.csr_array
-    nodes: pd.Index
-    directed: bool
-    notes: tuple[str, ...] = ()
-
-    @property
-    def index(self) -> pd.Index:
-        return self.nodes
+class Network(links.Network):
+    """A checked network, whose nodes are the rows of a fit."""
 
     @property
     def row_map(self) -> RowMap:
         return RowMap(np.arange(len(self.nodes)), np.ones(len(self.nodes)))
-
-    @property
-    def n_links(self) -> int:
-        """Ordered pairs count separately only in a directed network."""
-        return int(self.adjacency.nnz // (1 if self.directed else 2))
 
 
 def check_network(graph: Any, *, directed: bool | None, binarize: bool) -> Network:
@@ -64,7 +49,7 @@ def check_network(graph: Any, *, directed: bool | None, binarize: bool) -> Netwo
 
 
 def _unpack(graph: Any) -> tuple[sparse.csr_array, pd.Index, bool | None]:
-    if isinstance(graph, Network):
+    if isinstance(graph, links.Network):
         return graph.adjacency.astype(float, copy=True), graph.nodes, graph.directed
     if hasattr(graph, "is_directed"):
         import networkx

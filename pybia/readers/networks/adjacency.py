@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import sparse
 
 from pybia.errors import InputError
-from pybia.models.network.data import Network
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import Grid, tidy
 from pybia.readers.cells.header import GAPS, check_widths
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.edges import read_numbers
+from pybia.readers.networks.links import Network
 from pybia.readers.notes import Notes, listing
 
 

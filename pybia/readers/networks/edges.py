@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import sparse
 
 from pybia.errors import InputError
-from pybia.models.network.data import Network
 from pybia.readers.cells.choice import Names, find_column, unique_names
 from pybia.readers.cells.columns import as_labels, convert_columns, likeness
 from pybia.readers.cells.grid import Grid, tidy
@@ -23,6 +22,7 @@ from pybia.readers.cells.header import (
 )
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS, MissingValues, as_list
 from pybia.readers.cells.numerals import is_number
+from pybia.readers.networks.links import Network
 from pybia.readers.notes import Notes, count, listing, option, quote
 
 SOURCE = re.compile(r"(source|src|from|sender|ego|origin)([ _.]?(node|id|name))*", re.IGNORECASE)

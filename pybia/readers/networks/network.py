@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from pybia.errors import InputError
-from pybia.models.network.data import Network
 from pybia.readers.cells.choice import Names
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import Grid
@@ -15,6 +14,7 @@ from pybia.readers.cells.header import GAPS, sample_of, trim
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.adjacency import Square, find_square, read_adjacency
 from pybia.readers.networks.edges import assemble, named_ends, read_edges
+from pybia.readers.networks.links import Network
 from pybia.readers.notes import Notes, count, option
 from pybia.readers.source import explaining_damage, locate, refuse_unused
 from pybia.readers.tables.table import GRID_FORMATS, read_grid

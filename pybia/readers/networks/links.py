@@ -1,0 +1,25 @@
+"""The network that the readers return and that a block model takes."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Network:
+    """Links between named nodes. ``adjacency[i, j]`` is the link from node i to node j."""
+
+    adjacency: sparse.csr_array
+    nodes: pd.Index
+    directed: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def index(self) -> pd.Index:
+        return self.nodes
+
+    @property
+    def n_links(self) -> int:
+        """Ordered pairs count separately only in a directed network."""
+        return int(self.adjacency.nnz // (1 if self.directed else 2))
