@@ -8,12 +8,13 @@ import pandas as pd
 
 from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
 from pybia.errors import InputError
+from pybia.models.inputs.codes import ALREADY_TOLD
 from pybia.models.inputs.design import Design
 from pybia.models.inputs.formula import read_terms
 from pybia.readers.cells.choice import find_column
 from pybia.readers.notes import listing, quote
+from pybia.readers.suspects import ID_NAME, bookkeeping_warnings
 
-ID_NAME = re.compile(r"(?i:(.*[\W_])?id([\W_].*)?)|.*[a-z]I[Dd]")
 # <0.5, $12, 7 kg and 45% need mending, and must not just vanish. A date is no measurement.
 NEARLY_A_NUMBER = re.compile(r"(?!\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4})\W*\d")
 FEWEST_SERIAL_ROWS = 10
@@ -48,6 +49,8 @@ def read_rows(args: Namespace) -> Input:
         unsuitable = {name: _unsuitable(frame[name], args.command) for name in fitted if name not in declared}
         left_out |= {name: why for name, why in unsuitable.items() if why}
         fitted = [name for name in fitted if name not in left_out]
+        for warning in bookkeeping_warnings(frame[[name for name in fitted if name not in declared]]):
+            table.notes.alert(warning)
     if not fitted:
         hint = " For categories, use pybia lca." if args.command == "gmm" else ""
         raise InputError(f"No column is left to fit. {' '.join(explain_left_out(left_out))}{hint}")
@@ -55,6 +58,7 @@ def read_rows(args: Namespace) -> Input:
     data = frame[fitted + explanatory]
     kept = complete_rows(data, table.notes) if args.drop_incomplete else np.ones(len(data), dtype=bool)
     data = data[kept].astype({name: "category" for name in declared if name in data})
+    data.attrs[ALREADY_TOLD] = True
     found = Input(data, table.written, kept, table.notes, left_out=left_out)
     found.reading = {"id_column": id_column or None, "missing": [[name, own] for name, own in codes.items()]}
     found.reading["drop_incomplete"] = args.drop_incomplete

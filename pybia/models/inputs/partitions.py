@@ -69,7 +69,22 @@ def _take(partition: Partition, mask: np.ndarray) -> Partition:
 
 def _joined(parts: Sequence[Partition]) -> Partition:
     frames = [part.frame for part in parts if len(part.frame)]
-    return Partition(pd.concat(frames), np.concatenate([part.weights for part in parts]))
+    declared = {
+        name: _common_categories([frame[name].dtype for frame in frames])
+        for name in frames[0].columns
+        if all(isinstance(frame[name].dtype, pd.CategoricalDtype) for frame in frames)
+    }
+    frame = pd.concat([frame.astype(declared) for frame in frames])
+    return Partition(frame, np.concatenate([part.weights for part in parts]))
+
+
+def _common_categories(dtypes: list[pd.CategoricalDtype]) -> pd.CategoricalDtype:
+    """pandas forgets that a column is categorical when it joins parts whose categories differ."""
+    own = [dtype.categories for dtype in dtypes if len(dtype.categories)] or [dtypes[0].categories]
+    categories = own[0].append(own[1:]).unique()
+    if all(each.is_monotonic_increasing and each.dtype == categories.dtype for each in own):
+        categories = categories.sort_values()
+    return pd.CategoricalDtype(categories, all(dtype.ordered for dtype in dtypes))
 
 
 def _first_of_each_value(frame: pd.DataFrame, n_values: int) -> np.ndarray:

@@ -1,10 +1,14 @@
 """Checks shared by every table of rows: its shape, its column names and its weights."""
 
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from narwhals.exceptions import DuplicateError
 from scipy import sparse
 from sklearn.utils import check_array
 
@@ -26,12 +30,11 @@ def as_frame(X: Any) -> pd.DataFrame:
         raise InputError("Sparse input is for networks only. Convert it with X.toarray().")
     if isinstance(X, str):
         raise InputError(f"Expected data, not the text {X!r}. Read a file with pybia.read_table(path).")
-    if hasattr(X, "data") and hasattr(X, "target") and not isinstance(X, pd.DataFrame | pd.Series):
+    if hasattr(X, "target") and hasattr(X, "data") and not isinstance(X, pd.DataFrame | pd.Series):
         raise InputError("This is a data set with its description. Pass its .data.")
+    X = _in_pandas(X)
     if isinstance(X, pd.Series):
         X = X.to_frame()
-    elif hasattr(X, "to_pandas"):
-        X = X.to_pandas()
     elif isinstance(X, np.ma.MaskedArray):
         X = pd.DataFrame(X.data).mask(np.ma.getmaskarray(X))
     if not isinstance(X, pd.DataFrame):
@@ -44,7 +47,50 @@ def as_frame(X: Any) -> pd.DataFrame:
         raise InputError(
             f"Two columns are named {X.columns[X.columns.duplicated()][0]!r}. Rename or drop one."
         )
-    return X
+    return _with_plain_types(X)
+
+
+def _in_pandas(X: Any) -> Any:
+    """Another library's frame or series as that of pandas. Anything else stays as it is."""
+    if isinstance(X, pd.DataFrame | pd.Series | np.ndarray):
+        return X
+    try:
+        other = nw.from_native(X, pass_through=True, allow_series=True)
+        if isinstance(other, nw.LazyFrame):
+            other = other.collect()
+        converted = other.to_pandas() if hasattr(other, "to_pandas") else X
+    except DuplicateError:
+        raise InputError("Two columns have the same name. Rename or drop one.") from None
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Converting this {type(X).__name__} needs {error.name or 'pyarrow'}. Install it."
+        ) from None
+    return converted.rename(None) if isinstance(converted, pd.Series) and converted.name == "" else converted
+
+
+def _with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
+    """Decimals as floats, which would pass for categories, and Arrow's categories as those of pandas."""
+    plain = frame
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind != "O" or not isinstance(dtype, np.dtype | pd.ArrowDtype):
+            continue
+        column = frame.iloc[:, position]
+        if hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type"):
+            values = column.array.__arrow_array__().to_pandas().array
+        elif _holds_decimals(column):
+            values = column.astype(object).to_numpy(dtype=float, na_value=np.nan)
+        else:
+            continue
+        plain = frame.copy(deep=False) if plain is frame else plain
+        plain.isetitem(position, values)
+    return plain
+
+
+def _holds_decimals(column: pd.Series) -> bool:
+    if pd.api.types.infer_dtype(column) not in ("decimal", "mixed", "mixed-integer"):
+        return False
+    types = set(map(type, column.dropna()))
+    return Decimal in types and all(issubclass(each, Decimal | Real) for each in types)
 
 
 def has_names(columns: pd.Index) -> bool:
@@ -59,6 +105,7 @@ def require_columns(frame: pd.DataFrame, wanted: Iterable[Hashable]) -> None:
 
 def as_variables(X: Any) -> pd.DataFrame:
     """Like ``as_frame``, but a bare vector is one variable, as in mclust."""
+    X = X if is_lazy(X) else _in_pandas(X)
     return as_frame(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 and not hasattr(X, "iloc") else X)
 
 

@@ -3,14 +3,14 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pybia.readers.cells.grid import SEPARATOR, Grid, tidy
-from pybia.readers.cells.missing import MissingValues, point_out_codes
+from pybia.readers.cells.missing import MissingValues
 from pybia.readers.cells.numerals import (
     NUMBER,
     OTHER_MARK,
@@ -21,6 +21,7 @@ from pybia.readers.cells.numerals import (
     with_plain_signs,
 )
 from pybia.readers.notes import Notes, count, listing, option, quote
+from pybia.readers.suspects import code_warning
 
 LARGEST_EXACT_INTEGER = 2**53
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -42,11 +43,11 @@ class Column:
         return np.append(values, np.nan)[self.codes]
 
 
-def encode(name: str, cells: np.ndarray, missing: MissingValues) -> Column:
+def encode(name: str, cells: np.ndarray, missing: MissingValues, answers: Iterable[str] = ()) -> Column:
     codes, written = pd.factorize(cells)
     texts = tidy(written)
     counts = np.bincount(codes[codes >= 0], minlength=len(texts))
-    kept = ~missing.in_texts(name, texts, counts)
+    kept = ~missing.in_texts(name, texts, counts, answers)
     renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
     return Column(name, renumbered[codes], texts[kept], counts[kept])
 
@@ -103,7 +104,8 @@ def clean_numbers(name: str, numbers: np.ndarray, missing: MissingValues, notes:
     coded = missing.in_numbers(name, numbers)
     if coded.any():
         numbers = np.where(coded, np.nan, numbers)
-    point_out_codes(name, numbers, notes)
+    if warning := code_warning(name, numbers):
+        notes.alert(warning)
     return narrow(numbers)
 
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from pybia.readers.cells.numerals import is_number
-from pybia.readers.notes import Notes, count, listing, option, quote
+from pybia.readers.notes import Notes, count, listing, quote
 
+UNCALCULATED = "#UNCALCULATED"  # stands for a formula whose result the workbook does not hold
 # Letter case is spelled out because "Na" is sodium and "Nan" a name. "None" is an answer.
 USUAL_SPELLINGS = frozenset(
     {"", "NA", "na", "N/A", "n/a", "N/a", "N.A.", "n.a.", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "."}
-    | {"?", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"}
+    | {"?", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", UNCALCULATED}
 )
 DASHES = frozenset({"-", "--", "---", "\u2013", "\u2014"})
 PLAIN_GAPS = ("", "NA")  # nobody needs a warning that these were read as missing
-SUSPICIOUS_CODES = (-9, -99, -999, -9999)
 
 Codes = str | float | Iterable[str | float]
 
@@ -38,16 +38,21 @@ class MissingValues:
         self._columns: defaultdict[str, list[str]] = defaultdict(list)
         self._matched: set[str] = set()
 
-    def in_texts(self, name: str, texts: np.ndarray, counts: np.ndarray, *, usual: bool = True) -> np.ndarray:
-        """Mark the missing ones among a column's distinct texts, which occur ``counts`` times."""
+    def in_texts(
+        self, name: str, texts: np.ndarray, counts: np.ndarray, answers: Iterable[str] = ()
+    ) -> np.ndarray:
+        """Mark the missing ones among a column's distinct texts, which occur ``counts`` times.
+
+        The file declares ``answers``, so even "N/A" is one of them unless the user names it as a code.
+        """
         values = texts.tolist()
-        spellings = set((USUAL_SPELLINGS | DASHES).intersection(values)) if usual else set()
+        spellings = set((USUAL_SPELLINGS | DASHES).intersection(values)).difference(answers)
         if spellings & DASHES and any(text and not text.strip("+") for text in values):
             spellings -= DASHES  # a test result, + or -
         if codes := {code.casefold(): code for code in self._codes.get(name, [])}:
-            coded = {text for text in values if text.casefold() in codes}
-            self._matched.update(codes[text.casefold()] for text in coded)
-            spellings |= coded
+            coded = {text: n for text, n in zip(values, counts, strict=True) if text.casefold() in codes}
+            self._matched.update(codes[text.casefold()] for text, n_cells in coded.items() if n_cells)
+            spellings.update(coded)
         if not spellings:
             return np.zeros(len(texts), dtype=bool)
         found = np.fromiter(map(spellings.__contains__, values), dtype=bool, count=len(values))
@@ -56,7 +61,10 @@ class MissingValues:
         return found
 
     def in_numbers(self, name: str, numbers: np.ndarray) -> np.ndarray:
-        """Mark the cells that equal a code, however the file spelled them: -99, -99.0 or -99,00."""
+        """Mark the cells that equal a code, however the file spelled them: -99, -99.0 or -99,00.
+
+        NumPy compares in the column's own precision, so 99.9 also finds its float32 neighbour.
+        """
         found = np.zeros(len(numbers), dtype=bool)
         for code in filter(is_number, self._codes.get(name, [])):
             try:
@@ -68,6 +76,14 @@ class MissingValues:
                 self.record(name, code, (matches & ~found).sum())
                 found |= matches
         return found
+
+    def names(self, name: str, value: str | float) -> bool:
+        """Whether the user gave this value as a code for the column."""
+        spelling = value if isinstance(value, str) else f"{value:.15g}"
+        return any(
+            spelling.casefold() in (code.casefold(), code.removesuffix(".0"))
+            for code in self._codes.get(name, [])
+        )
 
     def record(self, name: str, spelling: str, n_cells: int) -> None:
         if n_cells:
@@ -82,13 +98,3 @@ class MissingValues:
             tell(f"Read {what} as missing: {count(n_cells, 'cell')} in {columns}.")
         if unused := sorted({code for codes in self._codes.values() for code in codes} - self._matched):
             notes.add(f"No cell has the missing-value code {listing(unused)}.")
-
-
-def point_out_codes(name: str, numbers: np.ndarray, notes: Notes) -> None:
-    """A column whose only negative value is -99 almost surely has an undeclared code."""
-    negative = numbers[numbers < 0]
-    if len(negative) and negative[0] in SUSPICIOUS_CODES and (negative == negative[0]).all():
-        code = int(negative[0])
-        notes.alert(
-            f"Kept {code} in {quote(name)} as a number. If it is a code, set {option('missing', code)}."
-        )

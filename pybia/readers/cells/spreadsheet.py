@@ -2,69 +2,79 @@
 
 import datetime
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pybia.errors import InputError
 from pybia.readers.cells.grid import SEPARATOR, Grid, flatten, pad
-from pybia.readers.notes import Notes, quote
+from pybia.readers.cells.merged import Merge, resolve_merges
+from pybia.readers.cells.missing import UNCALCULATED
+from pybia.readers.cells.workbooks import Sheet, open_xls, open_xlsx
+from pybia.readers.notes import Notes, listing, quote
 from pybia.readers.source import choose_sheet, explaining_damage, import_reader, only_table
-
-Rows = Iterator[list[Any]]
 
 
 def read_sheet(
-    file: Path, file_format: str, sheet: str | int | None, decimal: str | None, notes: Notes
+    file: Path,
+    file_format: str,
+    sheet: str | int | None,
+    decimal: str | None,
+    header_row: int | None,
+    notes: Notes,
 ) -> Grid:
-    """Read the sheet asked for, or else the only one that holds a table."""
-
-    def choose(names: list[str], rows_of: Callable[[str], Rows]) -> Grid:
-        wanted = names if sheet is None else [choose_sheet(file, names, sheet)]
-        grids = {name: _as_grid(rows_of(name), decimal) for name in wanted}
-        filled = {name: (grid.cells != "").sum(axis=1) for name, grid in grids.items()}
-        tables = [name for name in wanted if (filled[name] > 1).sum() > 1]
-        chosen = only_table(file, tables or [name for name in wanted if filled[name].any()])
-        if len(wanted) > 1:
-            notes.add(f"Read the sheet {quote(chosen)}, the only one with a table.")
-        return grids[chosen]
-
-    library = import_reader("openpyxl" if file_format == "xlsx" else "xlrd", file)
+    """Read the sheet asked for, or else the only visible one that holds a table."""
+    module, open_book = ("openpyxl", open_xlsx) if file_format == "xlsx" else ("xlrd", open_xls)
+    library = import_reader(module, file)
     with explaining_damage(file, "an Excel workbook"), file.open("rb") as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and features, never values
-        if file_format == "xlsx":
-            with closing(library.load_workbook(stream, read_only=True, data_only=True)) as book:
-                return choose([page.title for page in book.worksheets], lambda name: _xlsx_rows(book[name]))
-        with library.open_workbook(file_contents=stream.read()) as book:
-            return choose(book.sheet_names(), lambda name: _xls_rows(library, book, name))
+        with open_book(library, stream) as sheets:
+            if sheet is None:
+                grid, merges = _only_table(file, sheets, decimal, notes)
+            else:
+                grid, merges = _read(sheets[choose_sheet(file, list(sheets), sheet)], decimal)
+    return resolve_merges(grid, merges, header_row, notes)
 
 
-def _xlsx_rows(page: Any) -> Rows:
-    page.reset_dimensions()  # some exporters declare a wrong size
-    for row in page.iter_rows():
-        yield [_with_leading_zeros(cell) for cell in row]
+def _only_table(
+    file: Path, sheets: dict[str, Sheet], decimal: str | None, notes: Notes
+) -> tuple[Grid, list[Merge]]:
+    hidden = [name for name in sheets if sheets[name].is_hidden]
+    for names in ([name for name in sheets if name not in hidden], hidden):
+        contents = {name: _read(sheets[name], decimal) for name in names}
+        filled = {name: (grid.cells != "").sum(axis=1) for name, (grid, _) in contents.items()}
+        tables = [name for name in names if (filled[name] > 1).sum() > 1]
+        if tables := tables or [name for name in names if filled[name].any()]:
+            break
+    chosen = only_table(file, tables)
+    if chosen in hidden:
+        notes.alert(f"Read the hidden sheet {quote(chosen)}, as the visible ones are empty.")
+    elif hidden:
+        notes.add(f"Read the sheet {quote(chosen)}, and not the hidden {listing(hidden)}.")
+    elif len(sheets) > 1:
+        notes.add(f"Read the sheet {quote(chosen)}, the only one with a table.")
+    return contents[chosen]
 
 
-def _with_leading_zeros(cell: Any) -> Any:
-    """An ID shown as 007 is often the number 7 in the format 000."""
-    if type(cell.value) is int and set(cell.number_format) == {"0"}:
-        return str(cell.value).zfill(len(cell.number_format))
-    return cell.value
+def _read(sheet: Sheet, decimal: str | None) -> tuple[Grid, list[Merge]]:
+    rows, merges = sheet.read()
+    return _as_grid(rows, decimal), merges
 
 
-def _xls_rows(xlrd: Any, book: Any, name: str) -> Rows:
-    converters = {
-        xlrd.XL_CELL_DATE: lambda value: xlrd.xldate_as_datetime(value, book.datemode),
-        xlrd.XL_CELL_BOOLEAN: bool,
-        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
-    }
-    for row in book.sheet_by_name(name).get_rows():
-        yield [converters[cell.ctype](cell.value) if cell.ctype in converters else cell.value for cell in row]
+def refuse_uncalculated(grid: Grid, cells: np.ndarray, names: Iterable[str] = ()) -> None:
+    """``cells`` are those columns of ``grid`` that are to be used, and ``names`` their headings."""
+    rows = np.flatnonzero((cells == UNCALCULATED).any(axis=1))
+    if len(rows) or any(UNCALCULATED in name for name in names):
+        place = grid.place(rows[0]) if len(rows) else "the header"
+        raise InputError(
+            f"The sheet has formulas with no stored result, first in {place}. "
+            "Open the workbook in Excel or LibreOffice and save it, which stores the results."
+        )
 
 
-def _as_grid(rows: Rows, decimal: str | None) -> Grid:
+def _as_grid(rows: list[list[Any]], decimal: str | None) -> Grid:
     cells = pad(*flatten([[_as_text(value, decimal or ".") for value in row] for row in rows]))
     return Grid(cells, np.arange(1, len(cells) + 1), np.full(len(cells), cells.shape[1]), None)
 

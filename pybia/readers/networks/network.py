@@ -99,7 +99,9 @@ def load_network(
         raise InputError(
             f"Networks are read from text, Excel or GraphML, and {file.name} is {file_format} data."
         )
-    grid = read_grid(file, file_format, sheet, encoding, delimiter, decimal, notes, is_network=True)
+    grid = read_grid(
+        file, file_format, sheet, encoding, delimiter, decimal, header_row, notes, is_network=True
+    )
     grid = trim(grid, header_row, notes)
     square = find_square(grid, header_row)
     layout = layout or ("edges" if columns is not None else _find_layout(grid, square))

@@ -10,8 +10,9 @@ from pybia.readers.cells.choice import Names, choose_columns, find_column
 from pybia.readers.cells.columns import as_labels, convert_columns, narrow
 from pybia.readers.cells.grid import Grid, tidy
 from pybia.readers.cells.missing import Codes, MissingValues, as_list
+from pybia.readers.cells.spreadsheet import refuse_uncalculated
 from pybia.readers.notes import Notes, listing, quote
-from pybia.readers.tables.typed import Coding, clean_typed
+from pybia.readers.tables.coding import Coding, ValueLabels, clean_typed
 
 Missing = Codes | Mapping[str, Codes] | None
 
@@ -49,6 +50,9 @@ class RawTable:
             }
         else:
             positions = {name: self.written.columns.get_loc(name) for name in chosen}
+            if self.body.delimiter is None:
+                used = self.written[[name for name in (id_column, *chosen) if name]]
+                refuse_uncalculated(self.body, used.to_numpy(), used.columns)
             values = convert_columns(self.body, positions, gaps, self.decimal, notes)
         gaps.report(notes)
 
@@ -57,6 +61,10 @@ class RawTable:
             notes.add(f"Replaced codes by their value labels in {listing(applied)}.")
         if empty := list(frame.columns[frame.isna().all()]):
             notes.add(f"Found no values in {listing(empty)}.")
+        if labelled := {
+            name: list(coding.labels.items()) for name, coding in codings.items() if coding.labels
+        }:
+            frame.attrs["value_labels"] = ValueLabels(labelled)
         return frame
 
     def _index(self, id_column: str | None) -> pd.Index:

@@ -14,11 +14,13 @@ from pybia.readers.cells.grid import Grid, drop_blank_rows, tidy
 from pybia.readers.cells.header import find_table
 from pybia.readers.cells.missing import as_list
 from pybia.readers.cells.numerals import check_decimal
-from pybia.readers.cells.spreadsheet import read_sheet
+from pybia.readers.cells.spreadsheet import read_sheet, refuse_uncalculated
 from pybia.readers.notes import Notes, count, quote
 from pybia.readers.source import locate, refuse_unused
+from pybia.readers.suspects import bookkeeping_warnings
+from pybia.readers.tables.coding import Coding
 from pybia.readers.tables.raw_table import Missing, RawTable
-from pybia.readers.tables.typed import Coding, read_typed
+from pybia.readers.tables.typed import read_typed
 
 GRID_FORMATS = ("text", "xlsx", "xls")
 ROW_NAME_HEADINGS = ("", "Unnamed: 0")
@@ -66,7 +68,7 @@ def read_table(
     -------
     pandas.DataFrame
         Numbers, text, and ordered categoricals for variables with value labels. ``attrs["notes"]`` lists
-        what was skipped, merged or assumed.
+        what was skipped, merged or assumed, and ``attrs["value_labels"]`` has the file's codes.
 
     Raises
     ------
@@ -80,6 +82,9 @@ def read_table(
     """
     table = open_table(path, missing, sheet, encoding, delimiter, decimal, header_row)
     frame = table.clean(columns, exclude, id_column, missing)
+    if columns is None:
+        for warning in bookkeeping_warnings(frame):
+            table.notes.alert(warning)
     frame.attrs["notes"] = table.notes.sentences
     table.notes.warn()
     return frame
@@ -100,7 +105,7 @@ def open_table(
     if file_format == "GraphML":
         raise InputError(f"{file.name} is a network, not a table. Use pybia.read_network or pybia sbm.")
     if file_format in GRID_FORMATS:
-        grid = read_grid(file, file_format, sheet, encoding, delimiter, decimal, notes)
+        grid = read_grid(file, file_format, sheet, encoding, delimiter, decimal, header_row, notes)
         written, body, row_names = _split_grid(grid, header_row, missing, notes)
         return RawTable(written, notes, row_names, body=body, decimal=decimal)
     refuse_unused(file, file_format, delimiter=delimiter, decimal=decimal, header_row=header_row)
@@ -115,6 +120,7 @@ def read_grid(
     encoding: str | None,
     delimiter: str | None,
     decimal: str | None,
+    header_row: int | None,
     notes: Notes,
     *,
     is_network: bool = False,
@@ -126,7 +132,9 @@ def read_grid(
         grid = split_text(read_text(file, encoding, notes), delimiter, notes, is_network=is_network)
     else:
         refuse_unused(file, "Excel", encoding=encoding, delimiter=delimiter)
-        grid = read_sheet(file, file_format, sheet, decimal, notes)
+        grid = read_sheet(file, file_format, sheet, decimal, header_row, notes)
+        if is_network:
+            refuse_uncalculated(grid, grid.cells)
     return drop_blank_rows(grid, notes)
 
 
@@ -170,7 +178,7 @@ def _split_typed(
         index_names = [name or "row" for name in stored.index.names]
         stored = stored.reset_index(names=index_names, allow_duplicates=True)
     names = unique_names([" ".join(str(name).split()) for name in stored.columns], notes)
-    renamed = {new: codings.get(old, Coding()) for new, old in zip(names, stored.columns, strict=True)}
+    renamed = dict(zip(reversed(names), reversed(codings), strict=False))  # the index came in at the front
     stored = stored.set_axis(names, axis="columns")
     for name in stored.columns[stored.dtypes == "object"]:
         if not all(map(pd.api.types.is_scalar, stored[name].dropna()[:1])):
