@@ -115,3 +115,9 @@ def test_dates_and_row_numbers_are_pointed_out(tmp_path, command, name, values, 
 )
 def test_measurements_with_such_names_or_values_are_not(tmp_path, name, values):
     assert read_table(with_column(tmp_path, name, values)).attrs["notes"] == []
+
+
+@pytest.mark.parametrize("negative", ["(3.5)", "3.5-"])
+def test_negatives_of_accountants_do_not_turn_a_column_to_text_in_silence(tmp_path, negative):
+    with pytest.warns(DataWarning, match="line 3, column 'gain'.*minus sign in front"):
+        read_table(with_column(tmp_path, "gain", ["1.5", negative, negative, "2"]), header_row=1)

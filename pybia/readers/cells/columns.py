@@ -26,6 +26,7 @@ from pybia.readers.suspects import code_warning
 LARGEST_EXACT_INTEGER = 2**53
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 GENOTYPE = re.compile(r"(?:([a-z])[/|]?\1)+")  # AA, Aa and aa differ on purpose
+ACCOUNTING_NEGATIVE = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 MOSTLY = 0.8  # with this share of numbers, the other cells are more likely slips than answers
 SAMPLE_CELLS = 1000
 
@@ -121,7 +122,14 @@ def _point_out_non_numbers(column: Column, numerals: Numerals, decimal: str, not
         return
     sample = column.texts[column.codes[column.codes >= 0][:SAMPLE_CELLS]]
     fits = {mark: np.array([bool(NUMBER[mark].fullmatch(text)) for text in sample]) for mark in NUMBER}
-    if (fits["."] | fits[","]).mean() < MOSTLY:
+    negatives = np.array([bool(ACCOUNTING_NEGATIVE.fullmatch(text)) for text in sample])
+    if (fits["."] | fits[","] | negatives).mean() < MOSTLY:
+        return
+    if negatives.any():
+        notes.alert(
+            f"Kept a column as text because {numerals.locate(sample[negatives][0])} is not a number. If it is "
+            "negative, write it with a minus sign in front."
+        )
         return
     if not numerals.marks and fits[OTHER_MARK[decimal]].sum() > fits[decimal].sum():
         decimal = OTHER_MARK[decimal]
