@@ -7,6 +7,7 @@ from benchmarks.output import figure, header, row
 from pybia.engine.acceleration import Squarem
 from pybia.engine.evidence import report_on
 from pybia.engine.starts import random_centres
+from pybia.models.estimator import model_of
 from pybia.runtime import one_thread
 
 
@@ -18,7 +19,7 @@ def add_arguments(parser):
 def converged(problem, n_starts, accelerated):
     """The mean number of iterations, and the share of starts that hit."""
     model = problem.estimator()
-    search = model._new_search(model._check(problem.data, None), np.random.default_rng(0))
+    search = model_of(model).search(model_of(model).check(problem.data, None), np.random.default_rng(0))
     with one_thread():
         search.converge(
             search.draw(random_centres, n_starts, "benchmark"), Squarem(search) if accelerated else None

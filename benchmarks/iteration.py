@@ -11,6 +11,7 @@ from benchmarks.output import figure, header, row, timed
 from benchmarks.peers import installed_peers
 from benchmarks.problems import Problem
 from pybia.engine.starts import random_centres
+from pybia.models.estimator import fitted_of, model_of
 
 BATCH = 16
 FEW = 2  # iterations, whose time is taken off a longer run's, to leave out a peer's set-up
@@ -48,7 +49,7 @@ def own_run(problem, start, n_iter):
 
 def batched(problem, start, repeats):
     """Seconds for one iteration of one start, and the operations in its two matrix products."""
-    search = start._new_search(start._data, np.random.default_rng(0))
+    search = model_of(start).search(fitted_of(start).data, np.random.default_rng(0))
     batch = search.draw(random_centres, BATCH, "benchmark")
     seconds = min(timed(search.iterate, batch)[0] for _ in range(5 * repeats)) / batch.size
     sweeper = getattr(search.problem, "_compact", None) or search.problem

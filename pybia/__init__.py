@@ -9,10 +9,10 @@ from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.saving import load, save
 from pybia.readers.networks.network import read_network
 from pybia.readers.tables.table import read_table
-from pybia.report.page import write_report
 from pybia.workflows.comparison import compare
 from pybia.workflows.likelihood_ratio import bootstrap_lrt
 from pybia.workflows.mirrors import mclust, polca
+from pybia.workflows.report import write_report
 from pybia.workflows.selection import select
 
 __all__ = [

@@ -120,10 +120,9 @@ def _add_model(add: Callable[..., Any], family: str, sizes: str) -> None:
         add("--covariance", metavar="NAMES", help=structures)
         spurious = "below this, a tiny cluster is spurious (default: 0.001)"
         add("--min-variance-ratio", type=_number(float, 0, 1), metavar="R", help=spurious)
-    if family == "lca":
-        covariates = "columns that predict class, or a formula: 'age * sex + factor(region)'"
-        add("--covariates", action="append", metavar="LIST", help=covariates)
     if family != "sbm":
+        covariates = "columns that predict the group, or a formula: 'age * sex + factor(region)'"
+        add("--covariates", action="append", metavar="LIST", help=covariates)
         criteria = f"ranks the models: {', '.join(PENALTIES)} (default: bic)"
         add("--criterion", type=str.lower, choices=list(PENALTIES), metavar="NAME", help=criteria)
 

@@ -10,13 +10,14 @@ from pybia.cli.roles import read_rows
 from pybia.cli.saved import check_in_r
 from pybia.errors import InputError
 from pybia.init import AdaptiveBIA
-from pybia.models.gaussian.covariance import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.saving import pack_model
 from pybia.storage.archive import write_archive
 from pybia.storage.writing import explaining_failure, refuse_overwrite, write_csv
+from pybia.workflows.report import write_report
 from pybia.workflows.selection import Selection, select
 
 ESTIMATORS = {"gmm": GaussianMixture, "lca": LatentClassAnalysis, "sbm": StochasticBlockModel}
@@ -27,6 +28,10 @@ SETTINGS = ("max_iter", "min_variance_ratio", "directed", "binarize")
 def run_fit(args: Namespace) -> int:
     if args.crosscheck and args.command == "sbm":
         raise InputError("crosscheck is for gmm and lca: mclust and poLCA have no block model.")
+    if args.crosscheck and args.command == "gmm" and args.covariates:
+        raise InputError(
+            "mclust has no covariates, so crosscheck cannot check this fit. Leave out --covariates."
+        )
     found = read_links(args, args.directed) if args.command == "sbm" else read_rows(args)
     found.warn()
     outputs = [] if args.out is None else _prepare_folder(args.out, args.data)
@@ -47,14 +52,17 @@ def run_fit(args: Namespace) -> int:
 
 def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
     settings = {name: value for name in SETTINGS if (value := getattr(args, name, None)) is not None}
-    structures = _structures(args.covariance, found.data.shape[1]) if args.command == "gmm" else None
-    if structures:
+    settings, structures = settings | found.settings, None
+    if args.command == "gmm":
+        # The data hold only these columns and the covariates, so a Gaussian mixture need not be told them.
+        structures = _structures(args.covariance, len(settings.pop("items", found.data.columns)))
         settings["covariance_type"] = structures[0]
     estimator = ESTIMATORS[args.command](
-        args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, **settings, **found.settings
+        args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, **settings
     )
     if len(args.groups) == 1 and len(structures or []) <= 1:
-        return estimator._fit_input(found.data, found.weights), None
+        weights = {} if found.weights is None else {"sample_weight": found.weights}
+        return estimator.fit(found.data, **weights), None
     selection = select(
         estimator,
         found.data,
@@ -93,8 +101,6 @@ def _prepare_folder(name: str, source: str) -> list[Path]:
 def _write(
     outputs: list[Path], model: Any, selection: Selection | None, found: Input, notes: list[str]
 ) -> None:
-    from pybia.report.page import write_report
-
     write_csv(beside_rows(found, model.assignments()), outputs[0])
     write_archive(pack_model(model) | {"reading": found.reading}, outputs[1])
     write_report(model, outputs[2], selection=selection, notes=notes)

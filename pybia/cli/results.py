@@ -14,24 +14,22 @@ from pybia._version import __version__
 from pybia.cli.reading import Input
 from pybia.cli.roles import explain_left_out
 from pybia.cli.wording import with_flags
-from pybia.inference.criteria import fit_criteria
-from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.estimator import fitted_of
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.readers.notes import count, listing
-from pybia.report.sections import WIDTH
+from pybia.report.sections import FIGURES, WIDTH
 from pybia.workflows.selection import Selection
 
 
 def _used(found: Input, model: Any) -> dict[str, Any]:
-    data = model._data
+    data = fitted_of(model).data
     if isinstance(model, StochasticBlockModel):
         return {"n_nodes": len(data.nodes), "n_links": data.n_links, "directed": data.directed}
-    is_gaussian = isinstance(model, GaussianMixture)
     return {
         "n_rows": len(found.written),
         "n_rows_used": np.count_nonzero(data.weights),
-        "columns": list(data.columns if is_gaussian else data.items),
-        "covariates": [] if is_gaussian else data.design.columns,
+        "columns": data.measured,
+        "covariates": data.design.columns,
         "left_out": found.left_out,
     }
 
@@ -64,44 +62,29 @@ def as_text(model: Any, selection: Selection | None, notes: list[str]) -> str:
     if selection is not None:
         title, _, table = repr(selection).partition("\n")
         parts.append(f"{wrapped([with_flags(title)])}\n{table}")
-    structure = f"{model.covariance_type}, " if isinstance(model, GaussianMixture) else ""
-    objective = "lower bound" if isinstance(model, StochasticBlockModel) else "log-likelihood"
-    parts.append(f"Result: {structure}G = {model.n_components}, {objective} {model._objective:.2f}")
+    fitted = fitted_of(model)
+    structure = f"{model.covariance_type}, " if hasattr(model, "covariance_type") else ""
+    objective = FIGURES[fitted.model.objective_name].lower()
+    parts.append(f"Result: {structure}G = {model.n_components}, {objective} {fitted.objective:.2f}")
     summary = model.summary()
     return "\n\n".join([*parts, str(replace(summary, notes=list(map(with_flags, summary.notes))))])
 
 
 def as_record(args: Namespace, found: Input, model: Any, selection: Selection | None) -> dict[str, Any]:
-    record: dict[str, Any] = {"family": args.command, "n_components": model.n_components}
-    parameters: dict[str, Any] = {"weights": model.weights_}
-    if isinstance(model, StochasticBlockModel):
-        parameters["connectivity"] = model.connectivity_
-    elif isinstance(model, GaussianMixture):
-        record["covariance_type"] = model.covariance_type
-        spread = model._fit.covariances
-        parameters |= {"means": model.means_, "covariances" if spread.ndim == 3 else "variances": spread}
-    else:
-        parameters["probabilities"] = [
-            {"item": item, "category": category, "by_class": row}
-            for (item, category), row in zip(
-                model.probabilities_.index, model.probabilities_.to_numpy(), strict=True
-            )
-        ]
-        coefficients = model.coefficients_
-        parameters["coefficients"] = dict(zip(coefficients.index, coefficients.to_numpy(), strict=True))
+    fitted = fitted_of(model)
     labels = np.full(len(found.kept), None)
     labels[found.kept] = model.labels_
     return {
-        **record,
-        **fit_criteria(model),
+        "family": args.command,
+        "n_components": model.n_components,
+        **fitted.criteria(),
         "n_observations": model.n_observations_,
-        **parameters,
+        **fitted.record(),
         "labels": labels,
-        **({"nodes": list(model.nodes_)} if isinstance(model, StochasticBlockModel) else {}),
         "criterion": selection and selection.criterion,
         "models": selection and selection.table_.to_dict("records"),
         "data": {"source": args.data, **_used(found, model)},
-        "notes": [with_flags(note) for note in (*found.notes.sentences, *model._cautions())],
+        "notes": [with_flags(note) for note in (*found.notes.sentences, *fitted.cautions())],
         "seed": args.seed,
         "version": __version__,
     }

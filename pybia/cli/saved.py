@@ -21,6 +21,7 @@ from pybia.cli.reading import (
 from pybia.cli.results import beside_rows, describe_input, print_json, wrapped
 from pybia.cli.wording import tell
 from pybia.errors import InputError
+from pybia.models.estimator import fitted_of
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.inputs.table import has_names
 from pybia.models.network.estimator import StochasticBlockModel
@@ -84,8 +85,11 @@ def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
     else:
         found = _new_rows(args, model, reading.get("id_column"), remembered)
         as_in_the_fit = args.command == "crosscheck" and reading.get("drop_incomplete")
-        if as_in_the_fit or isinstance(model, GaussianMixture):
-            found.kept = complete_rows(found.data, found.notes)
+        fitted = fitted_of(model)
+        blocks = zip(fitted.model.blocks, fitted.data.parts, strict=True)
+        whole = [name for block, part in blocks if not block.takes_gaps for name in part.names]
+        if as_in_the_fit or whole:
+            found.kept = complete_rows(found.data if as_in_the_fit else found.data[whole], found.notes)
             found.data = found.data[found.kept]
     found.warn()
     return model, found
@@ -93,11 +97,11 @@ def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
 
 def _new_rows(args: Namespace, model: Any, id_column: str | None, remembered: dict[str, list[str]]) -> Input:
     """Read only the model's own columns, with the missing codes of its fit."""
-    data, is_gaussian = model._data, isinstance(model, GaussianMixture)
-    table, usual = open_rows(args, "gmm" if is_gaussian else "lca")
+    data = fitted_of(model).data
+    table, usual = open_rows(args, "gmm" if isinstance(model, GaussianMixture) else "lca")
     names = list(table.written.columns)
     id_column = find_column(args.id, names, "--id") if args.id else id_column if id_column in names else None
-    needed = list(data.columns) if is_gaussian else [*data.items, *data.design.columns]
+    needed = [*data.measured, *data.design.columns]
     if args.columns or not has_names(data.columns):
         columns = named_columns(args.columns, names, "--columns") or usual or names
         columns = [name for name in columns if name not in (id_column, table.row_names)]
@@ -116,10 +120,8 @@ def _new_rows(args: Namespace, model: Any, id_column: str | None, remembered: di
     for name, column in zip(needed, columns, strict=True):
         codes[column] = codes.get(column, []) + remembered.get(name, [])
     frame = clean_rows(table, columns, id_column, codes).set_axis(pd.Index(needed), axis="columns")
-    if not is_gaussian:
-        factors = [(variable.column, levels) for variable, levels in data.design.levels.items()]
-        for name, categories in [*zip(data.items, data.categories, strict=True), *factors]:
-            frame[name] = _as_the_model_spells(frame[name], categories, table.notes)
+    for name, categories in [pair for own in (*data.parts, data.design) for pair in own.factors]:
+        frame[name] = _as_the_model_spells(frame[name], categories, table.notes)
     return Input(frame, table.written, np.ones(len(frame), dtype=bool), table.notes)
 
 

@@ -1,8 +1,8 @@
 """One model of a grid, and the jobs that a worker can do for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,13 +10,11 @@ from pybia.engine import moves
 from pybia.engine.acceleration import Squarem
 from pybia.engine.exploration import Plan, explore, finish, quickened, refine
 from pybia.engine.ledger import Ledger, Optimum
-from pybia.engine.problem import Parameters, softmax
+from pybia.engine.problem import Parameters, Problem, softmax
 from pybia.engine.race import Race
 from pybia.engine.search import Search
 from pybia.engine.starts import soften
-from pybia.errors import DegenerateFitError, InputError
-from pybia.init.strategy import as_strategy
-from pybia.models.estimator import Estimator
+from pybia.errors import InputError
 
 BRIEF = Plan(
     n_starts=8,
@@ -32,10 +30,18 @@ MERGES = 3
 NO_ROOTS = frozenset[int]()
 
 
+class Searchable(Protocol):
+    """A model without its data, light enough to send to a worker."""
+
+    def problem(self, data: Any) -> Problem: ...
+
+    def search(self, data: Any, rng: np.random.Generator) -> Search: ...
+
+
 class Seed(NamedTuple):
     """Another model's best optimum."""
 
-    estimator: Estimator
+    model: Searchable
     parameters: Parameters
 
 
@@ -43,8 +49,17 @@ class Seed(NamedTuple):
 class Cell:
     """A search between two jobs. It holds no data, so it travels lightly; each job returns it, changed."""
 
-    estimator: Estimator
+    model: Searchable
     rng: np.random.Generator
+    size: int
+    """The number of components."""
+    structure: str = ""
+    contains: frozenset[str] = frozenset()
+    """The structures that are nested in this one, at this size or a smaller."""
+    penalty: float = 0.0
+    """What the criterion adds to -2 objective."""
+    eligible: bool = True
+    """Whether the criterion holds. If not, the model is no contender."""
     ledger: Ledger = field(default_factory=Ledger)
     optima: list[Optimum] = field(default_factory=list)
     refusal: str | None = None
@@ -56,34 +71,34 @@ class Cell:
         return self.optima[0].objective if self.optima else -np.inf
 
     def seed(self) -> Seed:
-        return Seed(self.estimator, self.optima[0].batch.parameters)
+        return Seed(self.model, self.optima[0].batch.parameters)
 
-    def _search(self, data: Any) -> Search:
-        return replace(self.estimator._new_search(data, self.rng), ledger=self.ledger, optima=self.optima)
+    def search(self, data: Any) -> Search:
+        return replace(self.model.search(data, self.rng), ledger=self.ledger, optima=self.optima)
 
-    def begin(self, data: Any, effort: float | None) -> "Cell":
-        """Search briefly at this effort, or with None, run the estimator's own strategy."""
+    def begin(self, data: Any, effort: float | Callable[[Search], None]) -> "Cell":
+        """Search briefly at this effort, or run a whole strategy."""
         try:
-            search = self._search(data)
+            search = self.search(data)
         except InputError as error:
             self.refusal = str(error)
             return self
-        if effort is None:
-            as_strategy(self.estimator.init).run(search)
+        if callable(effort):
+            effort(search)
         else:
             explore(search, replace(BRIEF, effort=effort))
-        self.thorough = effort is None or self.estimator.n_components == 1
+        self.thorough = callable(effort) or self.size == 1
         return self
 
     def deepen(self, data: Any, plan: Plan) -> "Cell":
         """Give the model the default search."""
-        explore(self._search(data), plan)
+        explore(self.search(data), plan)
         self.thorough = True
         return self
 
     def borrow(self, data: Any, seeds: Sequence[Seed], effort: float) -> "Cell":
         """Race starts made from other models' optima."""
-        search, plan = quickened(self._search(data)), replace(BRIEF, effort=effort)
+        search, plan = quickened(self.search(data)), replace(BRIEF, effort=effort)
         batch = search.launch(group for seed in seeds for group in _starts_from(seed, data, search, plan))
         (Race() if self.thorough else plan.race).run(search, batch)
         if not self.thorough:
@@ -92,8 +107,8 @@ class Cell:
 
     def inherit(self, data: Any, seed: Seed) -> "Cell":
         """Climb from the optimum of a nested model, which cannot end below it."""
-        search = self._search(data)
-        shares = seed.estimator._problem(data).responsibilities(seed.parameters)
+        search = self.search(data)
+        shares = seed.model.problem(data).responsibilities(seed.parameters)
         while shares.shape[1] < search.problem.n_components:
             shares = moves.halve(search.problem, search.rng, shares)
         batch = search.start(shares, "nested model", NO_ROOTS)
@@ -101,7 +116,7 @@ class Cell:
         return self
 
     def polish(self, data: Any) -> "Cell":
-        search = self._search(data)
+        search = self.search(data)
         if self.thorough:
             finish(search)
             refine(search)
@@ -109,21 +124,12 @@ class Cell:
             finish(search, 1)
         return self
 
-    def conclude(self, data: Any) -> Estimator | str:
-        """The fitted model, or the reason why there is none."""
-        try:
-            strategy = repr(as_strategy(self.estimator.init))
-            described = strategy if self.thorough else "a brief search, seeded by neighbouring models"
-            return self.refusal or self.estimator._conclude(data, self._search(data), described)
-        except DegenerateFitError as error:
-            return str(error)
-
 
 def _starts_from(
     seed: Seed, data: Any, search: Search, plan: Plan
 ) -> Iterator[tuple[str, frozenset[int], np.ndarray]]:
     problem, rng = search.problem, search.rng
-    scores = seed.estimator._problem(data).scores(seed.parameters)[0]
+    scores = seed.model.problem(data).scores(seed.parameters)[0]
     if len(scores) == problem.n_components:
         yield "another structure", NO_ROOTS, soften(softmax(scores[None]), rng, 1e-3)
         return

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pybia.engine.ledger import Averaging
+from pybia.engine.ledger import Averaging, Ledger, Optimum
 from pybia.engine.search import Search
 
 
@@ -58,6 +58,11 @@ class SearchReport:
         )
 
 
+def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
+    """Whether an optimum converged, and how many independent starts led to it."""
+    return ledger.fates[int(optimum.batch.ids[0])] == "converged", max(len(ledger.support(optimum)), 1)
+
+
 def report_on(search: Search, strategy: str) -> SearchReport:
     ledger, optima = search.ledger, search.optima
     ids, iterations, objective = ledger.joined_trace()
@@ -79,13 +84,14 @@ def report_on(search: Search, strategy: str) -> SearchReport:
     }
     values = np.array([optimum.objective for optimum in optima])
     leaders = [int(optimum.batch.ids[0]) for optimum in optima]
+    converged, times_reached = zip(*(standing(ledger, optimum) for optimum in optima), strict=True)
     found = {
         "objective": values,
         "below_best": values[0] - values,
-        "times_reached": [max(len(ledger.support(optimum)), 1) for optimum in optima],
+        "times_reached": times_reached,
         "candidate": leaders,
         "iterations": last_iteration[leaders],
-        "converged": [ledger.fates[leader] == "converged" for leader in leaders],
+        "converged": converged,
     }
     order = np.argsort(ids, kind="stable")
     averaging = ledger.averaging

@@ -12,10 +12,7 @@ from tqdm import tqdm
 
 from pybia.engine.cell import Cell
 from pybia.engine.exploration import Plan
-from pybia.inference.criteria import PENALTIES, doubt
-from pybia.models.estimator import Estimator
-from pybia.models.gaussian.estimator import GaussianMixture
-from pybia.models.mixture.estimator import Mixture
+from pybia.engine.search import Search
 from pybia.runtime import run_jobs
 
 FEW_MODELS = 14  # up to this many, all get the whole search
@@ -30,18 +27,27 @@ NESTED_SLACK = 1e-4
 
 
 class Grid:
-    """Cells that differ in their number of components and, for Gaussians, in their structure."""
+    """Cells that differ in their number of components, and perhaps in their structure.
 
-    def __init__(self, cells: list[Cell], data: Any, criterion: str, n_jobs: int | None, bar: tqdm) -> None:
-        self.cells, self.data, self.criterion, self.n_jobs, self.bar = cells, data, criterion, n_jobs, bar
-        self.sizes = np.array([cell.estimator.n_components for cell in cells])
-        self.structures = [_structure(cell.estimator, data) for cell in cells]
+    ``doubt`` is what the criterion adds for a fit's responsibilities (G, n) and the rows' weights, if anything.
+    """
+
+    def __init__(
+        self,
+        cells: list[Cell],
+        data: Any,
+        doubt: Callable[[np.ndarray, np.ndarray], float] | None,
+        n_jobs: int | None,
+        bar: tqdm,
+    ) -> None:
+        self.cells, self.data, self.doubt, self.n_jobs, self.bar = cells, data, doubt, n_jobs, bar
+        self.sizes, self.structures = [cell.size for cell in cells], [cell.structure for cell in cells]
         self._seen: dict[tuple[int, int], float] = {}
         self._scores: dict[tuple[int, float], float] = {}
 
-    def run_each(self) -> None:
-        """Fit each model by its own strategy, alone."""
-        self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (None,)))
+    def run_each(self, strategy: Callable[[Search], None]) -> None:
+        """Fit each model by this strategy, alone."""
+        self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (strategy,)))
 
     def run_together(self, effort: float) -> None:
         self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (effort,)))
@@ -51,7 +57,7 @@ class Grid:
         else:
             # Starts from the neighbours stand in for the later rounds of a lone search, except for the leaders.
             self._contest(effort, Plan(effort, rounds=CONTENDER_ROUNDS))
-            leaders = sorted(self._open(), key=self._score)[:LEADERS]
+            leaders = sorted(self._eligible(self._open()), key=self._score)[:LEADERS]
             self._round(Cell.deepen, dict.fromkeys(leaders, (Plan(effort, rounds=LEADER_ROUNDS),)))
         for _ in range(MOST_TURNS):
             if not self._exchange(effort, self._contenders(effort)):
@@ -80,23 +86,26 @@ class Grid:
     def _score(self, place: int) -> float:
         """The criterion so far, lower-is-better and on the scale of BIC."""
         cell = self.cells[place]
-        if not cell.optima or self.criterion not in PENALTIES:
-            return -2 * cell.objective
+        score = -2 * cell.objective + cell.penalty
+        if not cell.optima or self.doubt is None:
+            return score
         if (place, cell.objective) not in self._scores:
-            problem = cell.estimator._problem(self.data)
-            penalty = PENALTIES[self.criterion](problem.n_observations)
-            score = -2 * cell.objective + penalty * problem.n_parameters
-            if self.criterion == "icl":
-                score += doubt(problem.responsibilities(cell.seed().parameters)[0], problem.weights)
-            self._scores[place, cell.objective] = score
+            problem = cell.model.problem(self.data)
+            shares = problem.responsibilities(cell.seed().parameters)[0]
+            self._scores[place, cell.objective] = score + self.doubt(shares, problem.weights)
         return self._scores[place, cell.objective]
+
+    def _eligible(self, places: Sequence[int]) -> list[int]:
+        """Those that can win: all of them only if the criterion holds for no fitted model."""
+        any_holds = any(cell.eligible and cell.optima for cell in self.cells)
+        return [place for place in places if self.cells[place].eligible or not any_holds]
 
     def _contenders(self, effort: float) -> list[int]:
         places = self._open()
         if len(places) <= FEW_MODELS:
             return places
-        bar = min(map(self._score, range(len(self.cells)))) + MARGIN * effort
-        ranked = sorted(places, key=self._score)
+        bar = min(map(self._score, self._eligible(range(len(self.cells))))) + MARGIN * effort
+        ranked = sorted(self._eligible(places), key=self._score)
         return [p for rank, p in enumerate(ranked) if rank < CONTENDERS * effort or self._score(p) < bar]
 
     def _neighbours(self, place: int) -> list[int]:
@@ -108,17 +117,12 @@ class Grid:
         return chain + sorted(peers, key=self._score)[:BORROWED_STRUCTURES] + self._nested(place)[:1]
 
     def _nested(self, place: int) -> list[int]:
-        """The fitted models that this one contains, highest first. A block model's bound has no such order."""
-        if not isinstance(self.cells[place].estimator, Mixture):
-            return []
-        size, structure = self.sizes[place], self.structures[place]
+        """The fitted models that this one contains, highest first."""
+        size, contains = self.sizes[place], self.cells[place].contains
         inside = [
             other
             for other, cell in enumerate(self.cells)
-            if cell.optima
-            and other != place
-            and self.sizes[other] <= size
-            and (structure is None or structure.contains(self.structures[other]))
+            if cell.optima and other != place and self.sizes[other] <= size and cell.structure in contains
         ]
         return sorted(inside, key=lambda other: -self.cells[other].objective)
 
@@ -157,12 +161,8 @@ class Grid:
                 Cell.inherit, {place: (self.cells[inner].seed(),) for place, inner in untried.items()}
             )
         for place, inner in self._outscored().items():
-            name = f"{getattr(self.structures[inner], 'name', '')} G={self.sizes[inner]}".strip()
+            name = f"{self.structures[inner]} G={self.sizes[inner]}".strip()
             self.cells[place].refusal = (
                 f"Its best sound maximum, {self.cells[place].objective:.2f}, lies below that of {name}, which is "
                 "nested in it, and no sound fit came of starting there. Use the simpler model."
             )
-
-
-def _structure(estimator: Estimator, data: Any) -> Any:
-    return estimator._structure(data) if isinstance(estimator, GaussianMixture) else None

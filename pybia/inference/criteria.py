@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from pybia.models.estimator import Estimator
-from pybia.models.mixture.estimator import Mixture
-
 # Each criterion's cost of one parameter, given n. ICL adds to BIC a penalty for doubtful rows.
 PENALTIES = {
     "bic": math.log,
@@ -24,23 +21,21 @@ def doubt(shares: np.ndarray, weights: np.ndarray) -> float:
     return float(-2 * weights @ np.log(shares.max(axis=0)))
 
 
-def fit_criteria(model: Estimator) -> dict[str, Any]:
-    """The objective, the criteria, relative entropy, the smallest class's share and the search's evidence."""
-    shares, n = model._posterior()[0], model.n_observations_
-    weights = model._data.row_map.weights
-    weights = weights * n / weights.sum()  # the rows held may be a sample
-    row: dict[str, Any] = {objective_name(model): model._objective, "n_parameters": model.n_parameters_}
-    if isinstance(model, Mixture):
-        row |= {name: -2 * model.loglik_ + model.n_parameters_ * cost(n) for name, cost in PENALTIES.items()}
-        row["icl"] += doubt(shares, weights)
-    entropy = -float(xlogy(shares, shares).sum(axis=0) @ weights)
+def fit_criteria(
+    name: str,
+    objective: float,
+    n_parameters: int,
+    shares: np.ndarray,
+    posteriors: np.ndarray,
+    weights: np.ndarray,
+) -> dict[str, Any]:
+    """The objective under its name, a log-likelihood's criteria, relative entropy and the smallest share."""
+    n, row = float(weights.sum()), {name: objective, "n_parameters": n_parameters}
+    if name == "loglik":
+        row |= {name: -2 * objective + n_parameters * cost(n) for name, cost in PENALTIES.items()}
+        row["icl"] += doubt(posteriors, weights)
+    entropy = -float(xlogy(posteriors, posteriors).sum(axis=0) @ weights)
     return row | {
         "entropy": 1 - entropy / (n * math.log(len(shares))) if len(shares) > 1 else math.nan,
-        "smallest_class": float(model.weights_.min()),
-        "converged": model.converged_,
-        "times_reached": int(model.search_.optima["times_reached"].iloc[model._rank]),
+        "smallest_class": float(shares.min()),
     }
-
-
-def objective_name(model: Estimator) -> str:
-    return "loglik" if isinstance(model, Mixture) else "lower_bound"

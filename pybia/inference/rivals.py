@@ -1,27 +1,30 @@
 """The other maxima that a search found, and how their clusterings differ."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from pybia.engine.matching import match_exact
-from pybia.inference.criteria import objective_name
-from pybia.inference.held_rows import row_weights
 
 
-def optimum_table(model: Any) -> pd.DataFrame:
-    """What the search knows of each optimum, without a pass over the rows."""
-    optima = model.search_.optima[["objective", "below_best", "times_reached", "converged"]]
-    return optima.rename(columns={"objective": objective_name(model)})
+class RivalTable(pd.DataFrame):
+    """A data frame that prints every column and cuts its long lists short, where pandas does the reverse."""
+
+    @property
+    def _constructor(self) -> type["RivalTable"]:
+        return RivalTable
+
+    def __repr__(self) -> str:
+        return self.to_string(max_colwidth=24)
 
 
-def rival_table(model: Any, most: int | None = None) -> pd.DataFrame:
-    """The best ``most`` optima, with the rows that each classifies otherwise than ``model`` does."""
-    table, weights, index = optimum_table(model).iloc[:most], row_weights(model), model._posterior()[1]
-    own = model._labels
-    masks = [_differing(model.rival(rank)._labels, own, weights) for rank in table.index]
-    return table.assign(
+def rival_table(
+    optima: pd.DataFrame, others: Iterable[np.ndarray], own: np.ndarray, weights: np.ndarray, index: pd.Index
+) -> pd.DataFrame:
+    """``optima``, with the rows that the labels of each classify otherwise than ``own`` do."""
+    masks = [_differing(labels, own, weights) for labels in others]
+    return RivalTable(optima).assign(
         n_different=[int(mask.sum()) for mask in masks],
         share_different=[weights[mask].sum() / weights.sum() for mask in masks],
         different_rows=[index[mask].tolist() for mask in masks],

@@ -4,10 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pybia.engine.search import Search
-from pybia.errors import InputError
 
 
 class Strategy(ABC):
@@ -30,17 +27,3 @@ class Given(Strategy):
 
     def __repr__(self) -> str:
         return "a given start"
-
-
-def as_strategy(init: Any) -> Strategy:
-    from pybia.init.adaptive import AdaptiveBIA
-
-    if isinstance(init, Strategy):
-        return init
-    if isinstance(init, str) and init == "auto":
-        return AdaptiveBIA()
-    if isinstance(init, type) or not np.ndim(init):
-        raise InputError(
-            f'init must be "auto", a strategy such as pybia.init.BIA(), labels or responsibilities, not {init!r}.'
-        )
-    return Given(init)

@@ -1,11 +1,12 @@
-"""What the three estimators share."""
+"""What every estimator shares: scikit-learn's interface over a ``Model`` and its ``Fitted`` result.
+
+An estimator's public names are a promise, so the rest of the package reaches those two through the functions
+at the end of this file.
+"""
 
 import copy
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,28 +15,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.evidence import SearchReport, report_on
-from pybia.engine.problem import Problem
-from pybia.engine.search import Search
-from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
-from pybia.init.strategy import as_strategy
-from pybia.limits import require_memory
+from pybia.errors import DataWarning, InputError, warn
+from pybia.init.choice import as_strategy
+from pybia.models.fitted import Fitted, Record, Totals
 from pybia.models.inputs.table import refuse_reordered
-from pybia.runtime import one_thread, progress_bar
-from pybia.settings import as_generator, check_count, check_number
-
-if TYPE_CHECKING:
-    from pybia.report.summary import Summary
-
-Totals = tuple[float, list[float]]
-"""For a fit whose data are only a sample: the n of all rows, and each optimum's log-likelihood on them."""
-
-RESPONSIBILITY_TABLES = 4  # of rows by components, alive at once
-THREADED_ABOVE = 2000  # the cost of a row, in nanoseconds, from which BLAS's own threads pay
+from pybia.models.model import Model, working
+from pybia.models.plots import plots_of
+from pybia.models.summary import summarize
+from pybia.report.pictures import show
+from pybia.report.summary import Summary
+from pybia.settings import as_generator, check_count
 
 
 class Estimator(BaseEstimator, ABC):
-    """A fitted estimator is its data, the optima found and the search's report; the rest is derived."""
-
     n_components: int
     init: Any
     tol: float
@@ -43,139 +35,67 @@ class Estimator(BaseEstimator, ABC):
     random_state: Any
     progress: bool | str
 
-    _labels: np.ndarray
-    """Those of the rows in ``_data``."""
-
     search_: SearchReport
     weights_: np.ndarray
     labels_: np.ndarray
     n_parameters_: int
     n_observations_: float
 
-    _what_to_try = "Try fewer components."
+    _result: ClassVar[type[Fitted]]
+    _fitted: Any
 
     @abstractmethod
-    def _check(self, X: Any, sample_weight: Any) -> Any:
-        """The user's input as this family's data."""
-
-    @abstractmethod
-    def _problem(self, data: Any) -> Problem: ...
+    def _model(self) -> Model:
+        """The settings, checked."""
 
     @abstractmethod
     def _describe(self) -> None:
-        """Set the public attributes from ``_data`` and ``_fit``."""
-
-    @abstractmethod
-    def _posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
-        """Membership probabilities (G, n) and the rows' index; None stands for the training data."""
-
-    @property
-    @abstractmethod
-    def _objective(self) -> float: ...
-
-    @property
-    def _fit(self) -> Any:
-        return self._fits[self._rank]
-
-    def _cautions(self) -> list[str]:
-        """What a user must know about the data and the model; each is also a warning of ``fit``."""
-        return [*self._data.notes, *self._model_cautions()]
-
-    def _model_cautions(self) -> list[str]:
-        return []
+        """Set the model's own public attributes from ``_fitted``."""
 
     def _defining_settings(self) -> tuple[Any, ...]:
         names = ("n_components", "covariance_type", "block_prior", "link_prior")
         return tuple(np.asarray(getattr(self, name, None)).tolist() for name in names)
 
-    def _require_fit(self) -> None:
+    def _require_fit(self) -> Any:
         """For what describes the fit in terms of the settings."""
         check_is_fitted(self)
         if self._fitted_settings != self._defining_settings():
             raise InputError(
                 "The model's settings were changed after it was fitted. Restore them, or fit it again."
             )
+        return self._fitted
 
     def _fit_input(self, X: Any, sample_weight: Any) -> Self:
-        self._fit_data(self._check(X, sample_weight))._warn()
+        warn_about(self._fit_data(self._model().check(X, sample_weight))._fitted)
         return self
 
-    def _warn(self) -> None:
-        for caution in self._cautions():
-            warn(caution, DataWarning)
-        self._warn_unless_converged()
-
-    def _warn_unless_converged(self) -> None:
-        if not self.converged_:
-            message = f"EM had not converged after max_iter={self.max_iter} iterations. Raise max_iter."
-            warn(message, ConvergenceWarning)
-
     def _fit_data(self, data: Any) -> Self:
-        """Fit checked data, without warnings."""
-        strategy = as_strategy(self.init)
+        model, strategy = self._model(), as_strategy(self.init)
         refuse_reordered("init", self.init, data.index)
-        search = self._new_search(data, as_generator(self.random_state))
-        with self._working(search):
+        search = model.search(data, as_generator(self.random_state))
+        with working(search, self.progress):
             strategy.run(search)
-            return self._conclude(data, search, repr(strategy))
+            fits = model.fits(data, search)
+            return adopt(self, data, fits, report_on(search, repr(strategy)))
 
-    @contextmanager
-    def _working(self, search: Search) -> Iterator[None]:
-        wide = search.problem.cost > THREADED_ABOVE * max(search.problem.n_rows, 10_000)
-        threads = nullcontext() if wide else one_thread()
-        with threads, progress_bar(self.progress, "Searching", "EM iterations") as bar:
-            search.on_step = None if bar.disable else bar.update
-            yield
-
-    def _check_settings(self) -> None:
-        check_count("n_components", self.n_components)
-        check_count("max_iter", self.max_iter)
-        check_number("tol", self.tol, 0)
-
-    def _new_search(self, data: Any, rng: np.random.Generator) -> Search:
-        self._check_settings()
-        row_map = data.row_map
-        rows = max(int(np.count_nonzero(row_map.weights)), int(row_map.weights.sum()))
-        if self.n_components > rows:
-            raise InputError(
-                f"n_components={self.n_components} exceeds n_samples={rows}. Ask for fewer components."
-            )
-        problem = self._problem(data)
-        require_memory(
-            8 * RESPONSIBILITY_TABLES * self.n_components * len(row_map.distinct),
-            f"{self.n_components:,} components of {len(row_map.distinct):,} rows",
-            "Ask for fewer components.",
+    def _adopt(self, fitted: Fitted) -> Self:
+        self._fitted, self._fitted_settings = fitted, self._defining_settings()
+        self.search_, self.weights_, self.converged_ = fitted.search, fitted.fit.shares, fitted.converged
+        self.n_iter_ = int(fitted.search.optima["iterations"].iloc[fitted.rank])
+        self.n_parameters_, self.n_observations_ = (
+            fitted.model.n_parameters(fitted.data),
+            fitted.n_observations,
         )
-        return Search(problem, row_map, rng, self.tol, self.max_iter)
-
-    def _conclude(self, data: Any, search: Search, strategy: str, totals: Totals | None = None) -> Self:
-        if not search.optima:
-            fates = Counter(search.ledger.fates)
-            raise DegenerateFitError(
-                f"No sound fit with {self.n_components} components: of {fates.total()} candidates, "
-                f"{fates['collapsed']} collapsed and {fates['spurious']} were spurious. {self._what_to_try}"
-            )
-        problem: Any = search.problem
-        fits = [problem.fit(optimum.batch.parameters) for optimum in search.optima]
-        return self._adopt(data, fits, report_on(search, strategy), 0, totals)
-
-    def _adopt(
-        self, data: Any, fits: list[Any], report: SearchReport, rank: int, totals: Totals | None = None
-    ) -> Self:
-        self._data, self._fits, self._rank, self.search_, self._totals = data, fits, rank, report, totals
-        self.converged_ = bool(report.optima["converged"].iloc[rank])
-        self.n_iter_ = int(report.optima["iterations"].iloc[rank])
-        self._fitted_settings = self._defining_settings()
-        self._describe()
-        self._labels = self.labels_
-        if totals is not None:
+        self.labels_ = fitted.labels
+        if not fitted.holds_all_rows:
             del self.labels_  # they would pass for those of all rows
+        self._describe()
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Each row's membership probabilities, of shape (n_samples, n_components)."""
         check_is_fitted(self)
-        return self._posterior(X)[0].T
+        return self._fitted.posterior(X)[0].T
 
     def predict(self, X: Any) -> np.ndarray:
         """Each row's most probable component, from 0."""
@@ -187,37 +107,73 @@ class Estimator(BaseEstimator, ABC):
         ``X`` defaults to the training data. The uncertainty is 1 less the largest probability.
         """
         check_is_fitted(self)
-        shares, index = self._posterior(X)
+        shares, index = self._fitted.posterior(X)
         table = {"cluster": shares.argmax(axis=0), "uncertainty": 1 - shares.max(axis=0)}
         return pd.DataFrame(table | {f"probability_{k}": own for k, own in enumerate(shares)}, index=index)
 
     def rival(self, rank: int) -> Self:
         """Another optimum of the search, as a fitted model; ``rank`` is its row in ``search_.optima``."""
-        self._require_fit()
+        fitted = self._require_fit()
         check_count("rank", rank, least=0)
-        if rank >= len(self._fits):
+        if rank >= len(fitted.fits):
             raise InputError(
-                f"There is no optimum {rank}: the search found {len(self._fits)}, numbered from 0."
+                f"There is no optimum {rank}: the search found {len(fitted.fits)}, numbered from 0."
             )
-        return copy.copy(self)._adopt(self._data, self._fits, self.search_, rank, self._totals)
+        return copy.copy(self)._adopt(fitted.rival(rank))
 
     def rivals(self) -> pd.DataFrame:
         """The distinct optima: how far below the best each lies, and which rows it classifies differently."""
-        from pybia.inference.rivals import rival_table
+        return self._require_fit().rivals()
 
-        self._require_fit()
-        return rival_table(self)
-
-    def summary(self) -> "Summary":
+    def summary(self) -> Summary:
         """The fit and its evidence, to print or to display. Its ``tables`` are data frames."""
-        from pybia.report.summary import summarize
-
-        self._require_fit()
-        return summarize(self)
+        return summarize(self._require_fit())
 
     def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
         """Draw the fit with matplotlib, and return the axes. The kinds are listed in ``docs/plots.md``."""
-        from pybia.report.plots import plot_model
+        return show(plots_of(self._require_fit()), kind, ax, **options)
 
-        self._require_fit()
-        return plot_model(self, kind, ax=ax, **options)
+
+AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
+
+
+def model_of(estimator: Estimator) -> Any:
+    return estimator._model()
+
+
+def fitted_of(estimator: Estimator) -> Any:
+    """The ``Fitted`` of an estimator whose settings are still those of its fit."""
+    return estimator._require_fit()
+
+
+def last_fit(estimator: Estimator) -> Any:
+    """The ``Fitted`` of an estimator, whatever its settings now are; None if it has none."""
+    return getattr(estimator, "_fitted", None)
+
+
+def fit_checked(estimator: AnyEstimator, data: Any) -> AnyEstimator:
+    """Fit data that its model has checked, without warnings."""
+    return estimator._fit_data(data)
+
+
+def adopt(
+    estimator: AnyEstimator,
+    data: Any,
+    fits: list[Any],
+    search: SearchReport,
+    rank: int = 0,
+    totals: Totals | None = None,
+) -> AnyEstimator:
+    """Make the estimator a fitted one."""
+    return estimator._adopt(estimator._result(estimator._model(), data, fits, search, rank, totals))
+
+
+def unpack_fits(estimator: Estimator, stored: Record, optima: list[Record]) -> tuple[Any, list[Any]]:
+    return estimator._result.unpack(estimator._model(), stored, optima)
+
+
+def warn_about(fitted: Fitted) -> None:
+    for caution in fitted.cautions():
+        warn(caution, DataWarning)
+    for note in fitted.convergence_notes():
+        warn(note, ConvergenceWarning)

@@ -8,12 +8,24 @@ import pandas as pd
 from pybia.engine.evidence import SearchReport
 from pybia.engine.ledger import Averaging
 from pybia.errors import InputError
-from pybia.models.estimator import Estimator
-from pybia.models.stored_families import FAMILIES, Record
+from pybia.models.custom.block import NOT_SAVED
+from pybia.models.custom.estimator import CustomMixture
+from pybia.models.estimator import Estimator, adopt, fitted_of, unpack_fits
+from pybia.models.fitted import Record
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.stored_settings import pack_setting, unpack_setting
 from pybia.storage.archive import blaming_damage, read_archive, write_archive
 from pybia.storage.labels import pack_index, unpack_index
 
+FAMILIES: dict[str, type[Estimator]] = {
+    "gaussian": GaussianMixture,
+    "latent_class": LatentClassAnalysis,
+    "block": StochasticBlockModel,
+}
+# Settings that format 1 lacks. They are stored only where they are not None, and then in format 2.
+LATER_SETTINGS = {"gaussian": ["covariates"]}
 SEARCH_TABLES = ("candidates", "optima", "traces")
 AVERAGING_ARRAYS = ("candidates", "criteria", "weights", "responsibilities", "start")
 
@@ -51,7 +63,9 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def pack_model(model: Estimator) -> Record:
-    name = next((name for name, family in FAMILIES.items() if type(model) is family.estimator), None)
+    if isinstance(model, CustomMixture):
+        raise InputError(NOT_SAVED)
+    name = next((name for name, family in FAMILIES.items() if type(model) is family), None)
     if name is None:
         raise InputError(
             "save(model, path) takes a GaussianMixture, LatentClassAnalysis or StochasticBlockModel, not a "
@@ -59,15 +73,20 @@ def pack_model(model: Estimator) -> Record:
         )
     if not hasattr(model, "search_"):
         raise InputError("This model is not fitted, so there is nothing to save. Call fit first.")
-    model._require_fit()
-    data, optima = FAMILIES[name].pack(model._data, model._fits)
-    totals = model._totals
+    fitted, settings = fitted_of(model), model.get_params(deep=False)
+    (data, optima, version), totals = fitted.pack(), fitted.totals
+    for key in LATER_SETTINGS.get(name, []):
+        if settings[key] is None and getattr(fitted.model, key) is None:
+            del settings[key]
+        else:
+            version = max(version, 2)
     return {
+        "version": version,
         "family": name,
-        "settings": {key: pack_setting(value) for key, value in model.get_params(deep=False).items()},
-        "data": data | {"notes": list(model._data.notes)},
+        "settings": {key: pack_setting(value) for key, value in settings.items()},
+        "data": data | {"notes": list(fitted.data.notes)},
         "optima": optima,
-        "chosen": model._rank,
+        "chosen": fitted.rank,
         "totals": totals and {"n_observations": totals[0], "logliks": list(totals[1])},
         "search": _pack_search(model.search_),
     }
@@ -75,9 +94,10 @@ def pack_model(model: Estimator) -> Record:
 
 def unpack_model(document: Record) -> Estimator:
     family, totals = FAMILIES[document["family"]], document["totals"]
-    model = family.estimator(**{key: unpack_setting(value) for key, value in document["settings"].items()})
-    return model._adopt(
-        *family.unpack(document["data"], document["optima"]),
+    model = family(**{key: unpack_setting(value) for key, value in document["settings"].items()})
+    return adopt(
+        model,
+        *unpack_fits(model, document["data"], document["optima"]),
         _unpack_search(document["search"]),
         document["chosen"],
         totals=totals and (totals["n_observations"], totals["logliks"]),

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.matching import one_hot, relabel
 from pybia.errors import DegenerateFitError, InputError
-from pybia.inference.held_rows import require_all_rows
+from pybia.models.estimator import fit_checked, last_fit
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.examiners import Answer, Examiner, GaussianExaminer, LatentClassExaminer
@@ -83,8 +83,13 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
             "Neither mclust nor poLCA fits block models; of a selection, pass its best_."
         )
     check_is_fitted(model)
-    require_all_rows(model, "Checks against R")
-    frame, weights = model._frame(data), model._data.weights
+    fitted = last_fit(model)
+    fitted.require_all_rows("Checks against R")
+    if isinstance(model, GaussianMixture) and fitted.data.design.terms:
+        raise InputError(
+            "mclust has no covariates, so crosscheck cannot check this fit. Check one without them."
+        )
+    frame, weights = fitted.frame(data), fitted.weights
     if len(frame) != len(weights):
         raise InputError(
             f"The model was fitted to {len(weights):,} rows, not {len(frame):,}. Pass its training data."
@@ -155,7 +160,7 @@ class _Inquiry:
     def _seconds_to_refit(self) -> float:
         copy, began = clone(self.model), time.perf_counter()
         try:
-            copy._fit_data(self.model._data)
+            fit_checked(copy, last_fit(self.model).data)
         except (DegenerateFitError, InputError) as error:  # a loaded model may lack its strategy
             self.notes.append(f"pybia's fit was not timed. {error}")
             return np.nan

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.models.gaussian.covariance import structure_for
-from pybia.models.gaussian.data import numeric_values
+from pybia.models.estimator import last_fit
 from pybia.models.gaussian.estimator import GaussianMixture
-from pybia.models.inputs.table import require_columns
+from pybia.models.gaussian.structures import structure_for
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.gaussian import mclust_name
 from pybia.r.latent_class import polca_inputs, varying_categories
@@ -48,8 +47,7 @@ class GaussianExaminer(Examiner):
     package = "mclust"
 
     def __init__(self, model: GaussianMixture, frame: pd.DataFrame) -> None:
-        require_columns(frame, model._data.columns)
-        self.rows = numeric_values(frame[model._data.columns])
+        (self.rows,), _ = last_fit(model).data.rows(frame)
         self.name = mclust_name(model.covariance_type, self.rows.shape[1])
         self.weights, self.means, self.covariances = model.weights_, model.means_, model.covariances_
         # mclust's test for a singular covariance depends on the units, so its EM gets standard ones.
@@ -87,14 +85,14 @@ class LatentClassExaminer(Examiner):
     package = "poLCA"
 
     def __init__(self, model: LatentClassAnalysis, frame: pd.DataFrame) -> None:
-        data = model._data
-        codes, design = data.encode(frame)
-        if not np.isfinite(design).all() or (codes.max(axis=0) + 1 != data.n_categories).any():
+        data = last_fit(model).data
+        ((codes,), design), sizes = data.rows(frame), data.parts[0].n_categories
+        if not np.isfinite(design).all() or (codes.max(axis=0) + 1 != sizes).any():
             raise InputError("These are not the rows that the model was fitted to. Pass its training data.")
-        self.inputs = polca_inputs(codes, design, data.n_categories)
+        self.inputs = polca_inputs(codes, design, sizes)
         self.weights = model.weights_
         self.probabilities = model.probabilities_.to_numpy()
-        self.varying = varying_categories(data.n_categories)
+        self.varying = varying_categories(sizes)
         self.parameters = {
             "probabilities": self.probabilities[self.varying],
             "coefficients": np.insert(model.coefficients_.to_numpy(), 0, 0.0, axis=1),

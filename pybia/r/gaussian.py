@@ -12,8 +12,8 @@ from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
 from pybia.limits import require_memory
-from pybia.models.gaussian.covariance import NAMES, UNIVARIATE_NAMES, structure_for
-from pybia.models.gaussian.data import check_continuous
+from pybia.models.gaussian.data import check_measurements
+from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.models.inputs.table import as_variables
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
@@ -58,8 +58,8 @@ def mclust(
     RSelection
         ``best_`` and ``table_``, with BIC lower-is-better.
     """
-    checked = check_continuous(as_variables(data), None)
-    rows, counts = checked.values, component_counts("G", G)
+    frame = as_variables(data)
+    rows, counts = _rows(frame), component_counts("G", G)
     n, d = rows.shape
     if model_names is None:
         model_names = UNIVARIATE_NAMES if d == 1 else [name for name in NAMES if n > d or name[2] == "I"]
@@ -90,13 +90,17 @@ def mclust(
         int(fit["n_parameters"]),
         n,
         fit["weights"][order],
-        pd.DataFrame(fit["posteriors"][:, order], checked.index),
+        pd.DataFrame(fit["posteriors"][:, order], frame.index),
         # With one component, Mclust renames the structure; the table has the name that was asked for.
         found["model"][0] if len(order) > 1 else table["covariance_type"][table["bic"].idxmin()],
         fit["means"][order],
         fit["covariances"][order],
     )
     return RSelection(best, table)
+
+
+def _rows(frame: pd.DataFrame) -> np.ndarray:
+    return check_measurements(frame, np.ones(len(frame))).values
 
 
 def mclust_name(covariance_type: str, d: int) -> str:
@@ -116,7 +120,7 @@ def hc(data: Any, G: int, *, model_name: str = "VVV", use: str = "SVD") -> np.nd
         How the columns are transformed first. "SVD" is Mclust's default; "VARS" takes them as they are.
     """
     check_count("G", G)
-    return _cut(check_continuous(as_variables(data), None).values, G, model_name, use)
+    return _cut(_rows(as_variables(data)), G, model_name, use)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,12 @@ from scipy.special import softmax
 from pybia.errors import DataWarning, InputError, warn
 from pybia.models.inputs.formula import split_formula
 from pybia.models.inputs.table import as_frame
-from pybia.models.latent_class.block import LatentClassFit
-from pybia.models.latent_class.data import CategoricalData, check_categorical
+from pybia.models.latent_class.block import CategoricalBlock
+from pybia.models.latent_class.fit import CategoricalFit
+from pybia.models.mixture.checking import check_table
+from pybia.models.mixture.data import MixtureData
+from pybia.models.mixture.fit import MixtureFit
+from pybia.models.mixture.membership import Membership
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
 from pybia.settings import as_generator, check_count
@@ -57,14 +61,17 @@ def polca(
     check_count("nrep", nrep)
     check_count("maxiter", maxiter)
     counts, rng, frame = component_counts("nclass", nclass), as_generator(random_state), as_frame(data)
-    terms = split_formula(formula, list(frame.columns)) if isinstance(formula, str) else (formula, None)
-    checked = check_categorical(frame, None, *terms)
+    items, covariates = (
+        split_formula(formula, list(frame.columns)) if isinstance(formula, str) else (formula, None)
+    )
+    blocks = [CategoricalBlock(names=items)]
+    checked: Any = check_table(frame, None, blocks, covariates)
     if na_rm:
-        checked = check_categorical(frame, (checked.codes >= 0).all(axis=1), *terms)
+        checked = check_table(frame, (checked.parts[0].values >= 0).all(axis=1), blocks, covariates)
     for note in checked.notes:
         warn(note, DataWarning)
-    used = checked.weights > 0
-    inputs = polca_inputs(checked.codes[used], checked.covariates[used], checked.n_categories)
+    used, answers = checked.weights > 0, checked.parts[0]
+    inputs = polca_inputs(answers.values[used], checked.covariates[used], answers.n_categories)
     fits = [
         call("poLCA", "fit_classes", **inputs, G=count, nrep=nrep, maxiter=maxiter, random_state=rng)
         for count in counts
@@ -89,22 +96,26 @@ def varying_categories(n_categories: np.ndarray) -> np.ndarray:
     return np.repeat(n_categories > 1, n_categories)
 
 
-def _as_fit(fit: dict[str, Any], data: CategoricalData) -> PolcaFit:
+def _as_fit(fit: dict[str, Any], data: MixtureData) -> PolcaFit:
+    answers: Any = data.parts[0]
     order = np.argsort(-fit["weights"], kind="stable")
     classes, used = pd.RangeIndex(len(order), name="class"), data.weights > 0
-    probabilities = np.ones((len(data.answer_index), len(order)))
-    probabilities[varying_categories(data.n_categories)] = fit["probabilities"][:, order]
+    probabilities = np.ones((len(answers.answer_index), len(order)))
+    probabilities[varying_categories(answers.n_categories)] = fit["probabilities"][:, order]
     coefficients = fit["coefficients"][:, order] - fit["coefficients"][:, order[:1]]
     # Rows that poLCA never saw are classified from its estimates, as pybia's own are.
-    model = LatentClassFit(fit["weights"][order], probabilities.T, coefficients.T, data.n_categories)
-    posteriors = softmax(model.log_joint(data.codes, data.covariates), axis=0).T
+    model = MixtureFit(
+        Membership(fit["weights"][order], coefficients.T),
+        (CategoricalFit(probabilities.T, answers.n_categories),),
+    )
+    posteriors = softmax(model.log_joint(*data.rows()), axis=0).T
     posteriors[used] = fit["posteriors"][:, order]
     return PolcaFit(
         float(fit["loglik"]),
         int(fit["n_parameters"]),
         int(used.sum()),
-        model.weights,
+        model.shares,
         pd.DataFrame(posteriors, data.index),
-        pd.DataFrame(probabilities, data.answer_index, classes),
+        pd.DataFrame(probabilities, answers.answer_index, classes),
         pd.DataFrame(coefficients[:, 1:], pd.Index(data.design.names, name="term"), classes[1:]),
     )

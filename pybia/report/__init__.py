@@ -1,1 +1,1 @@
-"""Summaries, plots and the HTML report."""
+"""Turns tables and figures into text and HTML, naming no model."""

@@ -80,6 +80,11 @@ def as_cells(table: pd.DataFrame, **decimals: int) -> pd.DataFrame:
     return pd.DataFrame(cells, index=shown.index, dtype=object)
 
 
+def headed(cells: Any, index: pd.Index, word: str) -> pd.DataFrame:
+    """Text with a column for each group."""
+    return pd.DataFrame(list(cells), index=index, dtype=object).rename(columns=lambda k: f"{word} {k}")
+
+
 @dataclass(frozen=True)
 class Section:
     """``cells`` is text, whose index gives the leading columns. ``n_rows`` counts the whole table."""

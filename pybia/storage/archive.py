@@ -17,12 +17,15 @@ from pybia.readers.source import locate
 from pybia.storage.writing import atomic_path, explaining_failure
 
 FORMAT = "pybia model"
-VERSION = 1
+VERSION = 2
 DOCUMENT = "model.json"
 
 
 def write_archive(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write ``document``, with each array in it replaced by ``{"npy": the name of its file}``."""
+    """Write ``document``, with each array in it replaced by ``{"npy": the name of its file}``.
+
+    Its ``version``, by default 1, is the oldest format that holds it, so that older releases read what they can.
+    """
     with (
         atomic_path(path) as temporary,
         explaining_failure(path),
@@ -37,7 +40,7 @@ def write_archive(document: dict[str, Any], path: str | os.PathLike[str]) -> Non
                 np.save(member, array, allow_pickle=False)
             return {"npy": name}
 
-        heading = {"format": FORMAT, "version": VERSION, "written_by": f"pybia {__version__}"}
+        heading = {"format": FORMAT, "version": 1, "written_by": f"pybia {__version__}"}
         text = json.dumps(heading | document, default=store, allow_nan=False)
         with archive.open(DOCUMENT, "w", force_zip64=True) as member:
             member.write(text.encode())

@@ -13,8 +13,9 @@ from scipy.stats import binomtest
 from sklearn.base import clone
 
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
-from pybia.init.strategy import Strategy, as_strategy
-from pybia.models.estimator import Estimator
+from pybia.init.choice import as_strategy
+from pybia.init.strategy import Strategy
+from pybia.models.estimator import Estimator, fit_checked, fitted_of, model_of
 from pybia.runtime import progress_bar, run_jobs
 from pybia.settings import as_generator, check_choice, check_count, check_number
 
@@ -118,8 +119,9 @@ def compare(
     if best is not None:
         check_number("best", best, -np.inf)
     index, rivals = _named(strategies) if settings is None else _swept(strategies, settings)
-    checked = estimator._check(data, sample_weight)
-    for note in checked.notes:
+    model = model_of(estimator)
+    checked = model.check(data, sample_weight)
+    for note in model.notes(checked):
         warn(note, DataWarning)
     seeds = as_generator(random_state).integers(2**31, size=n_repeats).tolist()
     blank = clone(estimator)
@@ -131,7 +133,7 @@ def compare(
     runs = pd.DataFrame(ordered, index=index.repeat(n_repeats), columns=OUTCOMES)
     runs.insert(0, "seed", seeds * len(rivals))
     if runs["objective"].isna().all():
-        raise DegenerateFitError(f"No repeat of any strategy gave a sound fit. {estimator._what_to_try}")
+        raise DegenerateFitError(f"No repeat of any strategy gave a sound fit. {model.what_to_try}")
     top = float(max(runs["objective"].max(), -np.inf if best is None else best))
     runs["hit"] = runs["objective"] >= top - tolerance
     rows = [_summarize(runs.iloc[first : first + n_repeats]) for first in range(0, len(runs), n_repeats)]
@@ -171,10 +173,10 @@ def _fit_once(blank: Estimator, data: Any, strategy: Strategy, seed: int) -> tup
     model = clone(blank).set_params(init=strategy, random_state=seed, progress=False)
     began = time.perf_counter()
     try:
-        model._fit_data(data)
+        fitted = fitted_of(fit_checked(model, data))
     except DegenerateFitError:
         return np.nan, False, np.nan, np.nan
-    return model._objective, model.converged_, model.search_.n_iterations, time.perf_counter() - began
+    return fitted.objective, fitted.converged, fitted.search.n_iterations, time.perf_counter() - began
 
 
 def _summarize(runs: pd.DataFrame) -> dict[str, float]:

@@ -4,15 +4,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
 
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
-from pybia.inference.bootstrap import unfitted
-from pybia.init.strategy import Given, as_strategy
+from pybia.init.choice import as_strategy
+from pybia.init.strategy import Given
 from pybia.limits import require_memory
+from pybia.models.estimator import fit_checked, fitted_of, last_fit, model_of, warn_about
 from pybia.models.inputs.table import is_lazy
-from pybia.models.latent_class.data import CategoricalData
+from pybia.models.mixture.data import MixtureData
 from pybia.models.mixture.estimator import Mixture
+from pybia.models.mixture.fit import MixtureFit
 from pybia.runtime import one_thread, progress_bar, run_jobs
 from pybia.settings import as_generator, check_count
 
@@ -99,10 +101,10 @@ def bootstrap_lrt(
     )
     with one_thread():
         null, alternative = _fit_both(estimator, checked, first)
-    alternative._warn()
-    if alternative.converged_:
-        null._warn_unless_converged()
-    shared = (unfitted(estimator), null._fit, _one_row_each(checked))
+    warn_about(fitted_of(alternative))
+    for note in fitted_of(null).convergence_notes() if alternative.converged_ else []:
+        warn(note, ConvergenceWarning)
+    shared = (_unfitted(estimator), fitted_of(null).fit, _one_row_each(checked))
     with progress_bar(progress, "Bootstrap test", "replicates", n_boot) as bar:
         replicates = np.array(run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar))
     test = LikelihoodRatioTest(_statistic(null, alternative), replicates, null, alternative)
@@ -122,12 +124,11 @@ def _check(estimator: Any, data: Any, sample_weight: Any) -> Any:
         raise InputError('A given start cannot serve simulated data. Set init to "auto" or a strategy.')
     if is_lazy(data):
         raise InputError("The test simulates every row in memory. Pass data.compute(), or a sample of it.")
-    if sample_weight is None and hasattr(estimator, "_data") and estimator._data.weights.max() > 1:
+    if sample_weight is None and (fitted := last_fit(estimator)) and fitted.weights.max() > 1:
         raise InputError(
             "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
         )
-    estimator._check_settings()
-    checked = estimator._check(data, sample_weight)
+    checked = model_of(estimator).check(data, sample_weight)
     if (checked.weights % 1).any():
         raise InputError("The test simulates whole rows, so sample_weight must hold whole numbers.")
     rows = checked.weights.sum()
@@ -135,27 +136,31 @@ def _check(estimator: Any, data: Any, sample_weight: Any) -> Any:
     return checked
 
 
-def _one_row_each(data: Any) -> Any:
+def _unfitted(estimator: Any, **changes: Any) -> Any:
+    """A quiet estimator with the same settings, which carries no data to the workers."""
+    return type(estimator)(**estimator.get_params(deep=False) | {"progress": False} | changes)
+
+
+def _one_row_each(data: MixtureData) -> MixtureData:
     """The fitted rows in their sorted order, each as often as its weight says."""
     used = np.flatnonzero(data.weights > 0)
     used = used[np.argsort(data.row_map.distinct[used], kind="stable")]
     rows = np.repeat(used, data.weights[used].astype(int))
-    names = ["codes", "covariates"] if isinstance(data, CategoricalData) else ["values"]
-    arrays = {name: getattr(data, name)[rows] for name in names}
-    return replace(data, weights=np.ones(len(rows)), index=pd.RangeIndex(len(rows)), **arrays)
+    return data.take(rows, np.ones(len(rows)))
 
 
-def _simulate(fit: Any, data: Any, rng: np.random.Generator) -> Any:
-    if isinstance(data, CategoricalData):
-        codes = fit.sample(rng, data.covariates)[0]
-        codes[data.codes < 0] = -1
-        return replace(data, codes=codes)
-    return replace(data, values=fit.sample(rng, len(data.values))[0])
+def _simulate(fit: MixtureFit, data: MixtureData, rng: np.random.Generator) -> MixtureData:
+    """New values, with the data's covariates and its gaps."""
+    drawn = zip(data.parts, fit.sample(rng, data.covariates)[0], strict=True)
+    parts = [
+        replace(part, values=np.where(part.observed(part.values), own, part.values)) for part, own in drawn
+    ]
+    return replace(data, parts=tuple(parts))
 
 
 def _fit_both(estimator: Any, data: Any, rng: np.random.Generator) -> list[Any]:
     sizes, seed = (estimator.n_components, estimator.n_components + 1), int(rng.integers(2**32))
-    return [unfitted(estimator, n_components=size, random_state=seed)._fit_data(data) for size in sizes]
+    return [fit_checked(_unfitted(estimator, n_components=size, random_state=seed), data) for size in sizes]
 
 
 def _statistic(null: Any, alternative: Any) -> float:

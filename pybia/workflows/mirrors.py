@@ -4,11 +4,13 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from pybia.errors import InputError
-from pybia.models.gaussian.covariance import NAMES, UNIVARIATE_NAMES
+from pybia.models.estimator import model_of
 from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
 from pybia.models.inputs.formula import split_formula
 from pybia.models.inputs.table import as_frame, as_variables, check_weights
 from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.mixture.checking import share_columns
 from pybia.workflows.selection import Selection, select
 
 
@@ -34,15 +36,17 @@ def mclust(
     criterion, sample_weight, n_jobs, random_state
         As for `select`.
     **settings
-        Arguments of `GaussianMixture`, such as ``init`` or ``progress``.
+        Arguments of `GaussianMixture`, such as ``covariates``, ``init`` or ``progress``.
     """
     frame = as_variables(data)
-    if model_names is None:
-        model_names = UNIVARIATE_NAMES if frame.shape[1] == 1 else NAMES
     _check_names(
         settings, GaussianMixture, n_components="G", covariance_type="model_names", modelNames="model_names"
     )
     estimator = GaussianMixture(random_state=random_state, **settings)
+    if model_names is None:
+        model = model_of(estimator)
+        (measured,), *_ = share_columns(frame, model.blocks, model.covariates)
+        model_names = UNIVARIATE_NAMES if len(measured) == 1 else NAMES
     options = {"criterion": criterion, "sample_weight": sample_weight, "n_jobs": n_jobs}
     return select(estimator, frame, G, covariance_type=model_names, **options)
 
@@ -98,7 +102,7 @@ def polca(
     )
     estimator = LatentClassAnalysis(items=items, covariates=covariates, random_state=random_state, **settings)
     if na_rm:
-        incomplete = (estimator._check(frame, sample_weight).codes < 0).any(axis=1)
+        incomplete = (model_of(estimator).check(frame, sample_weight).parts[0].values < 0).any(axis=1)
         sample_weight = check_weights(sample_weight, frame.index) * ~incomplete
     return select(estimator, frame, nclass, criterion=criterion, sample_weight=sample_weight, n_jobs=n_jobs)
 

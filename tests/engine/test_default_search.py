@@ -6,6 +6,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
+from pybia.models.estimator import fitted_of
 from pybia.models.gaussian.steps import GaussianProblem
 from pybia.models.network.problem import sample_network
 
@@ -23,7 +24,7 @@ from pybia.models.network.problem import sample_network
 )
 def test_known_optima(model, name, best):
     data = getattr(datasets, f"load_{name}")().data
-    found = [model.set_params(random_state=seed).fit(data)._objective for seed in range(4)]
+    found = [fitted_of(model.set_params(random_state=seed).fit(data)).objective for seed in range(4)]
     assert found == pytest.approx([best] * 4, abs=1e-3)
 
 

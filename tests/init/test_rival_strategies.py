@@ -4,6 +4,7 @@ from scipy.special import softmax
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
 from pybia.engine.starts import random_partitions
+from pybia.models.estimator import fitted_of, model_of
 
 RIVALS = [init.Hierarchical(), init.Hierarchical("ward.D2"), init.Pyramid(), init.ShortRuns()]
 RIVALS += [init.Annealing(0.5, 0.7, 10, n_starts=3)]
@@ -47,7 +48,7 @@ def test_the_pyramid_halves_the_field_and_doubles_the_rounds():
 def test_annealing_follows_a_naive_loop():
     data = datasets.load_carcinoma().data
     model = LatentClassAnalysis(3, init=init.Annealing(0.6, 0.5, 3), random_state=0).fit(data)
-    search = model._new_search(model._data, np.random.default_rng(0))
+    search = model_of(model).search(fitted_of(model).data, np.random.default_rng(0))
     shares = search.row_map.expand(random_partitions(search.problem, search.rng, 1)[0])
     answers, logliks = data.to_numpy() - 1, []
     for nu in [0.6] * 3 + [0.8] * 3 + [0.9] * 3 + [1]:

@@ -10,6 +10,7 @@ from scipy import special, stats
 from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel
 from pybia.engine.acceleration import Squarem
 from pybia.engine.starts import random_centres
+from pybia.models.estimator import fitted_of, model_of
 
 GROUPS = 3
 # Covariance parameters at G=3 and d=4, from the table in Celeux and Govaert (1995).
@@ -136,7 +137,7 @@ pytestmark = pytest.mark.parametrize("name", MODELS)
 
 def started(name):
     model, data = MODELS[name][:2]
-    search = model._new_search(model._check(data, None), np.random.default_rng(0))
+    search = model_of(model).search(model_of(model).check(data, None), np.random.default_rng(0))
     return search, random_centres(search.problem, search.rng, 5)
 
 
@@ -167,8 +168,8 @@ def test_a_fit_agrees_with_an_independent_density_and_count(name):
     model, data, n_parameters, objective = MODELS[name]
     model = type(model)(**model.get_params() | {"random_state": 0}).fit(data)
     assert model.n_parameters_ == n_parameters == started(name)[0].problem.n_parameters
-    assert model._objective == pytest.approx(objective(model, data), rel=1e-10)
-    assert model._objective == pytest.approx(model.search_.optima["objective"][0], rel=1e-10)
+    assert fitted_of(model).objective == pytest.approx(objective(model, data), rel=1e-10)
+    assert fitted_of(model).objective == pytest.approx(model.search_.optima["objective"][0], rel=1e-10)
     assert (np.diff(model.weights_) <= 1e-6).all()
     np.testing.assert_array_equal(model.predict(data), model.labels_)
     np.testing.assert_allclose(model.predict_proba(data).mean(axis=0), model.weights_, atol=1e-3)

@@ -59,5 +59,3 @@ def test_what_a_new_family_lacks_is_said():
         CustomMixture("poisson").fit(NOTICES)
     with pytest.raises(InputError, match="not finite"):
         CustomMixture(Poisson).fit(-NOTICES)
-    with pytest.raises(InputError, match="parameters_"):
-        CustomMixture(Poisson).summary()

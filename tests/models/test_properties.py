@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel, init
-from pybia.models.gaussian.covariance import NAMES, Structure
+from pybia.models.estimator import fitted_of
+from pybia.models.gaussian.structures import NAMES, Structure
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pybia.DataWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
@@ -95,7 +96,7 @@ def test_posteriors_are_finite_and_sum_to_one(problem):
     assert shares.shape == (len(data), model.n_components)
     assert (shares >= 0).all()
     np.testing.assert_allclose(shares.sum(axis=1), 1)
-    assert np.isfinite(model._objective)
+    assert np.isfinite(fitted_of(model).objective)
 
 
 @quick

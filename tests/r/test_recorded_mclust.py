@@ -9,8 +9,8 @@ from scipy.stats import multivariate_normal
 from sklearn.exceptions import ConvergenceWarning
 
 from pybia import GaussianMixture
-from pybia.inference.criteria import fit_criteria
-from pybia.models.gaussian.covariance import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.models.estimator import fitted_of
+from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
 
 CLOSED_FORM = 1e-8  # relative: rounding, and where each program stops
 ITERATED = 1e-6  # the M-steps have stopping rules of their own
@@ -76,7 +76,7 @@ def test_parameter_counts_equal_mclusts(name, structure):
 def test_bic_and_icl_from_the_hierarchical_starts(use):
     theirs = recorded("ais")[use]
     model = GaussianMixture(2, "EEV", init=theirs["start"], tol=1e-14).fit(load("ais").data)
-    ours, converged = fit_criteria(model), theirs["converged"]
+    ours, converged = fitted_of(model).criteria(), theirs["converged"]
     for name in ("loglik", "bic", "icl"):
         assert ours[name] == pytest.approx(converged[name], rel=CLOSED_FORM)
 
@@ -87,7 +87,7 @@ def test_criteria_of_the_default_fit_match_mclusts_where_it_finds_the_same_optim
     assert len(cells) == 4
     for cell in cells.itertuples():
         model = GaussianMixture(cell.n_components, cell.covariance_type, random_state=0).fit(load(name).data)
-        ours = fit_criteria(model)
+        ours = fitted_of(model).criteria()
         assert (ours["bic"], ours["icl"]) == pytest.approx(
             (cell.bic, cell.icl), abs=0.02
         )  # Mclust stops early

@@ -9,6 +9,7 @@ from r_recordings import latent_class_fit
 from sklearn.base import clone
 
 from pybia import DataWarning
+from pybia.models.estimator import fitted_of
 from pybia.models.latent_class.goodness import goodness_of_fit
 
 LOGLIK = 1e-6  # absolute
@@ -58,7 +59,7 @@ def test_posteriors(name):
 
 def test_goodness_of_fit(model_name):
     model, _, theirs = polished(model_name)
-    ours, _ = goodness_of_fit(model)
+    ours, _ = goodness_of_fit(fitted_of(model).views()[0])
     assert ours["residual_df"] == theirs["df"]
     assert (ours["g2"], ours["x2"]) == pytest.approx((theirs["g2"], theirs["x2"]), rel=ESTIMATE)
 

@@ -9,9 +9,13 @@ import pytest
 from scipy import sparse, stats
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, select
-from pybia.report.plots import KINDS
 
-FAMILIES = {"gaussian": "cluster", "classes": "class", "blocks": "block"}
+SHARED = ["uncertainty", "optima", "traces"]
+KINDS = {
+    "gaussian": ["classification", "profiles", "density", *SHARED],
+    "classes": ["profiles", "heatmap", *SHARED],
+    "blocks": ["network", "blocks", "connectivity", *SHARED],
+}
 LABELLED = {"classification", "profiles", "density", "heatmap", "network"}
 
 
@@ -23,9 +27,7 @@ def rendered(axes):
     return image.getvalue()
 
 
-@pytest.mark.parametrize(
-    ("family", "kind"), [(f, kind) for f, word in FAMILIES.items() for kind in KINDS[word]]
-)
+@pytest.mark.parametrize(("family", "kind"), [(f, kind) for f in KINDS for kind in KINDS[f]])
 def test_every_kind_draws_on_given_axes_with_labels_as_text(fits, family, kind):
     ax, settings = plt.subplots()[1], dict(matplotlib.rcParams)
     assert fits[family].plot(kind, ax=ax) is ax
@@ -105,7 +107,7 @@ def test_a_large_network_is_binned_and_sampled():
 @pytest.mark.parametrize("graph", [networkx.empty_graph(3), networkx.path_graph(2, networkx.DiGraph)])
 def test_tiny_networks_draw(graph):
     model = StochasticBlockModel(2, random_state=0).fit(graph)
-    for kind in KINDS["block"]:
+    for kind in KINDS["blocks"]:
         model.plot(kind).figure.draw_without_rendering()
 
 

@@ -15,7 +15,6 @@ from pybia import (
     init,
     write_report,
 )
-from pybia.report import families
 
 
 def words(model):
@@ -103,7 +102,7 @@ def test_empty_blocks_and_ignored_weights_are_reported():
 
 
 def test_slow_parts_are_left_out_with_a_note(fits, monkeypatch):
-    monkeypatch.setattr(families, "MOST_WORK", 1)
+    monkeypatch.setattr("pybia.report.summary.MOST_WORK", 1)
     summary = fits["classes"].summary()
     assert not {"standard_errors", "bivariate_residuals"} & summary.tables.keys()
     assert "model.standard_errors()" in " ".join(summary.notes)

@@ -18,6 +18,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal
 from sklearn.base import clone
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
+from pybia.models.estimator import adopt, fitted_of
 from pybia.models.saving import load, save
 
 # Written once by format version 1. Never rewrite them: they stand for the files that users hold.
@@ -88,7 +89,8 @@ def test_a_loaded_model_is_the_one_saved(reloaded, name):
 def test_weights_and_whole_data_totals_survive(reloaded):
     model = GaussianMixture(2, **QUICK).fit(FAITHFUL, sample_weight=np.arange(272) % 3)
     assert reloaded(model).bic() == model.bic()
-    model._adopt(model._data, model._fits, model.search_, 0, totals=(1e6, [-5e6] * len(model._fits)))
+    fitted = fitted_of(model)
+    adopt(model, fitted.data, fitted.fits, model.search_, totals=(1e6, [-5e6] * len(fitted.fits)))
     loaded = reloaded(model)
     assert (loaded.n_observations_, loaded.loglik_) == (1e6, -5e6)
 
@@ -243,7 +245,7 @@ def pickled(_):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (with_entries(version=2, data={"npy": "elsewhere"}), "newer format, version 2.*Upgrade"),
+        (with_entries(version=3, data={"npy": "elsewhere"}), "newer format, version 3.*Upgrade"),
         (with_entries(format="keras"), "not a saved model"),
         ({"model.json": lambda _: None}, "not a saved model"),
         (with_entries(optima=[]), "damaged"),

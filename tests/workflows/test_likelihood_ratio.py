@@ -17,6 +17,7 @@ from pybia import (
     init,
 )
 from pybia.init.strategy import Strategy
+from pybia.models.mixture.model import MixtureModel
 from pybia.workflows.likelihood_ratio import LikelihoodRatioTest
 
 QUICK = init.BIA(n_starts=4, n_iter=5)
@@ -48,17 +49,20 @@ def test_the_p_value_counts_ties_and_leaves_out_failures():
     assert (test.p_value, test.n_failed) == (3 / 5, 1)
 
 
-def test_replicates_keep_the_gaps_and_covariates_and_get_the_same_search():
+def test_replicates_keep_the_gaps_and_covariates_and_get_the_same_search(monkeypatch):
+    tables, pose = [], MixtureModel.problem
+    monkeypatch.setattr(MixtureModel, "problem", lambda model, data: tables.append(data) or pose(model, data))
     frame, watched = datasets.load_cheating().frame.dropna().astype(float), Watched()
     frame.loc[frame["GPA"] == 5, "FRAUD"] = np.nan
     bootstrap_lrt(
         LatentClassAnalysis(1, covariates="GPA", init=watched, tol=1e-5), frame, n_boot=3, random_state=0
     )
     assert [problem.n_components for problem in watched.problems] == [1, 2] * 4
-    for problem in watched.problems:
-        gaps, patterns = problem.rows[:, 2] < 0, problem.rows[:, -1]
-        assert (gaps == (patterns == 4)).all()
-        assert np.bincount(patterns, problem.weights).tolist() == frame.groupby("GPA").size().tolist()
+    assert len(tables) >= 8
+    for table in tables:
+        (answers,), design = table.rows()
+        assert ((answers[:, 2] < 0) == (design[:, 1] == 5)).all()
+        assert sorted(design[:, 1]) == sorted(frame["GPA"])
     assert len({problem.weights.tobytes() for problem in watched.problems}) == 4
 
 

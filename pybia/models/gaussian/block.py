@@ -1,50 +1,122 @@
-"""Fitted Gaussians, in the data's own units."""
+"""Continuous columns that are jointly Gaussian within a component."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pybia.models.gaussian import centred
-from pybia.models.gaussian.linalg import diagonals, inverse_roots
+from pybia.errors import InputError
+from pybia.limits import require_memory
+from pybia.models.fitted import Record
+from pybia.models.gaussian.data import Measurements, check_measurements
+from pybia.models.gaussian.fit import GaussianFit
+from pybia.models.gaussian.steps import GaussianSteps
+from pybia.models.gaussian.structures import Structure, structure_for
+from pybia.models.gaussian.tables import describe_gaussian
+from pybia.models.inputs.table import listed
+from pybia.models.mixture.block import Block, View
+from pybia.models.mixture.fit import BlockFit
+from pybia.report.pictures import PROFILES, UNCERTAINTY, Plot
+from pybia.report.summary import Contents
+from pybia.settings import check_number
+from pybia.storage.labels import pack_index, unpack_index
 
-LOG_2PI = float(np.log(2 * np.pi))
+MOST_FULL_COVARIANCE_COLUMNS = 1500
+MATRICES_IN_A_SEARCH = 200  # d by d, for each component: a small batch, its steps and the optima kept
 
 
 @dataclass(frozen=True)
-class GaussianFit:
-    """A fitted mixture in the data's own units: weights (G,), means (G, d), covariances (G, d, d) or (G, d)."""
+class GaussianBlock(Block):
+    covariance_type: str = "VVV"
+    min_variance_ratio: float = 1e-3
 
-    weights: np.ndarray
-    means: np.ndarray
-    covariances: np.ndarray
+    detail = "other_variable"
+    prefers_bootstrap = True
+    values_to_see = 2
+    what_to_try = (
+        "A component shrank onto too few rows, or onto tied values. Try fewer components or a structure that "
+        "shares its covariance (EEE, EEI, or E for one variable); min_variance_ratio=0 admits spurious fits."
+    )
 
-    def log_joint(self, rows: np.ndarray) -> np.ndarray:
-        """log(weight * density), shape (G, n)."""
-        if self.covariances.ndim == 2:
-            roots, log_det = 1 / np.sqrt(self.covariances), np.log(self.covariances).sum(axis=1)
-        else:
-            scale = np.sqrt(diagonals(self.covariances))[:, :, None]
-            roots, log_det = inverse_roots(self.covariances / scale / scale.swapaxes(1, 2))
-            roots, log_det = roots / scale, log_det + 2 * np.log(scale).sum(axis=(1, 2))
-        offsets = np.log(self.weights) - (log_det + rows.shape[1] * LOG_2PI) / 2
-        return centred.scores(rows, offsets[None], self.means[None], roots[None])[0]
+    def __post_init__(self) -> None:
+        check_number("min_variance_ratio", self.min_variance_ratio, 0, 1)
 
-    def variances(self) -> np.ndarray:
-        """Shape (G, d), without building the square matrices of a diagonal model."""
-        return self.covariances if self.covariances.ndim == 2 else diagonals(self.covariances)
+    def check(self, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Measurements, list[str]]:
+        return check_measurements(frame, weights), []
 
-    def full_covariances(self) -> np.ndarray:
-        if self.covariances.ndim == 3:
-            return self.covariances
-        return self.covariances[:, :, None] * np.eye(self.means.shape[1])
+    def structure(self, columns: Measurements) -> Structure:
+        return structure_for(self.covariance_type, len(columns.names))
 
-    def sample(self, rng: np.random.Generator, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
-        labels = rng.choice(len(self.weights), size=n_rows, p=self.weights)
-        rows = rng.standard_normal((n_rows, self.means.shape[1]))
-        for label, covariance in enumerate(self.covariances):
-            own = rows[labels == label]
-            spread = (
-                own * np.sqrt(covariance) if covariance.ndim == 1 else own @ np.linalg.cholesky(covariance).T
-            )
-            rows[labels == label] = self.means[label] + spread
-        return rows, labels
+    def steps(self, columns: Measurements, n_components: int) -> GaussianSteps:
+        n, structure = len(columns.values), self.structure(columns)
+        if n_components > n:
+            raise InputError(f"{n_components} components need as many distinct rows, and there are {n}.")
+        columns.require_variation()
+        if not structure.axis_aligned:
+            _require_full_rank(columns, n_components)
+        return GaussianSteps(columns.values, columns.counts, structure, self.min_variance_ratio)
+
+    def fit(self, columns: Measurements, estimates: Any, shares: np.ndarray) -> GaussianFit:
+        means, covariances = estimates
+        structure = self.structure(columns)
+        if structure.axis_aligned and covariances.ndim == 3:
+            covariances = covariances.diagonal(axis1=1, axis2=2)
+        return GaussianFit(means, covariances, structure)
+
+    def n_parameters(self, columns: Measurements, n_components: int) -> int:
+        d = len(columns.names)
+        return n_components * d + self.structure(columns).n_parameters(n_components, d)
+
+    def title(self, has_covariates: bool) -> str:
+        return f"Gaussian mixture ({self.covariance_type})"
+
+    def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
+        describe_gaussian(view, contents)
+
+    def plots(self, view: View) -> dict[str, Plot]:
+        from pybia.models.gaussian import plots
+
+        # For one variable, the classification is the picture of the density.
+        rows = "The rows and the fitted clusters." if len(view.columns.names) > 1 else None
+        return {
+            "classification": Plot(partial(plots.classification, view), rows),
+            "profiles": Plot(partial(plots.profiles, view), PROFILES),
+            "density": Plot(partial(plots.density, view), "The fitted density, over the data."),
+            "uncertainty": Plot(partial(plots.uncertainty, view), UNCERTAINTY, "classification"),
+        }
+
+    def record(self, columns: Measurements, fit: GaussianFit) -> Record:
+        spread = "variances" if fit.structure.axis_aligned else "covariances"
+        return {"covariance_type": self.covariance_type, "means": fit.means, spread: fit.covariances}
+
+    def pack(self, columns: Measurements, fits: list[GaussianFit]) -> tuple[Record, list[Record]]:
+        optima = [{"means": fit.means, "covariances": fit.covariances} for fit in fits]
+        return {"variables": pack_index(columns.names), "values": columns.values}, optima
+
+    def unpack(self, stored: Record, optima: list[Record]) -> tuple[Measurements, list[BlockFit]]:
+        columns = Measurements(unpack_index(stored.get("variables") or stored["columns"]), stored["values"])
+        return columns, [
+            GaussianFit(own["means"], own["covariances"], self.structure(columns)) for own in optima
+        ]
+
+
+def _require_full_rank(columns: Measurements, n_components: int) -> None:
+    n, d = columns.values.shape
+    cure = "Use a diagonal structure such as VVI, or reduce the columns first."
+    if d > MOST_FULL_COVARIANCE_COLUMNS:
+        raise InputError(
+            f"Full covariances take up to {MOST_FULL_COVARIANCE_COLUMNS:,} columns, not {d:,}. {cure}"
+        )
+    request = f"{n_components:,} full covariances of {d:,} columns"
+    require_memory(8 * MATRICES_IN_A_SEARCH * n_components * d * d, request, cure)
+    if n <= d:
+        raise InputError(
+            f"A full covariance of {d} columns needs more than {d} distinct rows, not {n}. {cure}"
+        )
+    if columns.dependent_column is not None:
+        raise InputError(
+            f"Column {listed([columns.names[columns.dependent_column]])} is a linear function of the columns "
+            "before it, so a full covariance is singular. Leave it out, or use a diagonal structure."
+        )

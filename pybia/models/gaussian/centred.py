@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pybia.limits import row_blocks
-from pybia.models.mixture.problem import normalize
+from pybia.models.mixture.rows import normalize
 
 DIFFERENCES_IN_A_BLOCK = 60_000
 MOST_DIFFERENCES = 4_000_000

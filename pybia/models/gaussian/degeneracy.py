@@ -7,8 +7,8 @@ likelihood to a few rows that happen to lie almost in a plane. ``docs/search.md`
 import numpy as np
 
 from pybia.engine.problem import Parameters
-from pybia.models.gaussian.covariance import Structure
 from pybia.models.gaussian.linalg import transposed
+from pybia.models.gaussian.structures import Structure
 
 EMPTY_SHARE = 1e-12
 COLLAPSED_AGAINST_POOLED = 1e-11  # above the rounding noise of a singular scatter matrix

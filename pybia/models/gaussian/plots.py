@@ -9,66 +9,48 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import logsumexp
 
 from pybia.errors import InputError
-from pybia.models.gaussian.block import GaussianFit
-from pybia.models.inputs.table import has_names
+from pybia.models.gaussian.fit import GaussianFit
+from pybia.models.gaussian.structures import structure_for
+from pybia.models.mixture.block import View
+from pybia.models.mixture.plots import choose_variables, moment_profiles, variable_name
 from pybia.report.plots.canvas import (
     GREY,
-    MOST_MARKS,
     Canvas,
     colour,
-    colour_bar,
-    dot_profiles,
-    find_variables,
     group_legend,
     group_marks,
     group_names,
     legend,
     legend_width,
     marker,
-    remark,
-    row_axes,
     rows_to_draw,
     scatter_groups,
-    set_ticks,
-    text,
 )
 
 MOST_PAIRED = 4
-MOST_PROFILED = 40
 ELLIPSE_RADIUS = np.sqrt(-2 * np.log(0.05))  # holds 95% of a bivariate Gaussian
 CONTOUR_MASSES = [0.95, 0.75, 0.5, 0.25]
 
 
-def _moments(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each variable's overall mean, and its variance between and within the clusters."""
-    centre = model.weights_ @ model.means_
-    return centre, model.weights_ @ (model.means_ - centre) ** 2, model.weights_ @ model._fit.variances()
+def _choose(view: View, variables: Any, most: int) -> list[int]:
+    return choose_variables(view, view.fit.means, view.fit.variances(), variables, most)
 
 
-def _choose(model: Any, variables: Any, most: int) -> list[int]:
-    """The user's variables, or else those on which the clusters' means differ most."""
-    if variables is not None:
-        return find_variables(model._data.columns, variables)
-    _, between, within = _moments(model)
-    return sorted(np.argsort(-(between / within).round(9), kind="stable")[:most].tolist())
-
-
-def _one_or_two(model: Any, variables: Any) -> list[int]:
-    chosen = _choose(model, variables, 2)
+def _one_or_two(view: View, variables: Any) -> list[int]:
+    chosen = _choose(view, variables, 2)
     if len(chosen) > 2:
         raise InputError(f"This plot shows one or two variables, not {len(chosen)}.")
     return chosen
 
 
-def _name(model: Any, column: int, width: int = 40, lines: int = 2) -> str:
-    columns = model._data.columns
-    return text(columns[column], width, lines) if has_names(columns) else f"Column {column}"
-
-
-def _margin(model: Any, columns: list[int]) -> GaussianFit:
-    spreads = model._fit.covariances[:, columns]
+def _margin(view: View, columns: list[int]) -> GaussianFit:
+    spreads = view.fit.covariances[:, columns]
     spreads = spreads[:, :, columns] if spreads.ndim == 3 else spreads[:, :, None] * np.eye(len(columns))
-    return GaussianFit(model.weights_, model.means_[:, columns], spreads)
+    return GaussianFit(view.fit.means[:, columns], spreads, structure_for("VVV", len(columns)))
+
+
+def _log_joint(view: View, margin: GaussianFit, points: np.ndarray) -> np.ndarray:
+    return np.log(view.groups.shares)[:, None] + margin.log_density(points)
 
 
 def _point_style(n_rows: int, scale: float = 1.0) -> dict[str, float]:
@@ -78,13 +60,13 @@ def _point_style(n_rows: int, scale: float = 1.0) -> dict[str, float]:
     }
 
 
-def _plane(model: Any, canvas: Canvas, columns: list[int]) -> tuple[Any, np.ndarray, np.ndarray]:
+def _plane(view: View, canvas: Canvas, columns: list[int]) -> tuple[Any, np.ndarray, np.ndarray]:
     """Axes for two variables, the rows to draw, and their coordinates (2, n)."""
-    ax = canvas.axes(5.4 + legend_width(model), 4.8)
-    ax.set(xlabel=_name(model, columns[0]), ylabel=_name(model, columns[1]))
+    ax = canvas.axes(5.4 + legend_width(view.groups), 4.8)
+    ax.set(xlabel=variable_name(view, columns[0]), ylabel=variable_name(view, columns[1]))
     ax.ticklabel_format(useOffset=False)
-    rows = rows_to_draw(model, ax)
-    return ax, rows, model._data.values[rows].T[columns]
+    rows = rows_to_draw(view.groups, ax)
+    return ax, rows, view.columns.values[rows].T[columns]
 
 
 def _ellipses(ax: Any, margin: GaussianFit) -> None:
@@ -111,56 +93,56 @@ def _grid(margin: GaussianFit, column: int, low: float, high: float) -> np.ndarr
     return np.union1d(np.linspace(low, high, 150), near.clip(low, high))
 
 
-def _curves(ax: Any, model: Any, column: int) -> tuple[np.ndarray, np.ndarray]:
+def _curves(ax: Any, view: View, column: int) -> tuple[np.ndarray, np.ndarray]:
     """Draw a histogram and each cluster's part of the density, and return their sum."""
-    used = model._data.weights > 0
+    used = view.groups.weights > 0
     values, weights, margin = (
-        model._data.values[used, column],
-        model._data.weights[used],
-        _margin(model, [column]),
+        view.columns.values[used, column],
+        view.groups.weights[used],
+        _margin(view, [column]),
     )
     heights, edges = np.histogram(values, _bin_edges(values, weights.sum()), weights=weights, density=True)
     ax.stairs(heights, edges, fill=True, color=GREY, alpha=0.3)
     pad = 0.08 * np.ptp(values)
     grid = _grid(margin, 0, values.min() - pad, values.max() + pad)
-    parts = np.exp(margin.log_joint(grid[:, None]))
+    parts = np.exp(_log_joint(view, margin, grid[:, None]))
     for k, part in enumerate(parts):
         ax.plot(grid, part, color=colour(k), lw=1.4, marker=marker(k), ms=5, markevery=[int(part.argmax())])
     return grid, parts.sum(axis=0)
 
 
-def classification(model: Any, canvas: Canvas, variables: Any = None) -> Any:
+def classification(view: View, canvas: Canvas, variables: Any = None) -> Any:
     most = 2 if isinstance(canvas.given, Axes) else MOST_PAIRED
-    columns = _choose(model, variables, len(canvas.given) if np.ndim(canvas.given) == 2 else most)
+    columns = _choose(view, variables, len(canvas.given) if np.ndim(canvas.given) == 2 else most)
     if len(columns) == 1:
-        return density(model, canvas, [model._data.columns[columns[0]]])
+        return density(view, canvas, [view.columns.names[columns[0]]])
     if len(columns) > 2 or np.ndim(canvas.given) == 2:
-        return _pairs(model, canvas, columns)
-    ax, rows, (x, y) = _plane(model, canvas, columns)
-    scatter_groups(ax, x, y, model._labels[rows], **_point_style(len(rows)))
-    _ellipses(ax, _margin(model, columns))
-    group_legend(ax, model, title="95% ellipses", title_fontsize="small", alignment="left")
+        return _pairs(view, canvas, columns)
+    ax, rows, (x, y) = _plane(view, canvas, columns)
+    scatter_groups(ax, x, y, view.groups.labels[rows], **_point_style(len(rows)))
+    _ellipses(ax, _margin(view, columns))
+    group_legend(ax, view.groups, title="95% ellipses", title_fontsize="small", alignment="left")
     return ax
 
 
-def _pairs(model: Any, canvas: Canvas, columns: list[int]) -> np.ndarray:
+def _pairs(view: View, canvas: Canvas, columns: list[int]) -> np.ndarray:
     side = len(columns)
     if side > 12:
         raise InputError(f'Pairs of {side} variables cannot be read. Name up to 12, or use kind="profiles".')
     axes = canvas.grid(side, 1.2 + 1.7 * side, 1.0 + 1.7 * side)
-    rows = rows_to_draw(model, axes[0, 0])
-    values, labels = model._data.values[rows].T[columns], model._labels[rows]
+    rows = rows_to_draw(view.groups, axes[0, 0])
+    values, labels = view.columns.values[rows].T[columns], view.groups.labels[rows]
     for (row, column), ax in np.ndenumerate(axes):
         if column > row:
             ax.set_axis_off()
             continue
         if column == row:
-            _curves(ax, model, columns[row])
+            _curves(ax, view, columns[row])
             ax.set_yticks([])
             ax.spines["left"].set_visible(False)
         else:
             scatter_groups(ax, values[column], values[row], labels, **_point_style(len(rows), 0.4))
-            _ellipses(ax, _margin(model, [columns[column], columns[row]]))
+            _ellipses(ax, _margin(view, [columns[column], columns[row]]))
             ax.yaxis.set_major_locator(MaxNLocator(4))
             if column:
                 ax.sharey(axes[row, 0])
@@ -170,16 +152,16 @@ def _pairs(model: Any, canvas: Canvas, columns: list[int]) -> np.ndarray:
         ax.ticklabel_format(useOffset=False)
         ax.tick_params(labelsize="small", labelbottom=row == side - 1, labelleft=column == 0)
         if row == side - 1:
-            ax.set_xlabel(_name(model, columns[column], 18, 3))
+            ax.set_xlabel(variable_name(view, columns[column], 18, 3))
         if column == 0 and row:
-            ax.set_ylabel(_name(model, columns[row], 18, 3))
-    total = len(model._data.columns)
+            ax.set_ylabel(variable_name(view, columns[row], 18, 3))
+    total = len(view.columns.names)
     title = "95% ellipses" + (f"; {side} of {total:,} variables" if side < total else "")
     corner = axes[0, -1]
     corner.set_zorder(1)
     group_legend(
         corner,
-        model,
+        view.groups,
         title=title,
         title_fontsize="small",
         alignment="left",
@@ -190,23 +172,24 @@ def _pairs(model: Any, canvas: Canvas, columns: list[int]) -> np.ndarray:
     return axes
 
 
-def density(model: Any, canvas: Canvas, variables: Any = None) -> Any:
-    columns = _one_or_two(model, variables)
+def density(view: View, canvas: Canvas, variables: Any = None) -> Any:
+    columns = _one_or_two(view, variables)
     if len(columns) == 1:
-        ax = canvas.axes(5.6 + legend_width(model))
-        ax.plot(*_curves(ax, model, columns[0]), color="#333333", lw=1, ls="--")
-        ax.set(xlabel=_name(model, columns[0]), ylabel="Density")
-        legend(ax, ax.lines[-len(model.weights_) - 1 :], [*group_names(model), "Mixture"])
+        ax = canvas.axes(5.6 + legend_width(view.groups))
+        ax.plot(*_curves(ax, view, columns[0]), color="#333333", lw=1, ls="--")
+        ax.set(xlabel=variable_name(view, columns[0]), ylabel="Density")
+        legend(ax, ax.lines[-len(view.groups.shares) - 1 :], [*group_names(view.groups), "Mixture"])
         return ax
-    ax, rows, (x, y) = _plane(model, canvas, columns)
-    style, margin = _point_style(len(rows), 0.6), _margin(model, columns)
+    ax, rows, (x, y) = _plane(view, canvas, columns)
+    style, margin = _point_style(len(rows), 0.6), _margin(view, columns)
     ax.scatter(x, y, s=style["size"], alpha=style["alpha"], color=GREY, lw=0, rasterized=len(x) > 500)
     # The level above which a given mass lies is a quantile of the density at the model's own draws.
-    draws = margin.sample(np.random.default_rng(0), 20_000)[0]
-    levels = np.quantile(logsumexp(margin.log_joint(draws), axis=0), 1 - np.array(CONTOUR_MASSES))
+    rng = np.random.default_rng(0)
+    draws = margin.sample(rng, rng.choice(len(margin.means), size=20_000, p=view.groups.shares))
+    levels = np.quantile(logsumexp(_log_joint(view, margin, draws), axis=0), 1 - np.array(CONTOUR_MASSES))
     ticks = [_grid(margin, place, own.min(), own.max()) for place, own in enumerate(draws.T)]
     grid = np.stack(np.meshgrid(*ticks), axis=-1)
-    heights = logsumexp(margin.log_joint(grid.reshape(-1, 2)), axis=0).reshape(grid.shape[:2])
+    heights = logsumexp(_log_joint(view, margin, grid.reshape(-1, 2)), axis=0).reshape(grid.shape[:2])
     widths, dashes = [0.9, 1.1, 1.3, 2.0], [":", "--", "-", "-"]
     ax.contour(*ticks, heights, levels, colors=colour(0), linewidths=widths, linestyles=dashes)
     shown = np.vstack([np.column_stack([x, y]), grid[heights >= levels[0]]])
@@ -221,48 +204,27 @@ def density(model: Any, canvas: Canvas, variables: Any = None) -> Any:
     return ax
 
 
-def uncertainty(model: Any, canvas: Canvas, variables: Any = None) -> Any:
-    columns, doubt = _one_or_two(model, variables), 1 - model._posterior()[0].max(axis=0)
+def uncertainty(view: View, canvas: Canvas, variables: Any = None) -> Any:
+    columns, doubt = _one_or_two(view, variables), view.groups.uncertainty
     if len(columns) == 1:
-        ax = canvas.axes(5.6 + legend_width(model))
-        rows = rows_to_draw(model, ax)
-        x = model._data.values[rows, columns[0]]
-        scatter_groups(ax, x, doubt[rows], model._labels[rows], **_point_style(len(rows)))
-        ax.set(xlabel=_name(model, columns[0]), ylabel="Uncertainty")
-        group_legend(ax, model)
+        ax = canvas.axes(5.6 + legend_width(view.groups))
+        rows = rows_to_draw(view.groups, ax)
+        x = view.columns.values[rows, columns[0]]
+        scatter_groups(ax, x, doubt[rows], view.groups.labels[rows], **_point_style(len(rows)))
+        ax.set(xlabel=variable_name(view, columns[0]), ylabel="Uncertainty")
+        group_legend(ax, view.groups)
         return ax
-    ax, rows, (x, y) = _plane(model, canvas, columns)
+    ax, rows, (x, y) = _plane(view, canvas, columns)
     style = _point_style(len(rows))
     least, slope = max(style["size"] / 4, 4), style["size"] * 16
-    scatter_groups(ax, x, y, model._labels[rows], least + slope * doubt[rows], alpha=style["alpha"])
-    examples, handles = [0.0, 0.1, 0.3], group_marks(model)
+    scatter_groups(ax, x, y, view.groups.labels[rows], least + slope * doubt[rows], alpha=style["alpha"])
+    examples, handles = [0.0, 0.1, 0.3], group_marks(view.groups)
     handles += [
         Line2D([], [], ls="", color=GREY, marker="o", mew=0, ms=np.sqrt(least + slope * u)) for u in examples
     ]
-    legend(ax, handles, [*group_names(model), *(f"Uncertainty {u:g}" for u in examples)])
+    legend(ax, handles, [*group_names(view.groups), *(f"Uncertainty {u:g}" for u in examples)])
     return ax
 
 
-def profiles(model: Any, canvas: Canvas, variables: Any = None) -> Any:
-    columns = _choose(model, variables, MOST_PROFILED)
-    centre, between, within = _moments(model)
-    scale = np.sqrt(between + within)
-    means, spreads = (
-        ((model.means_ - centre) / scale)[:, columns],
-        (np.sqrt(model._fit.variances()) / scale)[:, columns],
-    )
-    labels = [_name(model, column, 44, 1) for column in columns]
-    if means.size <= MOST_MARKS:
-        ax = dot_profiles(canvas, model, labels, means, (means - spreads, means + spreads))
-        ax.axvline(0, color=GREY, lw=0.8, zorder=0)
-        ax.set_xlabel("Standardised mean ± one standard deviation")
-    else:
-        ax, reach = row_axes(canvas, labels, max(2 + 0.4 * len(means), 5), 0.22), np.abs(means).max()
-        image = ax.imshow(
-            means.T, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest"
-        )
-        set_ticks(ax.xaxis, np.arange(len(means)), group_names(model), rotation=90)
-        colour_bar(ax, image, "Standardised mean")
-    if variables is None and len(columns) < len(scale):
-        remark(ax, f"The {len(columns)} of {len(scale):,} variables whose means differ most")
-    return ax
+def profiles(view: View, canvas: Canvas, variables: Any = None) -> Any:
+    return moment_profiles(view, view.fit.means, view.fit.variances(), canvas, variables)

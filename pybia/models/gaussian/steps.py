@@ -6,6 +6,7 @@ keeps every digit and is cheaper for many variables.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,14 +14,29 @@ import numpy as np
 
 from pybia.engine.problem import Parameters, Step
 from pybia.models.gaussian import centred, degeneracy
-from pybia.models.gaussian.block import LOG_2PI, GaussianFit
-from pybia.models.gaussian.covariance import Structure, structure_for
+from pybia.models.gaussian.covariance import Maximizer
+from pybia.models.gaussian.fit import LOG_2PI
 from pybia.models.gaussian.linalg import diagonals, transposed
-from pybia.models.mixture.problem import MOST_CACHED_FEATURES, RowProblem
+from pybia.models.gaussian.structures import Structure, structure_for
+from pybia.models.mixture.problem import Steps
+from pybia.models.mixture.rows import MOST_CACHED_FEATURES, RowProblem
 
 MOST_AMPLIFICATION = 1e6  # of rounding error by the expanded form, which then keeps ten digits
 MOST_EXPANDED_VARIABLES = 24  # beyond this, only a large batch repays the d^2 / 2 features a row
 FULL_INNER_STEPS = 500
+
+
+@dataclass
+class GaussianSteps(Steps):
+    rows: np.ndarray
+    weights: np.ndarray
+    structure: Structure
+    min_variance_ratio: float
+
+    def alone(self, n_components: int) -> RowProblem:
+        return GaussianProblem(
+            self.rows, self.weights, n_components, self.structure.name, self.min_variance_ratio
+        )
 
 
 class GaussianProblem(RowProblem):
@@ -35,7 +51,7 @@ class GaussianProblem(RowProblem):
         min_variance_ratio: float,
     ) -> None:
         self.d = rows.shape[1]
-        self.structure: Structure = structure_for(covariance_type, self.d)
+        self.structure = Maximizer(*structure_for(covariance_type, self.d).name)
         self.min_variance_ratio = min_variance_ratio
         self.inner_steps = FULL_INNER_STEPS
         self.centre = weights @ rows / weights.sum()
@@ -219,13 +235,14 @@ class GaussianProblem(RowProblem):
     def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
         return "continuous", self.rows * self.scale
 
-    def fit(self, parameters: Parameters) -> GaussianFit:
-        """The first candidate, in the data's units, with its largest component first."""
-        order = np.argsort(-parameters["sizes"][0], kind="stable")
-        sizes, means, roots = (parameters[name][0][order] for name in ("sizes", "means", "roots"))
+    def on_raw_rows(self, rows: Sequence[np.ndarray], weights: np.ndarray) -> Self:
+        return self.on_rows((rows[0] - self.centre) / self.scale, weights, reused=False)
+
+    def estimates(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, list[Any]]:
+        sizes, means, roots = (parameters[name][0] for name in ("sizes", "means", "roots"))
         if self.structure.axis_aligned:
             covariances = (self.scale / roots) ** 2
         else:
             factors = np.linalg.inv(roots) * self.scale
             covariances = factors.swapaxes(1, 2) @ factors
-        return GaussianFit(sizes / sizes.sum(), self.centre + means * self.scale, covariances)
+        return sizes / sizes.sum(), np.log(sizes)[:, None], [(self.centre + means * self.scale, covariances)]

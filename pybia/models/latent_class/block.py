@@ -1,57 +1,76 @@
-"""Fitted latent classes."""
+"""Categorical items that are independent within a class."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.special import log_softmax
+import pandas as pd
 
-from pybia.limits import row_blocks
-
-# Inside a logarithm, an estimate of zero counts as this, so that every pattern has a finite posterior.
-SMALLEST_PROBABILITY = 1e-15
-
-
-def first_columns(n_categories: np.ndarray) -> np.ndarray:
-    """Where each item's categories begin."""
-    return np.cumsum(n_categories) - n_categories
-
-
-def indicators(codes: np.ndarray, n_categories: np.ndarray) -> np.ndarray:
-    """One column a category, shape (n, K); a missing answer has none set."""
-    items = np.repeat(np.arange(len(n_categories)), n_categories)
-    return codes[:, items] == (np.arange(len(items)) - first_columns(n_categories)[items]).astype(codes.dtype)
+from pybia.models.fitted import Record
+from pybia.models.latent_class.data import MOST_DECLARED_CATEGORIES, Answers, check_answers
+from pybia.models.latent_class.fit import CategoricalFit
+from pybia.models.latent_class.steps import CategoricalSteps
+from pybia.models.latent_class.tables import assess_answers, describe_answers
+from pybia.models.mixture.block import Block, View
+from pybia.models.mixture.fit import BlockFit
+from pybia.report.pictures import PROFILES, Plot
+from pybia.report.summary import Contents
+from pybia.storage.labels import pack_index, unpack_index
 
 
 @dataclass(frozen=True)
-class LatentClassFit:
-    """Class shares (G,), answer probabilities (G, K), and log-odds against the first class (G, p)."""
+class CategoricalBlock(Block):
+    word = "class"
+    noun = "items"
+    detail = "category"
+    takes_gaps = True
+    values_to_see = MOST_DECLARED_CATEGORIES + 2
 
-    weights: np.ndarray
-    probabilities: np.ndarray
-    coefficients: np.ndarray
-    n_categories: np.ndarray
+    def check(self, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Answers, list[str]]:
+        return check_answers(frame, weights)
 
-    def log_priors(self, design: np.ndarray) -> np.ndarray:
-        """Log class shares given the covariates, shape (G, n); the overall shares where one is missing."""
-        known = np.isfinite(design).all(axis=1)
-        priors = log_softmax(self.coefficients @ np.where(known[:, None], design, 0).T, axis=0)
-        return np.where(known, priors, np.log(self.weights)[:, None])
+    def steps(self, columns: Answers, n_components: int) -> CategoricalSteps:
+        return CategoricalSteps(columns.values, columns.counts, columns.n_categories)
 
-    def log_joint(self, codes: np.ndarray, design: np.ndarray) -> np.ndarray:
-        """log(share * probability of the answers), shape (G, n)."""
-        logs = np.log(np.maximum(self.probabilities, SMALLEST_PROBABILITY))
-        scores = self.log_priors(design)
-        for block in row_blocks(len(codes), 500_000 // logs.shape[1]):
-            scores[:, block] += logs @ indicators(codes[block], self.n_categories).T.astype(float)
-        return scores
+    def fit(self, columns: Answers, estimates: np.ndarray, shares: np.ndarray) -> CategoricalFit:
+        return CategoricalFit(estimates, columns.n_categories)
 
-    def by_item(self) -> list[np.ndarray]:
-        """The probabilities as a (G, categories) table for each item."""
-        return np.split(self.probabilities, first_columns(self.n_categories)[1:], axis=1)
+    def n_parameters(self, columns: Answers, n_components: int) -> int:
+        return n_components * int((columns.n_categories - 1).sum())
 
-    def sample(self, rng: np.random.Generator, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        def draw(chances: np.ndarray) -> np.ndarray:
-            return (chances.cumsum(axis=1)[:, :-1] < rng.random((len(chances), 1))).sum(axis=1)
+    def n_cells(self, columns: Answers) -> int:
+        return math.prod(columns.n_categories.tolist())
 
-        labels = draw(np.exp(self.log_priors(design)).T)
-        return np.column_stack([draw(table[labels]) for table in self.by_item()]).astype(np.int16), labels
+    def title(self, has_covariates: bool) -> str:
+        return f"Latent class {'regression' if has_covariates else 'model'}"
+
+    def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
+        describe_answers(view, errors, contents)
+
+    def assess(self, view: View, contents: Contents) -> None:
+        assess_answers(view, contents)
+
+    def plots(self, view: View) -> dict[str, Plot]:
+        from pybia.models.latent_class import plots
+
+        heatmap = "The probabilities of the answers. The height of a row is the share of its class."
+        return {
+            "profiles": Plot(partial(plots.profiles, view), PROFILES),
+            "heatmap": Plot(partial(plots.heatmap, view), heatmap),
+        }
+
+    def record(self, columns: Answers, fit: CategoricalFit) -> Record:
+        pairs = zip(columns.answer_index, fit.probabilities.T, strict=True)
+        rows = [{"item": item, "category": category, "by_class": own} for (item, category), own in pairs]
+        return {"probabilities": rows}
+
+    def pack(self, columns: Answers, fits: list[CategoricalFit]) -> tuple[Record, list[Record]]:
+        categories = [pack_index(own) for own in columns.categories]
+        stored = {"items": pack_index(columns.names), "categories": categories, "answers": columns.values}
+        return stored, [{"probabilities": fit.probabilities} for fit in fits]
+
+    def unpack(self, stored: Record, optima: list[Record]) -> tuple[Answers, list[BlockFit]]:
+        categories = [unpack_index(own) for own in stored["categories"]]
+        columns = Answers(unpack_index(stored["items"]), stored["answers"], categories)
+        return columns, [CategoricalFit(own["probabilities"], columns.n_categories) for own in optima]

@@ -1,20 +1,17 @@
-"""A table of answers, with optional covariates, for latent class models."""
+"""Columns of answers to categorical items."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pybia.engine.row_map import RowMap, find_distinct
 from pybia.errors import InputError
 from pybia.models.inputs.categories import encode, find_categories
-from pybia.models.inputs.design import Design, learn_design
-from pybia.models.inputs.formula import read_terms
-from pybia.models.inputs.table import as_frame, check_weights, listed, require_columns
+from pybia.models.inputs.table import listed, require_columns
+from pybia.models.mixture.data import Columns
 
 MOST_NUMERIC_CATEGORIES = 20
 MOST_FRACTIONAL_CATEGORIES = 10
@@ -22,21 +19,13 @@ MOST_TEXT_CATEGORIES = 100
 MOST_DECLARED_CATEGORIES = 1000
 
 
-@dataclass(frozen=True)
-class CategoricalData:
-    """``weights`` are zero for the rows that take no part in the fit; ``notes`` say which and why."""
+@dataclass(frozen=True, eq=False)
+class Answers(Columns):
+    """``values`` are category codes from 0, and -1 for a missing answer."""
 
-    codes: np.ndarray
-    covariates: np.ndarray
-    weights: np.ndarray
-    items: pd.Index
     categories: list[pd.Index]
-    design: Design
-    columns: pd.Index
-    index: pd.Index
-    notes: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def n_categories(self) -> np.ndarray:
         return np.array([len(categories) for categories in self.categories])
 
@@ -48,39 +37,26 @@ class CategoricalData:
         if any(isinstance(label, int | float) and not isinstance(label, bool) for label in labels):
             labels = [str(label) if isinstance(label, bool) else label for label in labels]
         codes, level = pd.factorize(pd.Index(labels, dtype=object, tupleize_cols=False))
-        items = np.repeat(np.arange(len(self.items)), self.n_categories)
-        return pd.MultiIndex([self.items.to_flat_index(), level], [items, codes], names=["item", "category"])
-
-    @cached_property
-    def covariate_patterns(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct rows of the design matrix, and each row's."""
-        firsts, _, row_map = find_distinct(list(self.covariates.T), self.weights)
-        return self.covariates[firsts], row_map.distinct
-
-    @cached_property
-    def _distinct(self) -> tuple[np.ndarray, np.ndarray, RowMap]:
-        patterns = [self.covariate_patterns[1]] if self.design.terms else []
-        return find_distinct([*pattern_keys(self.codes, self.n_categories), *patterns], self.weights)
+        items = np.repeat(np.arange(len(self.names)), self.n_categories)
+        return pd.MultiIndex([self.names.to_flat_index(), level], [items, codes], names=["item", "category"])
 
     @property
-    def row_map(self) -> RowMap:
-        return self._distinct[2]
+    def factors(self) -> list[tuple[Hashable, pd.Index]]:
+        return list(zip(self.names, self.categories, strict=True))
 
-    def distinct_rows(self) -> tuple[np.ndarray, np.ndarray]:
-        firsts, weights, _ = self._distinct
-        if self.design.terms:
-            return np.column_stack([self.codes[firsts], self.covariate_patterns[1][firsts]]), weights
-        return self.codes[firsts], weights
+    def sort_keys(self) -> list[np.ndarray]:
+        return pattern_keys(self.values, self.n_categories)
 
-    def encode(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """New rows' answer codes and design matrix."""
-        return encode_items(frame, self.items, self.categories), self.design.matrix(frame)
+    def observed(self, values: np.ndarray) -> np.ndarray:
+        return values >= 0
 
-    def decode(self, codes: np.ndarray) -> pd.DataFrame:
-        """Answer codes under the user's own names and labels."""
-        pairs = zip(codes.T, self.categories, strict=True)
+    def encode(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
+        return encode_items(frame, self.names, self.categories, checked)
+
+    def decode(self, values: np.ndarray) -> pd.DataFrame:
+        pairs = zip(values.T, self.categories, strict=True)
         answers = [pd.Categorical.from_codes(column, known.infer_objects()) for column, known in pairs]
-        return pd.DataFrame(dict(enumerate(answers))).set_axis(self.items, axis=1)
+        return pd.DataFrame(dict(enumerate(answers))).set_axis(self.names, axis=1)
 
 
 def encode_items(
@@ -103,59 +79,12 @@ def pattern_keys(codes: np.ndarray, n_categories: np.ndarray) -> list[np.ndarray
     return keys
 
 
-def check_categorical(
-    X: Any, sample_weight: Any, items: Sequence[Hashable] | None, covariates: str | Sequence[Hashable] | None
-) -> CategoricalData:
-    frame = as_frame(X)
-    weights = check_weights(sample_weight, frame.index)
-    chosen = [] if items is None else [items] if isinstance(items, str) else list(items)
-    terms = read_terms(covariates, list(frame.columns), chosen)
-    explanatory = Design(terms, {}).columns
-    require_columns(frame, [*chosen, *explanatory])
-    names = pd.Index(chosen, tupleize_cols=False) if items is not None else frame.columns.drop(explanatory)
-    twice = [*names[names.duplicated()], *(name for name in explanatory if name in names)]
-    if twice:
-        raise InputError(
-            f"Column {listed(twice)} is named twice among the items and covariates. Name it once."
-        )
-    if not len(names):
-        raise InputError("No columns are left to serve as items. Name them with items=[...].")
-    notes = []
-    left_out = {
-        "answered no item; they keep their place in the results, with the class shares as their posterior": (
-            frame[names].isna().all(axis=1)
-        ),
-        "lack a covariate; they are classified from their answers and the overall class shares": (
-            frame[explanatory].isna().any(axis=1)
-        ),
-    }
-    for reason, mask in left_out.items():
-        rows = mask.to_numpy() & (weights > 0)
-        if rows.any():
-            notes.append(
-                f"{rows.sum()} of {len(frame)} rows (index {listed(frame.index[rows][:5])}"
-                f"{', ...' if rows.sum() > 5 else ''}) are not in the fit or in n, because they {reason}."
-            )
-            weights[rows] = 0
-    used = weights > 0
-    if not used.any():
-        raise InputError("No row has both an answer and all its covariates, so there is nothing to fit.")
+def check_answers(frame: pd.DataFrame, weights: np.ndarray) -> tuple[Answers, list[str]]:
+    names, used = frame.columns, weights > 0
     fitted = frame if used.all() else frame[used]
     categories = [item_categories(fitted[name], max(weights.sum(), used.sum())) for name in names]
-    notes += filter(None, map(lookalike_note, names, categories))
-    codes = encode_items(frame, names, categories, used)
-    design = learn_design(terms, fitted)
-    return CategoricalData(
-        codes,
-        design.matrix(frame, used),
-        weights,
-        names,
-        categories,
-        design,
-        frame.columns,
-        frame.index,
-        tuple(notes),
-    )
+    notes = list(filter(None, map(lookalike_note, names, categories)))
+    return Answers(names, encode_items(frame, names, categories, used), categories), notes
 
 
 def item_categories(column: pd.Series, n_observations: float) -> pd.Index:

@@ -1,8 +1,6 @@
 """How well a latent class model reproduces the table of answers. Only patterns that occur are visited."""
 
 import math
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +9,18 @@ from scipy.special import chdtrc
 from pybia.engine.problem import softmax
 from pybia.engine.row_map import find_distinct
 from pybia.limits import row_blocks
-from pybia.models.latent_class.block import LatentClassFit, first_columns, indicators
-from pybia.models.latent_class.data import CategoricalData, pattern_keys
-from pybia.models.mixture.estimator import normalized
+from pybia.models.latent_class.data import pattern_keys
+from pybia.models.latent_class.fit import first_columns, indicators
+from pybia.models.mixture.block import View
+from pybia.models.mixture.fit import normalized
 
 ROWS_A_CELL = 5  # on average; in a sparser table the statistics do not follow the chi-square law
 
 
-def _distinct(data: CategoricalData) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct rows' answers, covariates and weights."""
-    rows, weights = data.distinct_rows()
-    design = data.covariate_patterns[0][rows[:, -1]] if data.design.terms else np.ones((len(rows), 1))
-    return rows[:, : len(data.items)], design, weights
-
-
-def goodness_of_fit(model: Any) -> tuple[dict[str, float], pd.DataFrame] | None:
+def goodness_of_fit(view: View) -> tuple[dict[str, float], pd.DataFrame] | None:
     """G2, X2 and the patterns of the complete rows, commonest first; None if no row is complete."""
-    fit, data = model._fit, model._data
-    codes, _, weights = _distinct(data)
+    fit, data, answers = view.fit, view.data, view.columns
+    codes, weights = data.distinct.parts[0].values, data.distinct.weights
     complete = (codes >= 0).all(axis=1)
     if not complete.any():
         return None
@@ -38,13 +30,13 @@ def goodness_of_fit(model: Any) -> tuple[dict[str, float], pd.DataFrame] | None:
         codes = codes[firsts]
     order = np.argsort(-weights, kind="stable")
     codes, observed, n = codes[order], weights[order], float(weights.sum())
-    pooled = replace(fit, coefficients=np.log(fit.weights)[:, None])  # every row at the overall class shares
-    log_expected = np.log(n) + normalized(pooled.log_joint(codes, np.ones((len(codes), 1))))[1]
+    pooled = np.log(view.groups.shares)[:, None] + fit.log_density(codes)  # every row at the overall shares
+    log_expected = np.log(n) + normalized(pooled)[1]
     log_ratios = np.log(observed) - log_expected
     with np.errstate(over="ignore"):  # X2 is infinite for patterns of very many items
         pearson = float(observed @ np.exp(log_ratios) - n)
     cells = math.prod(fit.n_categories.tolist())
-    degrees = min(cells - 1, round(model.n_observations_)) - model.n_parameters_
+    degrees = min(cells - 1, round(view.n_observations)) - view.n_parameters
     testable = degrees > 0 and complete.all() and not data.design.terms and n / ROWS_A_CELL >= cells
     deviance = float(2 * observed @ log_ratios)
     statistics = {"g2": deviance, "x2": pearson, "residual_df": degrees, "n_complete": n}
@@ -52,21 +44,24 @@ def goodness_of_fit(model: Any) -> tuple[dict[str, float], pd.DataFrame] | None:
         statistics[f"{name}_p_value"] = (
             float(chdtrc(degrees, max(statistics[name], 0))) if testable else np.nan
         )
-    index = pd.MultiIndex(data.categories, list(codes.T), names=list(data.items), verify_integrity=False)
+    index = pd.MultiIndex(
+        answers.categories, list(codes.T), names=list(answers.names), verify_integrity=False
+    )
     return statistics, pd.DataFrame({"observed": observed, "expected": np.exp(log_expected)}, index=index)
 
 
-def bivariate_residuals(fit: LatentClassFit, data: CategoricalData) -> pd.DataFrame:
+def bivariate_residuals(view: View) -> pd.DataFrame:
     """Pearson's statistic of each two-way table over its degrees of freedom, largest first."""
-    codes, design, weights = _distinct(data)
-    counts, firsts, n_items = fit.n_categories, first_columns(fit.n_categories), len(data.items)
+    fit, distinct = view.fit, view.data.distinct
+    codes, weights = distinct.parts[view.place].values, distinct.weights
+    counts, firsts, n_items = fit.n_categories, first_columns(fit.n_categories), len(view.columns.names)
     observed = np.zeros((counts.sum(), counts.sum()))
     # Each class's size among the rows that answered both items of a pair.
-    sizes = np.zeros((len(fit.weights), n_items, n_items))
+    sizes = np.zeros((len(fit.probabilities), n_items, n_items))
     for block in row_blocks(len(codes), max(200_000 // len(observed), 256)):
         chosen = indicators(codes[block], counts) * np.sqrt(weights[block])[:, None]
         observed += chosen.T @ chosen
-        shares = softmax(fit.log_joint(codes[block], design[block])) * weights[block]
+        shares = softmax(view.mixture.log_joint(*distinct.rows(block))) * weights[block]
         answered = (codes[block] >= 0).astype(float)
         if answered.all():
             sizes += shares.sum(axis=1)[:, None, None]
@@ -79,7 +74,7 @@ def bivariate_residuals(fit: LatentClassFit, data: CategoricalData) -> pd.DataFr
     pearson = np.add.reduceat(np.add.reduceat(terms, firsts, axis=0), firsts, axis=1)
     degrees = np.outer(counts - 1, counts - 1)
     first, second = np.nonzero(np.triu((degrees > 0) & (sizes.sum(axis=0) > 0), 1))
-    items = data.items.to_flat_index()
+    items = view.columns.names.to_flat_index()
     table = pd.DataFrame(
         {
             "item": items[first],

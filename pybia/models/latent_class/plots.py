@@ -9,13 +9,14 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from pybia.models.inputs.table import has_names
+from pybia.models.mixture.block import View
+from pybia.models.mixture.plots import find_variables
 from pybia.report.plots.canvas import (
     MOST_MARKS,
     MOST_TICKS,
     Canvas,
     colour_bar,
     dot_profiles,
-    find_variables,
     group_names,
     inches,
     legend,
@@ -30,62 +31,62 @@ PANEL_GAP = 0.12
 MOST_IN_LEGEND = 12
 
 
-def _choose(model: Any, variables: Any) -> list[int]:
+def _choose(view: View, variables: Any) -> list[int]:
     """The user's items, or else those on which the classes differ most."""
     if variables is not None:
-        return find_variables(model._data.items, variables)
-    shares = model.weights_
-    contrasts = np.array([shares @ ((own - shares @ own) ** 2).sum(axis=1) for own in model._fit.by_item()])
+        return find_variables(view.columns.names, variables)
+    shares = view.groups.shares
+    contrasts = np.array([shares @ ((own - shares @ own) ** 2).sum(axis=1) for own in view.fit.by_item()])
     return sorted(np.argsort(-contrasts, kind="stable")[:MOST_ITEMS].tolist())
 
 
-def _name(model: Any, item: int, width: int) -> str:
-    items = model._data.items
+def _name(view: View, item: int, width: int) -> str:
+    items = view.columns.names
     return text(items[item], width) if has_names(items) else f"Item {item}"
 
 
-def _remark_on_choice(ax: Any, model: Any, variables: Any) -> None:
-    if variables is None and len(model._data.items) > MOST_ITEMS:
-        remark(ax, f"The {MOST_ITEMS} of {len(model._data.items):,} items on which the classes differ most")
+def _remark_on_choice(ax: Any, view: View, variables: Any) -> None:
+    if variables is None and len(view.columns.names) > MOST_ITEMS:
+        remark(ax, f"The {MOST_ITEMS} of {len(view.columns.names):,} items on which the classes differ most")
 
 
-def _answers(model: Any, items: list[int], width: int) -> tuple[list[str], np.ndarray, str]:
+def _answers(view: View, items: list[int], width: int) -> tuple[list[str], np.ndarray, str]:
     """Labels, probabilities (G, answers) and a name for them. A yes/no item is its later answer alone."""
-    tables, categories = model._fit.by_item(), model._data.categories
+    tables, categories = view.fit.by_item(), view.columns.categories
     answers = [(j, k) for j in items for k in range(len(categories[j]) == 2, len(categories[j]))]
     values = np.column_stack([tables[j][:, k] for j, k in answers])
     spelt = [text(categories[j][k], 20) for j, k in answers]
     if len(set(spelt)) == 1:
         return (
-            [_name(model, j, width) for j, _ in answers],
+            [_name(view, j, width) for j, _ in answers],
             values,
             f"Probability of answer \u201c{spelt[0]}\u201d",
         )
-    labels = [f"{_name(model, j, width - 10)}: {own}" for (j, _), own in zip(answers, spelt, strict=True)]
+    labels = [f"{_name(view, j, width - 10)}: {own}" for (j, _), own in zip(answers, spelt, strict=True)]
     return labels, values, "Probability of the answer"
 
 
-def profiles(model: Any, canvas: Canvas, variables: Any = None) -> Any:
-    items = _choose(model, variables)
-    if model._data.n_categories[items].max() > 2 or len(items) * len(model.weights_) > MOST_MARKS:
-        ax = _stacked(model, canvas, items)
+def profiles(view: View, canvas: Canvas, variables: Any = None) -> Any:
+    items = _choose(view, variables)
+    if view.columns.n_categories[items].max() > 2 or len(items) * len(view.groups.shares) > MOST_MARKS:
+        ax = _stacked(view, canvas, items)
     else:
-        labels, values, name = _answers(model, items, 48)
-        ax = dot_profiles(canvas, model, labels, values)
+        labels, values, name = _answers(view, items, 48)
+        ax = dot_profiles(canvas, view.groups, labels, values)
         ax.set(xlim=(-0.03, 1.03), xlabel=name)
-    _remark_on_choice(ax, model, variables)
+    _remark_on_choice(ax, view, variables)
     return ax
 
 
-def _stacked(model: Any, canvas: Canvas, items: list[int]) -> Any:
+def _stacked(view: View, canvas: Canvas, items: list[int]) -> Any:
     """A panel a class, and in it a bar an item, divided among the answers."""
-    tables, groups = model._fit.by_item(), len(model.weights_)
-    spelt = {j: tuple(text(category, 24) for category in model._data.categories[j]) for j in items}
+    tables, groups = view.fit.by_item(), len(view.groups.shares)
+    spelt = {j: tuple(text(category, 24) for category in view.columns.categories[j]) for j in items}
     scale = spelt[items[0]]
     shared = len(set(spelt.values())) == 1 and len(scale) <= MOST_IN_LEGEND
-    keys = [text(" | ".join(map(str, model._data.categories[j])), 60) for j in items]
+    keys = [text(" | ".join(map(str, view.columns.categories[j])), 60) for j in items]
     width = 1.2 + 1.5 * groups + inches(scale if shared else keys)
-    ax = row_axes(canvas, [_name(model, j, 48) for j in items], width, 0.34 if len(items) <= 20 else 0.22)
+    ax = row_axes(canvas, [_name(view, j, 48) for j in items], width, 0.34 if len(items) <= 20 else 0.22)
     starts, shades = np.arange(groups) * (1 + PANEL_GAP), matplotlib.colormaps["cividis"]
     corners, fills = [], []
     for row, j in enumerate(items):
@@ -102,7 +103,7 @@ def _stacked(model: Any, canvas: Canvas, items: list[int]) -> Any:
     ax.set(xlim=(0, starts[-1] + 1), xlabel=f"Probability of each answer{order}")
     ax.spines[["left", "bottom"]].set_visible(False)
     top = ax.secondary_xaxis("top")
-    top.set_ticks(starts + 0.5, group_names(model), fontsize="small")
+    top.set_ticks(starts + 0.5, group_names(view.groups), fontsize="small")
     top.tick_params(length=0)
     top.spines["top"].set_visible(False)
     if shared:
@@ -129,18 +130,18 @@ def _name_rows(ax: Any, names: list[str], middles: np.ndarray) -> None:
         ax.annotate("", (0, middle), (0, place), textcoords=beside, arrowprops=line, annotation_clip=False)
 
 
-def heatmap(model: Any, canvas: Canvas, variables: Any = None) -> Any:
-    items = _choose(model, variables)
-    labels, values, name = _answers(model, items, 36)
+def heatmap(view: View, canvas: Canvas, variables: Any = None) -> Any:
+    items = _choose(view, variables)
+    labels, values, name = _answers(view, items, 36)
     upright = inches(labels) * len(labels) > 4.5
     width = max(3.2 + 0.16 * min(len(labels), MOST_TICKS), 7)
     ax = canvas.axes(width, max(3.6, 1 + 0.25 * len(values)) + inches(labels) * upright)
-    edges = np.concatenate([[0], model.weights_.cumsum()])
+    edges = np.concatenate([[0], view.groups.shares.cumsum()])
     mesh = ax.pcolormesh(
         np.arange(len(labels) + 1), edges, values, cmap="cividis", vmin=0, vmax=1, rasterized=True
     )
     ax.hlines(edges[1:-1], 0, len(labels), color="white", lw=0.8)
-    counts = model._data.n_categories[items]
+    counts = view.columns.n_categories[items]
     ax.vlines(
         np.where(counts == 2, 1, counts).cumsum()[:-1],
         0,
@@ -149,10 +150,10 @@ def heatmap(model: Any, canvas: Canvas, variables: Any = None) -> Any:
         lw=1.5 if counts.max() > 2 else 0.4,
     )
     set_ticks(ax.xaxis, np.arange(len(labels)) + 0.5, labels, rotation=90 * upright)
-    _name_rows(ax, group_names(model), (edges[:-1] + edges[1:]) / 2)
+    _name_rows(ax, group_names(view.groups), (edges[:-1] + edges[1:]) / 2)
     ax.set_ylim(1, 0)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     colour_bar(ax, mesh, name)
-    _remark_on_choice(ax, model, variables)
+    _remark_on_choice(ax, view, variables)
     return ax

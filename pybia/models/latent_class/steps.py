@@ -5,17 +5,30 @@ K in all; the features are their indicators and a one, so the statistics are exp
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pybia.engine.problem import Parameters, Step
-from pybia.models.latent_class.block import SMALLEST_PROBABILITY, LatentClassFit, first_columns, indicators
-from pybia.models.mixture.problem import RowProblem, Sweeper
+from pybia.models.latent_class.fit import SMALLEST_PROBABILITY, first_columns, indicators
+from pybia.models.mixture.problem import Steps
+from pybia.models.mixture.rows import RowProblem, Sweeper
 
 LOWEST_MODERATE_SCORE = -600.0
 ROWS_A_FEATURE = 8  # from which a change of basis costs less than it saves
 LARGEST_SHRINK = 0.1  # of a count, by one extrapolation: a count pushed to zero could never come back
+
+
+@dataclass
+class CategoricalSteps(Steps):
+    codes: np.ndarray
+    weights: np.ndarray
+    n_categories: np.ndarray
+
+    def alone(self, n_components: int) -> RowProblem:
+        return LatentClassProblem(self.codes, self.weights, n_components, self.n_categories)
 
 
 class LatentClassProblem(RowProblem):
@@ -101,14 +114,8 @@ class LatentClassProblem(RowProblem):
         """The first candidate's class shares, and its coefficients on the user's covariates."""
         return np.exp(parameters["membership"][0, :, 0]), parameters["membership"][0]
 
-    def fit(self, parameters: Parameters) -> LatentClassFit:
-        """The first candidate, with its largest class first."""
-        shares, coefficients = self._membership(parameters)
-        probabilities = parameters["probabilities"][0]
-        # Equal shares are ordered by their answers, so that every seed numbers the classes alike.
-        order = np.lexsort((*probabilities.round(4).T[::-1], -shares.round(7)))
-        coefficients = coefficients[order] - coefficients[order[0]]
-        return LatentClassFit(shares[order], probabilities[order], coefficients, self.n_categories)
+    def estimates(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, list[Any]]:
+        return *self._membership(parameters), [parameters["probabilities"][0]]
 
 
 class _Compact(Sweeper):

@@ -1,6 +1,7 @@
-"""What the two estimators with a likelihood share."""
+"""What every mixture's estimator shares. A subclass says which blocks it has."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,75 +9,53 @@ import pandas as pd
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from pybia.errors import InputError
-from pybia.models.estimator import Estimator
-from pybia.models.inputs.table import check_weights, is_lazy, like_training
-from pybia.models.mixture.lazy import fit_partitions, lazy_posterior
-from pybia.models.mixture.partitioned import Encoder
-
-
-def normalized(log_joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Posteriors (G, n) and log densities (n,)."""
-    top = log_joint.max(axis=0)
-    shares = np.exp(log_joint - top)
-    totals = shares.sum(axis=0)
-    return shares / totals, top + np.log(totals)
-
-
-def twin_caution(table: np.ndarray) -> list[str]:
-    """A caution if two components, each a row of unit-free parameters, are one and the same."""
-    for first, own in enumerate(table):
-        twins = first + 1 + np.flatnonzero(np.abs(table[first + 1 :] - own).max(axis=1) < 1e-7)
-        if twins.size:
-            return [
-                f"Components {first} and {twins[0]} are identical, so this is the fit of a smaller model."
-            ]
-    return []
+from pybia.engine.evidence import report_on
+from pybia.errors import DataWarning, InputError, warn
+from pybia.init.choice import as_strategy
+from pybia.models.estimator import Estimator, adopt, warn_about
+from pybia.models.inputs.table import is_lazy
+from pybia.models.mixture.block import Block
+from pybia.models.mixture.checking import Covariates, count_notes
+from pybia.models.mixture.errors import METHODS, analytic_errors, default_method, resampled_errors
+from pybia.models.mixture.fitted import FittedMixture
+from pybia.models.mixture.lazy import lazy_posterior, sample_partitions, search_partitions
+from pybia.models.mixture.model import MixtureModel
+from pybia.models.mixture.tables import coefficient_table
+from pybia.settings import as_generator, check_choice, check_count, check_number
 
 
 class Mixture(DensityMixin, Estimator):
+    covariates: Covariates
     loglik_: float
 
+    _result = FittedMixture
+
     @abstractmethod
-    def _log_joint(self, frame: pd.DataFrame | None) -> np.ndarray:
-        """log(weight * density), shape (G, n), of new rows or of the training rows."""
+    def _blocks(self) -> Sequence[Block]: ...
 
-    _values_to_see = 2
-    """How many different values of each column a sample of Dask data must include."""
+    def _model(self) -> MixtureModel:
+        blocks = tuple(self._blocks())
+        return MixtureModel(
+            self.n_components, self.tol, self.max_iter, blocks, self.covariates, type(self).__name__
+        )
 
-    def _encoder(self, data: Any, problem: Any) -> Encoder:
-        """How a worker turns a partition into rows of ``problem``. It must be light to send."""
-        raise InputError(f"{type(self).__name__} does not take Dask data. Pass rows in memory.")
-
-    def _fit_input(self, X: Any, sample_weight: Any) -> Self:
-        if not is_lazy(X):
-            return super()._fit_input(X, sample_weight)
-        fit_partitions(self, X, sample_weight)
+    def _fit_partitions(self, X: Any, sample_weight: Any) -> None:
+        model, strategy, rng = self._model(), as_strategy(self.init), as_generator(self.random_state)
+        data, partitions = sample_partitions(model, X, sample_weight, strategy, rng)
+        if partitions is None:
+            self._fit_data(data)
+        else:
+            search = model.search(data, rng)
+            totals = search_partitions(search, data, partitions, strategy, self.progress)
+            fits = model.fits(data, search)
+            adopt(self, data, fits, report_on(search, repr(strategy)), 0, totals)
         self.labels_ = self.predict(X)
-        self._warn()
-        return self
+        warn_about(self._fitted)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Each row's membership probabilities, of shape (n_samples, n_components); lazy for Dask data."""
         check_is_fitted(self)
-        return lazy_posterior(self, X) if is_lazy(X) else super().predict_proba(X)
-
-    def _cautions(self) -> list[str]:
-        weights, cautions = self._data.weights, super()._cautions()
-        if weights.sum() < np.count_nonzero(weights) / 2:
-            cautions.append(
-                f"The weights of {np.count_nonzero(weights):,} rows sum to {weights.sum():g}. Weights count as "
-                "frequencies, so that sum is the n in BIC and in standard errors. Rescale them to the sample size."
-            )
-        return cautions
-
-    def _counted(self, frame: pd.DataFrame) -> np.ndarray:
-        """Which new rows enter the likelihood and its n."""
-        return np.ones(len(frame), dtype=bool)
-
-    @property
-    def _objective(self) -> float:
-        return self.loglik_
+        return lazy_posterior(self._fitted, X) if is_lazy(X) else super().predict_proba(X)
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Search for the best fit.
@@ -89,36 +68,43 @@ class Mixture(DensityMixin, Estimator):
         sample_weight : array-like of shape (n_samples,), optional
             Frequency weights: a weight of 3 is three copies of the row, and their sum is the n in BIC.
         """
-        return self._fit_input(X, sample_weight)
+        if is_lazy(X):
+            self._fit_partitions(X, sample_weight)
+            return self
+        self._fit_input(X, sample_weight)
+        if y is not None and sample_weight is None:
+            for note in count_notes(y, self._fitted.data):
+                warn(note, DataWarning)
+        return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
         """Fit, and return ``labels_``."""
-        return self._fit_input(X, sample_weight).labels_
+        return self.fit(X, y, sample_weight).labels_
 
     def _describe(self) -> None:
-        data = self._data
-        shares, densities = normalized(self._log_joint(None))
-        self.n_observations_, self.loglik_ = float(data.weights.sum()), float(data.weights @ densities)
-        self.labels_ = shares.argmax(axis=0)
-        if self._totals is not None:
-            self.n_observations_, self.loglik_ = self._totals[0], self._totals[1][self._rank]
-        self.weights_ = self._fit.weights
+        data, self.loglik_ = self._fitted.data, self._fitted.objective
+        self.coefficients_ = coefficient_table(data, self._fitted.fit, self._fitted.word)
         self.n_features_in_ = len(data.columns)
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in data.columns):
             self.feature_names_in_ = data.columns.to_numpy(dtype=object)
 
-    def _frame(self, X: Any) -> pd.DataFrame:
+    def _sample(self, n_samples: int, random_state: Any) -> tuple[pd.DataFrame, np.ndarray]:
+        """Complete rows and their components, at the overall shares."""
         check_is_fitted(self)
-        return like_training(X, self._data.columns, type(self).__name__)
-
-    def _posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
-        frame = None if X is None else self._frame(X)
-        return normalized(self._log_joint(frame))[0], self._data.index if frame is None else frame.index
+        check_count("n_samples", n_samples)
+        data, rng = (
+            self._fitted.data,
+            as_generator(self.random_state if random_state is None else random_state),
+        )
+        values, labels = self._fitted.fit.sample(rng, np.ones((n_samples, 1)))
+        tables = [part.decode(own) for part, own in zip(data.parts, values, strict=True)]
+        return pd.concat(tables, axis=1), labels
 
     def score_samples(self, X: Any) -> np.ndarray:
         """Each row's log-likelihood."""
-        return normalized(self._log_joint(self._frame(X)))[1]
+        check_is_fitted(self)
+        return self._fitted.evaluate(self._fitted.frame(X))[1]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean log-likelihood of a row."""
@@ -136,11 +122,7 @@ class Mixture(DensityMixin, Estimator):
 
     def _loglik(self, X: Any, sample_weight: Any) -> tuple[float, float]:
         check_is_fitted(self)
-        if X is None:
-            return self.loglik_, self.n_observations_
-        frame = self._frame(X)
-        weights = check_weights(sample_weight, frame.index) * self._counted(frame)
-        return float(weights @ normalized(self._log_joint(frame))[1]), float(weights.sum())
+        return self._fitted.loglik(X, sample_weight)
 
     def standard_errors(self, **options: Any) -> pd.DataFrame:
         """Each parameter's estimate, standard error and interval; see ``docs/reading.md`` for the methods.
@@ -148,11 +130,24 @@ class Mixture(DensityMixin, Estimator):
         Parameters
         ----------
         level : float, default=0.95
+        method : {"analytic", "bootstrap"}, optional
+            By default the bootstrap for a Gaussian mixture without covariates, and analytic errors otherwise.
         n_boot : int, default=999
         random_state, n_jobs
-            For the bootstrap of a Gaussian mixture. Latent class errors are analytic.
+            For the bootstrap.
         """
-        from pybia.inference.standard_errors import standard_errors
-
-        self._require_fit()
-        return standard_errors(self, **options)
+        fitted = self._require_fit()
+        level = options.pop("level", 0.95)
+        method = options.pop("method", None) or default_method(fitted.model, fitted.data)
+        check_number("level", level, 0.5, 0.9999)
+        check_choice("method", method, METHODS)
+        fitted.require_all_rows("Standard errors")
+        if method == "bootstrap":
+            if options.get("random_state") is None:
+                options["random_state"] = self.random_state
+            return resampled_errors(fitted.model, fitted.data, fitted.fit, level, self.progress, **options)
+        if options:
+            raise InputError(
+                f"These standard errors are analytic. Leave out {', '.join(options)}, or pass method='bootstrap'."
+            )
+        return analytic_errors(fitted.model, fitted.data, fitted.fit, level)

@@ -1,62 +1,74 @@
 """Fit on Dask data: search on a sample, then finish on all rows by summing statistics over partitions."""
 
-import copy
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pybia.engine.exploration import SUBSAMPLE, Plan, finish, take_up
+from pybia.engine.search import Search
 from pybia.errors import InputError
-from pybia.init.strategy import Given, as_strategy
-from pybia.models.inputs.partitions import draw_sample, map_rows, partitions_of
+from pybia.init.strategy import Given, Strategy
+from pybia.models.fitted import Fitted, Totals
+from pybia.models.inputs.partitions import Partition, draw_sample, map_rows, partitions_of
+from pybia.models.mixture.data import Columns, MixtureData, informative
+from pybia.models.mixture.model import MixtureModel
 from pybia.models.mixture.partitioned import Encoder, PartitionedProblem
-from pybia.settings import as_generator
-
-if TYPE_CHECKING:
-    from pybia.models.mixture.estimator import Mixture
+from pybia.models.model import working
 
 
-def fit_partitions(model: "Mixture", X: Any, sample_weight: Any) -> None:
-    import dask
-
-    strategy, rng = as_strategy(model.init), as_generator(model.random_state)
-    if isinstance(strategy, Given) or getattr(model, "covariates", None) is not None:
+def sample_partitions(
+    model: MixtureModel, X: Any, sample_weight: Any, strategy: Strategy, rng: np.random.Generator
+) -> tuple[MixtureData, list[Any] | None]:
+    """A checked sample of the rows, and the partitions, or None if the sample is all there is."""
+    if isinstance(strategy, Given) or model.covariates is not None:
         raise InputError(
             "On Dask data, pybia takes neither covariates nor starting labels. Leave them out, or fit a "
             "sample that fits in memory, such as data.sample(frac=0.1).compute()."
         )
+    for block in model.blocks:
+        if block.values_to_see is None:
+            raise InputError(f"{model.name} does not take Dask data. Pass rows in memory.")
     partitions = partitions_of(X, sample_weight)
     size = round(SUBSAMPLE * max(getattr(strategy, "effort", 1), 1))
-    sample, n_rows = draw_sample(partitions, size, model._values_to_see, rng)
-    data = model._check(*sample)
+    sample, n_rows = draw_sample(partitions, size, max(b.values_to_see or 0 for b in model.blocks), rng)
+    data = model.check(*sample)
     if sample_weight is None and len(sample.frame) == n_rows:
-        model._fit_data(data)
-        return
+        return data, None
     note = (
         f"The fit used all {n_rows:,} rows, but the model holds a sample of {len(sample.frame):,}, on which "
         "its tables of rows and its plots rest. predict(data) classifies all rows, lazily."
     )
-    data = replace(data, notes=(note, *(f"In that sample: {each}" for each in data.notes)))
-    rehearsal = model._new_search(data, rng)
+    return replace(data, notes=(note, *(f"In that sample: {each}" for each in data.notes))), partitions
+
+
+def search_partitions(
+    rehearsal: Search, data: MixtureData, partitions: list[Any], strategy: Strategy, progress: bool | str
+) -> Totals:
+    """Run a search on the sample, and leave in it the optima of all rows."""
+    import dask
+
     problem: Any = rehearsal.problem
-    encode = model._encoder(data, problem)
+    encode = partial(_encode, tuple(part.take(np.arange(0)) for part in data.parts))
     total = sum(dask.compute(*map(dask.delayed(partial(_total, encode)), partitions)))
-    with model._working(rehearsal):
+    with working(rehearsal, progress):
         strategy.run(rehearsal)
         search = rehearsal.branch(PartitionedProblem(problem, partitions, encode, total))
         take_up(rehearsal.optima, search, Plan())
         finish(search, 1)
-        rehearsal.optima = search.optima
-        model._conclude(data, rehearsal, repr(strategy), (total, [each.objective for each in search.optima]))
+    rehearsal.optima = search.optima
+    return total, [each.objective for each in search.optima]
+
+
+def _encode(parts: tuple[Columns, ...], partition: Partition) -> tuple[list[np.ndarray], np.ndarray]:
+    values = [part.encode(partition.frame, partition.weights > 0) for part in parts]
+    return values, partition.weights * informative(parts, values)
 
 
 def _total(encode: Encoder, partition: Any) -> float:
     return float(np.sum(encode(partition)[1]))
 
 
-def lazy_posterior(model: "Mixture", X: Any) -> Any:
-    snapshot = copy.copy(model)
-    snapshot.__dict__.pop("labels_", None)
-    return map_rows(snapshot.predict_proba, X, len(model.weights_))
+def lazy_posterior(fitted: Fitted, X: Any) -> Any:
+    return map_rows(lambda block: fitted.posterior(block)[0].T, X, len(fitted.fit.shares))

@@ -7,10 +7,10 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from pybia.engine.problem import Parameters, Problem, Step
-from pybia.models.mixture.problem import RowProblem
+from pybia.models.mixture.rows import RowProblem
 
-Encoder = Callable[[Any], tuple[np.ndarray, np.ndarray]]
-"""Turns a partition into a problem's rows and their weights."""
+Encoder = Callable[[Any], tuple[list[np.ndarray], np.ndarray]]
+"""Turns a partition into each block's values, and the rows' weights."""
 
 
 @dataclass
@@ -89,4 +89,4 @@ class _Expectation:
         if not weights.any():
             return None
         with np.errstate(all="ignore"):
-            return self.model.on_rows(rows, weights, reused=False).expect(self.parameters)[1:]
+            return self.model.on_raw_rows(rows, weights).expect(self.parameters)[1:]

@@ -1,173 +1,149 @@
-"""Mixtures of independent rows whose log-densities are linear in fixed features T(x).
-
-With J candidates of G components stacked, the E-step is one matrix product and a softmax, and the
-sufficient statistics are a second product. Both run over cache-sized blocks of rows.
-"""
+"""A mixture as the engine sees it: the steps of its membership model and of its blocks, joined."""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_softmax
 
-from pybia.engine.problem import LOWEST_LOG_SHARE, Parameters, Problem, Step
-from pybia.limits import row_blocks
-
-SCORES_IN_A_BLOCK = 40_000  # 320 kB: the softmax then works in the level 2 cache
-FEWEST_ROWS_IN_A_BLOCK = 256  # below this, Python's overhead outweighs the cache
-MOST_FEATURES_IN_A_BLOCK = 250_000
-MOST_CACHED_FEATURES = 25_000_000  # 200 MB; larger feature tables are rebuilt block by block
+from pybia.engine.problem import Parameters, Problem, Step
+from pybia.models.mixture.regression import Regression
+from pybia.models.mixture.rows import RowProblem, normalize
 
 
-def normalize(scores: np.ndarray, weights: np.ndarray, moderate: bool = False) -> np.ndarray:
-    """Turn scores (J, G, b) into weighted responsibilities in place, and return the log-likelihoods (J,).
-
-    Scores known to be ``moderate`` neither overflow nor underflow, which saves three passes over them.
-    """
-    if not moderate:
-        top = np.maximum.reduce(scores, axis=1, keepdims=True)
-        scores -= top
-        scores.clip(LOWEST_LOG_SHARE, 0.0, out=scores)
-    totals = np.add.reduce(np.exp(scores, out=scores), axis=1, keepdims=True)
-    scores *= weights / totals
-    np.log(totals, out=totals)
-    if not moderate:
-        totals += top
-    return totals[:, 0] @ weights
-
-
-class Sweeper(ABC):
-    """Passes over weighted rows, a block of their features at a time."""
-
-    rows: np.ndarray
-    weights: np.ndarray
+class Steps(ABC):
+    """A block's part of EM."""
 
     @abstractmethod
-    def features(self, rows: np.ndarray) -> np.ndarray:
-        """T(x) for some rows, shape (b, F)."""
-
-    @cached_property
-    def n_features(self) -> int:
-        return self.features(self.rows[:1]).shape[1]
-
-    @cached_property
-    def _feature_table(self) -> np.ndarray | None:
-        return self.features(self.rows) if len(self.rows) * self.n_features <= MOST_CACHED_FEATURES else None
-
-    def _blocks(self, n_stacked: int) -> Iterator[tuple[slice, np.ndarray]]:
-        width = max(SCORES_IN_A_BLOCK // max(n_stacked, 1), FEWEST_ROWS_IN_A_BLOCK)
-        width = min(width, max(MOST_FEATURES_IN_A_BLOCK // self.n_features, 32))
-        table = self._feature_table
-        if table is not None and len(table) <= width:
-            yield slice(None), table
-            return
-        for block in row_blocks(len(self.rows), width):
-            yield block, self.features(self.rows[block]) if table is None else table[block]
-
-    def sums(self, responsibilities: np.ndarray) -> np.ndarray:
-        """Each component's weighted sums of features, shape (J, G, F)."""
-        stacked = responsibilities.reshape(-1, len(self.rows))
-        sums = np.zeros((len(stacked), self.n_features))
-        for block, features in self._blocks(len(stacked)):
-            sums += (stacked[:, block] * self.weights[block]) @ features
-        return sums.reshape(*responsibilities.shape[:2], self.n_features)
-
-    def sweep(self, coefficients: np.ndarray, moderate: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """One pass over the rows: the sums of features (J, G, F) and the log-likelihoods (J,)."""
-        count, groups, width = coefficients.shape
-        stacked = coefficients.reshape(-1, width)
-        objective, sums = np.zeros(count), np.zeros(stacked.shape)
-        for block, features in self._blocks(len(stacked)):
-            scores = stacked @ features.T
-            objective += normalize(
-                scores.reshape(count, groups, len(features)), self.weights[block], moderate
-            )
-            sums += scores @ features
-        return sums.reshape(coefficients.shape), objective
+    def alone(self, n_components: int) -> RowProblem:
+        """The mixture of this block alone, with constant shares."""
 
 
-class RowProblem(Sweeper, Problem):
-    """Subclasses give the features, their coefficients and the M-step; the rest follows.
+def MixtureProblem(
+    steps: Sequence[Steps],
+    weights: np.ndarray,
+    n_components: int,
+    covariates: tuple[np.ndarray, np.ndarray] | None,
+) -> Problem:
+    blocks = [own.alone(n_components) for own in steps]
+    if covariates is None and len(blocks) == 1:
+        return blocks[0]
+    patterns, pattern_of_row = covariates or (np.ones((1, 1)), np.zeros(len(weights), dtype=int))
+    return _Joined([Regression(pattern_of_row[:, None], weights, n_components, patterns), *blocks])
 
-    Parameters
-    ----------
-    rows : ndarray of shape (n, d)
-    weights : ndarray of shape (n,)
-    n_components : int
-    """
 
-    extrapolates = True
+class _Joined(Problem):
+    """The first part is the membership. The others' own shares are divided out."""
 
-    def __init__(self, rows: np.ndarray, weights: np.ndarray, n_components: int) -> None:
-        self.rows, self.weights, self.n_components = rows, weights, n_components
+    def __init__(self, parts: list[RowProblem]) -> None:
+        self.parts, self.weights, self.n_components = parts, parts[0].weights, parts[0].n_components
+        self.rows = parts[0].rows
+        self.extrapolates = all(part.extrapolates for part in parts)
+        even = np.full((1, self.n_components, self.n_rows), 1 / self.n_components)
+        self.ends = np.cumsum([part.statistics(even).shape[2] for part in parts])[:-1]
 
-    @abstractmethod
-    def coefficients(self, parameters: Parameters) -> np.ndarray:
-        """c, of shape (J, G, F), with log(weight * density) = c . T(x)."""
+    def _with(self, parts: list[RowProblem]) -> Self:
+        other = copy.copy(self)
+        vars(other).pop("views", None)
+        other.parts, other.weights, other.n_components = parts, parts[0].weights, parts[0].n_components
+        other.rows = parts[0].rows
+        return other
 
-    @abstractmethod
-    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
-        """The M-step. A candidate whose coefficients come out as NaN has collapsed."""
+    def _each(self, parameters: Parameters) -> list[tuple[RowProblem, Parameters]]:
+        return [
+            (part, {name[2:]: own for name, own in parameters.items() if name[0] == str(place)})
+            for place, part in enumerate(self.parts)
+        ]
+
+    def _merged(self, parts: Sequence[Parameters]) -> Parameters:
+        return {f"{place} {name}": own for place, part in enumerate(parts) for name, own in part.items()}
+
+    def _piecewise(self, method: Callable[..., np.ndarray], *statistics: np.ndarray) -> np.ndarray:
+        pieces = zip(self.parts, *(np.split(own, self.ends, axis=2) for own in statistics), strict=True)
+        return np.concatenate([method(*own) for own in pieces], axis=2)
+
+    @property
+    def n_parameters(self) -> int:
+        return sum(part.n_parameters for part in self.parts) - (len(self.parts) - 1) * (self.n_components - 1)
 
     @property
     def cost(self) -> float:
-        return self.n_components * self.n_rows * (4 + self.n_features / 10)
+        return sum(part.cost for part in self.parts)
 
     @property
     def candidate_size(self) -> int:
-        return self.n_components * self.n_features
+        return sum(part.candidate_size for part in self.parts) + self.n_components * self.n_rows // 4
 
     @cached_property
     def views(self) -> Sequence[np.ndarray]:
-        return [self.rows.astype(float)]
+        return [np.hstack([part.views[at] for part in self.parts[1:]]) for at in (0, -1)]
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        return self.sums(responsibilities)
+        return np.concatenate([part.statistics(responsibilities) for part in self.parts], axis=2)
+
+    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
+        before = [None] * len(self.parts) if previous is None else [own for _, own in self._each(previous)]
+        pieces = zip(self.parts, np.split(statistics, self.ends, axis=2), before, strict=True)
+        after = [part.maximize(own, last) for part, own, last in pieces]
+        for own in after[1:]:
+            sizes = own["sizes"] if "offsets" in own else statistics[:, :, 0]
+            shares = np.log(sizes / sizes.sum(axis=1, keepdims=True))[:, :, None]
+            own["own shares"] = own["membership"].copy() if "membership" in own else shares
+        return self._merged(after)
 
     def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
-        # A collapse shows as NaN in its own candidate, and is an outcome rather than an error.
         with np.errstate(all="ignore"):
             return self.expect(self.maximize(statistics, previous))
 
-    def expect(self, parameters: Parameters) -> Step:
-        return Step(parameters, *self.sweep(self.coefficients(parameters)))
-
     def scores(self, parameters: Parameters) -> np.ndarray:
-        coefficients = self.coefficients(parameters)
-        stacked = coefficients.reshape(-1, self.n_features)
-        scores = np.empty((len(stacked), self.n_rows))
-        for block, features in self._blocks(len(stacked)):
-            scores[:, block] = stacked @ features.T
-        return scores.reshape(*coefficients.shape[:2], self.n_rows)
+        (membership, first), *blocks = self._each(parameters)
+        priors = log_softmax(membership.scores(first), axis=1)
+        return sum((part.scores(own) - own["own shares"] for part, own in blocks), priors)
+
+    def expect(self, parameters: Parameters) -> Step:
+        shares = self.scores(parameters)
+        objective = normalize(shares, self.weights)
+        return Step(parameters, self.statistics(shares / np.maximum(self.weights, 1e-300)), objective)
+
+    def spurious(self, parameters: Parameters) -> np.ndarray:
+        return np.any([part.spurious(own) for part, own in self._each(parameters)], axis=0)
+
+    def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
+        return self._piecewise(lambda part, *own: part.repair(*own), extrapolated, safe)
 
     def pool(self, parts: Sequence[np.ndarray]) -> np.ndarray:
-        """The statistics of all rows, from those of disjoint sets of rows."""
-        return np.sum(parts, axis=0)
+        return self._piecewise(lambda part, *own: part.pool(own), *parts)
 
-    def on_rows(self, rows: np.ndarray, weights: np.ndarray, reused: bool = True) -> Self:
-        """The same model on other rows, so that parameters carry over. Only reused rows keep their features."""
-        other = self._changed(rows=rows, weights=weights)
-        for name in vars(self):
-            if isinstance(getattr(type(self), name, None), cached_property) and name != "n_features":
-                del vars(other)[name]
-        if not reused:
-            other._feature_table = None
-        return other
+    def loosened(self, parameters: Parameters) -> Parameters:
+        return self._merged([part.loosened(own) for part, own in self._each(parameters)])
 
-    def subsample(self, rng: np.random.Generator, n_rows: int) -> "Problem | None":
-        # Each observation is kept with the same chance, so a repeated row keeps a share of its copies.
-        expected = n_rows / self.n_observations * self.weights
-        weights = np.floor(expected + rng.random(self.n_rows))
-        return self.on_rows(self.rows[weights > 0], weights[weights > 0])
+    def quickened(self) -> Self:
+        return self._with([part.quickened() for part in self.parts])
 
-    def variant(self, **settings: Any) -> Self:
-        if set(settings) - {"n_components"}:
-            return super().variant(**settings)
-        return self._changed(**settings)
+    def variant(self, **settings: Any) -> Any:
+        size = {"n_components": settings.get("n_components", self.n_components)}
+        return _Joined(
+            [self.parts[0].variant(**size), *(part.variant(**settings) for part in self.parts[1:])]
+        )
 
-    def _changed(self, **attributes: Any) -> Self:
-        other = copy.copy(self)
-        vars(other).update(attributes)
-        return other
+    def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
+        return self.parts[1].dendrogram_inputs()
+
+    def subsample(self, rng: np.random.Generator, n_rows: int) -> Self:
+        weights = np.floor(n_rows / self.n_observations * self.weights + rng.random(self.n_rows))
+        return self._with([part.on_rows(part.rows[weights > 0], weights[weights > 0]) for part in self.parts])
+
+    def on_rows(self, rows: np.ndarray, weights: np.ndarray) -> Self:
+        return self._with([part.on_rows(part.rows[: len(rows)].copy(), weights) for part in self.parts])
+
+    def on_raw_rows(self, rows: Sequence[np.ndarray], weights: np.ndarray) -> Self:
+        pairs = zip(self.parts, [np.zeros((len(weights), 1), dtype=int), *rows], strict=True)
+        return self._with([part.on_raw_rows([own], weights) for part, own in pairs])
+
+    def estimates(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, list[Any]]:
+        for_blocks = {name: own for name, own in parameters.items() if name[2:] != "own shares"}
+        found = [part.estimates(own) for part, own in self._each(for_blocks)]
+        return found[0][0], found[0][1], [own[2][0] for own in found[1:]]

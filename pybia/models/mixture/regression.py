@@ -1,18 +1,16 @@
-"""Latent class regression: the class shares of row i are softmax(coefficients @ covariates_i).
+"""Membership by multinomial regression: the shares of row i are softmax(coefficients @ covariates_i).
 
-Rows hold the answer codes and then the number of their covariate pattern. The covariates join the
-features, since the multinomial logit needs only their sums in each class.
+Rows hold the number of their covariate pattern. The logit needs only the covariates' sums in each class.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pybia.engine.problem import Parameters, Step, softmax
+from pybia.engine.problem import Parameters, softmax
 from pybia.limits import row_blocks
-from pybia.models.latent_class.block import indicators
-from pybia.models.latent_class.steps import LatentClassProblem
-from pybia.models.mixture.problem import normalize
+from pybia.models.mixture.rows import RowProblem, normalize
 
 FULL_NEWTON_STEPS = 25
 MOST_HALVINGS = 20
@@ -20,7 +18,7 @@ LONGEST_STEP = 5.0  # on whitened covariates; Newton's step is wild where a clas
 NEGLIGIBLE_GAIN = 1e-13  # a row
 
 
-class LatentRegressionProblem(LatentClassProblem):
+class Regression(RowProblem):
     """``design`` holds the distinct covariate patterns, with a column of ones first."""
 
     def __init__(
@@ -28,10 +26,9 @@ class LatentRegressionProblem(LatentClassProblem):
         rows: np.ndarray,
         weights: np.ndarray,
         n_components: int,
-        n_categories: np.ndarray,
         design: np.ndarray,
     ) -> None:
-        super().__init__(rows, weights, n_components, n_categories)
+        super().__init__(rows, weights, n_components)
         self.newton_steps = FULL_NEWTON_STEPS
         # Whitened covariates keep Newton's method and extrapolation independent of the user's units.
         root_shares = np.sqrt(np.bincount(rows[:, -1], weights, len(design)) / weights.sum())
@@ -51,16 +48,23 @@ class LatentRegressionProblem(LatentClassProblem):
         return super().cost + len(self._patterns[1]) * (20 * unknowns + unknowns**2 / 10)
 
     def features(self, rows: np.ndarray) -> np.ndarray:
-        return np.hstack([indicators(rows, self.n_categories), self.design[rows[:, -1]]])
+        return self.design[rows[:, -1]]
+
+    @property
+    def n_parameters(self) -> int:
+        return (self.n_components - 1) * self.design.shape[1]
+
+    def coefficients(self, parameters: Parameters) -> np.ndarray:
+        return parameters["membership"]
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
         return self.sums(responsibilities)
 
-    def quickened(self) -> "LatentRegressionProblem":
+    def quickened(self) -> "Regression":
         return self._changed(newton_steps=1)
 
     def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
-        sums = statistics[:, :, self.n_cells :]
+        sums = statistics
         if previous is None:
             membership = np.zeros(sums.shape)
             membership[:, :, 0] = np.log(np.maximum(sums[:, :, 0] / self.n_observations, 1e-12))
@@ -72,7 +76,7 @@ class LatentRegressionProblem(LatentClassProblem):
             self._newton_step(sums, membership, value)
             if not (value - before > NEGLIGIBLE_GAIN * self.n_observations).any():
                 break
-        return {"probabilities": self.answer_probabilities(statistics), "membership": membership}
+        return {"membership": membership}
 
     def _newton_step(self, sums: np.ndarray, membership: np.ndarray, value: np.ndarray) -> None:
         """Move ``membership`` and ``value`` in place, halving each step until its objective rises."""
@@ -111,18 +115,15 @@ class LatentRegressionProblem(LatentClassProblem):
         return np.sum([normalize(membership @ design[block].T, counts[block]) for block in blocks], axis=0)
 
     def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
-        repaired = super().repair(extrapolated, safe)
+        repaired = extrapolated
+        np.maximum(repaired[:, :, 0], 0.1 * safe[:, :, 0], out=repaired[:, :, 0])
         # The logit has a maximum only while the classes' covariate sums add up to the data's.
-        sums = repaired[:, :, self.n_cells :]
-        excess = (sums - safe[:, :, self.n_cells :]).sum(axis=1, keepdims=True)
+        sums = repaired
+        excess = (sums - safe).sum(axis=1, keepdims=True)
         sums -= excess * sums[:, :, :1] / sums[:, :, :1].sum(axis=1, keepdims=True)
         return repaired
 
-    def expect(self, parameters: Parameters) -> Step:
-        sums, objective = self.sweep(self.coefficients(parameters))
-        return Step(parameters, sums, objective - self._log_normalizer(parameters["membership"]))
-
-    def _membership(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+    def estimates(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, list[Any]]:
         design, counts = self._patterns
         membership = parameters["membership"][0]
-        return softmax(membership @ design.T) @ counts / counts.sum(), membership @ self._whitening.T
+        return softmax(membership @ design.T) @ counts / counts.sum(), membership @ self._whitening.T, []

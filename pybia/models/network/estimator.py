@@ -3,18 +3,14 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from pybia.engine.problem import softmax
-from pybia.errors import InputError
 from pybia.models.estimator import Estimator
-from pybia.models.network.data import Network, check_network
-from pybia.models.network.problem import BlockProblem, Priors, sample_network
-from pybia.settings import as_generator, check_count, check_number
-
-NEW_NODE_ITERATIONS = 200
+from pybia.models.network.fitted import FittedNetwork
+from pybia.models.network.model import BlockModel
+from pybia.models.network.problem import sample_network
+from pybia.settings import as_generator, check_count
 
 
 class StochasticBlockModel(Estimator):
@@ -60,6 +56,8 @@ class StochasticBlockModel(Estimator):
     search_ : SearchReport
     """
 
+    _result = FittedNetwork
+
     def __init__(
         self,
         n_components: int = 2,
@@ -93,63 +91,13 @@ class StochasticBlockModel(Estimator):
         """Fit, and return ``labels_``."""
         return self._fit_input(X, None).labels_
 
-    def _check(self, X: Any, sample_weight: Any) -> Network:
-        if sample_weight is not None:
-            raise InputError("A block model takes no weights. Leave sample_weight out.")
-        return check_network(X, directed=self.directed, binarize=self.binarize)
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        check_number("block_prior", self.block_prior, 0, above=True)
-        if np.shape(self.link_prior) != (2,):
-            raise InputError(
-                f"link_prior must be a pair of Beta parameters, such as (1, 1), not {self.link_prior!r}."
-            )
-        for value in self.link_prior:
-            check_number("Each of link_prior", value, 0, above=True)
-
-    def _problem(self, data: Network) -> BlockProblem:
-        return BlockProblem(
-            data.adjacency, data.directed, self.n_components, Priors(self.block_prior, *self.link_prior)
-        )
-
-    @property
-    def _objective(self) -> float:
-        return self.lower_bound_
+    def _model(self) -> BlockModel:
+        settings = (self.directed, self.binarize, self.block_prior, self.link_prior)
+        return BlockModel(self.n_components, self.tol, self.max_iter, *settings)
 
     def _describe(self) -> None:
-        problem, memberships = self._problem(self._data), self._fit.memberships
-        posterior = self._variational = problem.posterior(problem.statistics(memberships[None]))
-        self.lower_bound_ = float(posterior["bound"][0])
-        self.connectivity_ = (posterior["links"] / (posterior["links"] + posterior["gaps"]))[0]
-        self.weights_ = memberships.mean(axis=1)
-        self.labels_ = memberships.argmax(axis=0)
-        self.nodes_, self.directed_ = self._data.nodes, self._data.directed
-        self.n_parameters_, self.n_observations_ = problem.n_parameters, problem.n_observations
-
-    def _posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
-        """Nodes that the fit knows by name keep their memberships; new ones are placed by their links."""
-        if X is None:
-            return self._fit.memberships, self.nodes_
-        network = check_network(X, directed=self.directed_, binarize=self.binarize)
-        places = self.nodes_.get_indexer(network.nodes)
-        if (places < 0).all():
-            raise InputError(
-                "None of these nodes was in the fitted network. New nodes are placed by their links to known "
-                "ones, so pass the fitted network with the new nodes added."
-            )
-        problem, new = self._problem(network), places < 0
-        shares = self._fit.memberships[:, places]
-        shares[:, new] = self.weights_[:, None]
-        for _ in range(NEW_NODE_ITERATIONS if new.any() else 0):
-            target = softmax(problem.mean_field(problem.statistics(shares[None]), self._variational))[0][
-                :, new
-            ]
-            change = target - shares[:, new]
-            shares[:, new] += change / 2  # half steps, since linked new nodes could otherwise oscillate
-            if np.abs(change).max() < 1e-9:
-                break
-        return shares, network.nodes
+        self.lower_bound_, self.connectivity_ = self._fitted.objective, self._fitted.connectivity
+        self.nodes_, self.directed_ = self._fitted.data.nodes, self._fitted.data.directed
 
     def sample(
         self, n_nodes: int | None = None, random_state: Any = None

@@ -1,6 +1,6 @@
 """Plots of a block model. Their cost follows the links, not the square of the nodes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx
 import numpy as np
@@ -9,6 +9,8 @@ from matplotlib.colors import PowerNorm
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
+from pybia.models.network.data import Network
+from pybia.report.grouping import Grouping
 from pybia.report.plots.canvas import (
     GREY,
     MOST_POINTS,
@@ -31,19 +33,25 @@ MOST_PIXELS = 200
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
-def _degrees(model: Any) -> np.ndarray:
-    return model._data.adjacency.sum(axis=0) + model._data.adjacency.sum(axis=1)
+class View(NamedTuple):
+    network: Network
+    connectivity: np.ndarray
+    groups: Grouping
 
 
-def _order(model: Any) -> np.ndarray:
+def _degrees(view: View) -> np.ndarray:
+    return view.network.adjacency.sum(axis=0) + view.network.adjacency.sum(axis=1)
+
+
+def _order(view: View) -> np.ndarray:
     """The nodes by block, and within a block from most links to fewest."""
-    return np.lexsort((-_degrees(model), model.labels_))
+    return np.lexsort((-_degrees(view), view.groups.labels))
 
 
-def _disc_layout(model: Any) -> np.ndarray:
+def _disc_layout(view: View) -> np.ndarray:
     """A disc for each block, on a ring, with its best-linked nodes in the middle."""
-    order, sizes = _order(model), np.bincount(model.labels_)
-    blocks = model.labels_[order]
+    order, sizes = _order(view), np.bincount(view.groups.labels)
+    blocks = view.groups.labels[order]
     ranks = np.arange(len(order)) - (sizes.cumsum() - sizes)[blocks]
     radii = np.sqrt(sizes) + 0.15 * np.sqrt(sizes.max()) * (sizes > 0)
     angles = 2 * np.pi * (radii.cumsum() - radii / 2) / radii.sum()
@@ -53,13 +61,13 @@ def _disc_layout(model: Any) -> np.ndarray:
     return np.column_stack([places.real, places.imag]) / np.abs(places).max()
 
 
-def _layout(model: Any) -> np.ndarray:
-    start = _disc_layout(model)
+def _layout(view: View) -> np.ndarray:
+    start = _disc_layout(view)
     if len(start) > MOST_NODES_BY_DISTANCE:
         return start
-    steps = shortest_path(model._data.adjacency.toarray(), directed=False, unweighted=True)
+    steps = shortest_path(view.network.adjacency.toarray(), directed=False, unweighted=True)
     steps = np.minimum(steps, steps[np.isfinite(steps)].max() + 1)  # keeps separate parts near each other
-    steps += 0.7 * (model.labels_[:, None] != model.labels_)
+    steps += 0.7 * (view.groups.labels[:, None] != view.groups.labels)
     distances = {node: dict(enumerate(row)) for node, row in enumerate(steps)}
     places = networkx.kamada_kawai_layout(networkx.empty_graph(len(start)), distances, dict(enumerate(start)))
     return np.array([places[node] for node in range(len(start))])
@@ -69,15 +77,15 @@ def _sample(count: int, most: int) -> np.ndarray:
     return np.arange(count) if count <= most else np.random.default_rng(0).choice(count, most, replace=False)
 
 
-def drawing(model: Any, canvas: Canvas, names: bool | None = None) -> Any:
-    ax, places = canvas.axes(6.2 + legend_width(model), 6.0), _layout(model)
-    adjacency = model._data.adjacency
-    links = sparse.coo_array(adjacency if model.directed_ else sparse.triu(adjacency))
+def drawing(view: View, canvas: Canvas, names: bool | None = None) -> Any:
+    ax, places = canvas.axes(6.2 + legend_width(view.groups), 6.0), _layout(view)
+    adjacency = view.network.adjacency
+    links = sparse.coo_array(adjacency if view.network.directed else sparse.triu(adjacency))
     drawn, nodes = _sample(links.nnz, MOST_LINKS), _sample(len(places), MOST_POINTS)
     segments = places[np.column_stack([links.row[drawn], links.col[drawn]])]
     alpha = float(np.clip(7 / np.sqrt(len(drawn) + 1), 0.1, 0.6))
     ax.add_collection(LineCollection(list(segments), colors=GREY, lw=0.7, alpha=alpha, zorder=0))
-    if model.directed_ and 0 < len(drawn) <= MOST_ARROWS:
+    if view.network.directed and 0 < len(drawn) <= MOST_ARROWS:
         along = segments[:, 1] - segments[:, 0]
         heads = {
             "angles": "xy",
@@ -89,11 +97,11 @@ def drawing(model: Any, canvas: Canvas, names: bool | None = None) -> Any:
         }
         ax.quiver(*(segments[:, 0] + 0.5 * along).T, *(0.25 * along).T, color=GREY, zorder=0, **heads)
     size = float(np.clip(5000 / len(nodes), 4, 90))
-    scatter_groups(ax, places[nodes, 0], places[nodes, 1], model.labels_[nodes], size)
+    scatter_groups(ax, places[nodes, 0], places[nodes, 1], view.groups.labels[nodes], size)
     if len(places) <= MOST_NAMED if names is None else names:
         beside = {"xytext": (0, 5.5), "textcoords": "offset points", "ha": "center", "va": "bottom"}
         for node in nodes:
-            ax.annotate(text(model.nodes_[node], 20), places[node], fontsize="x-small", **beside)
+            ax.annotate(text(view.network.nodes[node], 20), places[node], fontsize="x-small", **beside)
     cuts = [(len(nodes), len(places), "nodes"), (len(drawn), links.nnz, "links")]
     said = [f"{some:,} of {total:,} {what}" for some, total, what in cuts if some < total]
     if said:
@@ -101,23 +109,24 @@ def drawing(model: Any, canvas: Canvas, names: bool | None = None) -> Any:
     ax.margins(0.07)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
-    group_legend(ax, model)
+    group_legend(ax, view.groups)
     return ax
 
 
-def _label_blocks(ax: Any, model: Any, places: np.ndarray, numbers: np.ndarray) -> None:
+def _label_blocks(ax: Any, view: View, places: np.ndarray, numbers: np.ndarray) -> None:
     for axis in (ax.xaxis, ax.yaxis):
         set_ticks(axis, places, list(map(str, numbers)))
     ax.tick_params(length=0)
     ax.set(
-        xlabel="To block" if model.directed_ else "Block", ylabel="From block" if model.directed_ else "Block"
+        xlabel="To block" if view.network.directed else "Block",
+        ylabel="From block" if view.network.directed else "Block",
     )
 
 
-def blocks(model: Any, canvas: Canvas) -> Any:
+def blocks(view: View, canvas: Canvas) -> Any:
     """The adjacency matrix in block order; in a large network a pixel is the density of many pairs."""
-    n, links = len(model.labels_), sparse.coo_array(model._data.adjacency)
-    side, ranks = min(n, MOST_PIXELS), np.argsort(_order(model))
+    n, links = len(view.groups.labels), sparse.coo_array(view.network.adjacency)
+    side, ranks = min(n, MOST_PIXELS), np.argsort(_order(view))
     if n > side:
         side = int(np.clip(np.sqrt(links.nnz / 4), 20, side))  # so that a typical pixel holds a few links
     pixels = ranks * side // n
@@ -129,21 +138,21 @@ def blocks(model: Any, canvas: Canvas) -> Any:
     image = ax.imshow(densities, cmap="Greys", norm=scale, extent=(0, n, n, 0), interpolation="nearest")
     if n > side:
         colour_bar(ax, image, "Share of pairs linked")
-    sizes = np.bincount(model.labels_)
+    sizes = np.bincount(view.groups.labels)
     ends = sizes.cumsum()
     ax.hlines(ends[:-1], 0, n, color="#D55E00", lw=1)
     ax.vlines(ends[:-1], 0, n, color="#D55E00", lw=1)
     ax.spines[:].set_visible(True)
     wide = np.flatnonzero(sizes > n / 60)
-    _label_blocks(ax, model, (ends - sizes / 2)[wide], wide)
+    _label_blocks(ax, view, (ends - sizes / 2)[wide], wide)
     return ax
 
 
-def connectivity(model: Any, canvas: Canvas) -> Any:
-    groups = len(model.weights_)
+def connectivity(view: View, canvas: Canvas) -> Any:
+    groups = len(view.groups.shares)
     # An empty block has only its prior, which would drown the estimates.
-    used = np.flatnonzero(np.bincount(model.labels_))
-    chances = model.connectivity_[np.ix_(used, used)]
+    used = np.flatnonzero(np.bincount(view.groups.labels))
+    chances = view.connectivity[np.ix_(used, used)]
     ax = canvas.axes(6.0, 5.0)
     image = ax.imshow(chances, cmap="cividis", vmin=0)
     for (row, column), chance in np.ndenumerate(chances if len(used) <= 8 else chances[:0]):
@@ -159,7 +168,7 @@ def connectivity(model: Any, canvas: Canvas) -> Any:
         )
     colour_bar(ax, image, "Probability of a link")
     ax.spines[:].set_visible(False)
-    _label_blocks(ax, model, np.arange(len(used)), used)
+    _label_blocks(ax, view, np.arange(len(used)), used)
     if len(used) < groups:
         remark(ax, f"Not shown: {plural(groups - len(used), 'empty block')}")
     return ax

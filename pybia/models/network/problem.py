@@ -38,6 +38,10 @@ class BlockFit:
 
     memberships: np.ndarray
 
+    @property
+    def shares(self) -> np.ndarray:
+        return self.memberships.mean(axis=1)
+
 
 class BlockProblem(Problem):
     """A block model on a 0/1 adjacency matrix without self-loops."""

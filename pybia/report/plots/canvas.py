@@ -8,14 +8,11 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from pybia.errors import InputError
-from pybia.inference.held_rows import holds_all_rows, row_weights
-from pybia.models.inputs.table import listed
-from pybia.report.families import group_word
+from pybia.report.grouping import Grouping
 from pybia.report.sections import label
 
 # Okabe and Ito's colours. Their number and that of the markers share no factor, so pairs repeat late.
@@ -95,9 +92,9 @@ def row_axes(canvas: Canvas, labels: Sequence[str], width: float, row_height: fl
     return ax
 
 
-def group_names(model: Any) -> list[str]:
-    word = group_word(model).capitalize()
-    return [f"{word} {k} ({share:.{0 if share >= 0.01 else 1}%})" for k, share in enumerate(model.weights_)]
+def group_names(groups: Grouping) -> list[str]:
+    word = groups.word.capitalize()
+    return [f"{word} {k} ({share:.{0 if share >= 0.01 else 1}%})" for k, share in enumerate(groups.shares)]
 
 
 def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
@@ -107,16 +104,16 @@ def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) 
     ax.legend(handles, names, frameon=False, fontsize="small", ncols=columns, **place | style)
 
 
-def legend_width(model: Any) -> float:
-    return 1.7 * math.ceil(len(model.weights_) / LEGEND_ROWS)
+def legend_width(groups: Grouping) -> float:
+    return 1.7 * math.ceil(len(groups.shares) / LEGEND_ROWS)
 
 
-def group_marks(model: Any) -> list[Line2D]:
-    return [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in range(len(model.weights_))]
+def group_marks(groups: Grouping) -> list[Line2D]:
+    return [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in range(len(groups.shares))]
 
 
-def group_legend(ax: Any, model: Any, **style: Any) -> None:
-    legend(ax, group_marks(model), group_names(model), **style)
+def group_legend(ax: Any, groups: Grouping, **style: Any) -> None:
+    legend(ax, group_marks(groups), group_names(groups), **style)
 
 
 def scatter_groups(
@@ -136,38 +133,28 @@ def remark(ax: Any, words: str) -> None:
     ax.set_title(words, loc="right", fontsize="small", color="#555555")
 
 
-def rows_to_draw(model: Any, ax: Any) -> np.ndarray:
+def rows_to_draw(groups: Grouping, ax: Any) -> np.ndarray:
     """The fitted rows, or a fixed random sample of them, in which case the axes say so."""
-    rows = np.flatnonzero(row_weights(model) > 0)
-    if len(rows) > MOST_POINTS or not holds_all_rows(model):
+    rows = np.flatnonzero(groups.weights > 0)
+    if len(rows) > MOST_POINTS or not groups.whole:
         rows = np.random.default_rng(0).choice(rows, min(len(rows), MOST_POINTS), replace=False)
         remark(ax, f"{len(rows):,} random rows")
     return rows
 
 
-def find_variables(columns: pd.Index, variables: Any) -> list[int]:
-    """The positions of the columns that the user named."""
-    names = list(columns)
-    several = isinstance(variables, list | tuple | range | pd.Index | np.ndarray)
-    wanted = list(variables) if several else [variables]
-    if not wanted or any(name not in names for name in wanted) or len(set(wanted)) < len(wanted):
-        raise InputError(f"variables must name some of {listed(columns)}, once each, not {variables!r}.")
-    return [names.index(name) for name in wanted]
-
-
 def dot_profiles(
-    canvas: Canvas, model: Any, labels: Sequence[str], values: np.ndarray, ends: Any = None
+    canvas: Canvas, groups: Grouping, labels: Sequence[str], values: np.ndarray, ends: Any = None
 ) -> Any:
     """A row a variable, and a line of marks for each group. ``ends`` are the two ends of each mark's bar."""
-    groups = len(values)
-    ax = row_axes(canvas, labels, 4.6 + legend_width(model), 0.42 if len(labels) <= 15 else 0.26)
+    count = len(values)
+    ax = row_axes(canvas, labels, 4.6 + legend_width(groups), 0.42 if len(labels) <= 15 else 0.26)
     for k, own in enumerate(values):
-        rows = np.arange(len(labels)) + (k - (groups - 1) / 2) * min(0.14, 0.6 / groups)
+        rows = np.arange(len(labels)) + (k - (count - 1) / 2) * min(0.14, 0.6 / count)
         ax.plot(own, rows, color=colour(k), lw=0.8, alpha=0.35)
         ax.plot(own, rows, color=colour(k), ls="", marker=marker(k), ms=5.5)
         if ends is not None:
             ax.hlines(rows, ends[0][k], ends[1][k], color=colour(k), lw=1.3)
     for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.08, lw=0)
-    group_legend(ax, model)
+    group_legend(ax, groups)
     return ax

@@ -8,9 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from pybia.inference.criteria import PENALTIES, objective_name
-from pybia.inference.held_rows import row_weights
-from pybia.report.families import group_word, member_word
+from pybia.engine.evidence import SearchReport
+from pybia.report.grouping import Grouping
 from pybia.report.plots.canvas import (
     GREY,
     Canvas,
@@ -25,18 +24,17 @@ from pybia.report.sections import FIGURES, plural
 from pybia.settings import check_choice
 
 MOST_TRACES = 300
-GROUPS = {"cluster": "clusters", "class": "classes", "block": "blocks"}
+LOWER_IS_BETTER = ("bic", "icl", "aic", "sabic", "caic")
 
 
-def criteria(selection: Any, canvas: Canvas, criterion: str | None = None) -> Any:
-    table = selection.table_
-    criterion = selection.criterion if criterion is None else str(criterion).lower()
+def criteria(table: pd.DataFrame, winner: int, criterion: str, word: str, canvas: Canvas) -> Any:
+    """``winner`` is the row of the chosen model, and ``word`` is what a group is called."""
     check_choice("criterion", criterion, [name for name in FIGURES if name in table])
     table = table.assign(value=table[criterion].to_numpy(dtype=float, na_value=np.nan))
     structured = "covariance_type" in table
     ax = canvas.axes(7.4, 4.8) if structured else canvas.axes(6.4, 4.0)
     lines = table.groupby("covariance_type", sort=False) if structured else [(FIGURES[criterion], table)]
-    top = _top_of_scale(table) if structured and criterion in PENALTIES else np.inf
+    top = _top_of_scale(table) if structured and criterion in LOWER_IS_BETTER else np.inf
     handles, names = [], []
     for k, (name, own) in enumerate(lines):
         if own["value"].notna().any():
@@ -46,17 +44,17 @@ def criteria(selection: Any, canvas: Canvas, criterion: str | None = None) -> An
     if top < np.inf:
         pad = 0.05 * (top - table["value"].min())
         ax.set_ylim(table["value"].min() - pad, top + pad)
-    chosen = table.loc[selection.ranking().index[0]]
+    chosen = table.loc[winner]
     ring = {"ls": "", "marker": "o", "ms": 13, "mfc": "none", "color": "#333333"}
     handles += ax.plot(chosen["n_components"], chosen["value"], **ring)
     names.append(f"Chosen: {chosen['covariance_type']}, {chosen['n_components']}" if structured else "Chosen")
     legend(ax, handles, names)
     direction = (
         " (lower is better)"
-        if criterion in PENALTIES
+        if criterion in LOWER_IS_BETTER
         else " (higher is better)" * (criterion == "lower_bound")
     )
-    ax.set(xlabel=f"Number of {GROUPS[group_word(selection.best_)]}", ylabel=FIGURES[criterion] + direction)
+    ax.set(xlabel=f"Number of {plural(2, word).partition(' ')[2]}", ylabel=FIGURES[criterion] + direction)
     ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     ax.grid(axis="y", color=GREY, alpha=0.2)
@@ -71,31 +69,31 @@ def _top_of_scale(table: pd.DataFrame) -> float:
     return top if 0 < 3 * (top - best) < spans["max"].max() - best else np.inf
 
 
-def optima(model: Any, canvas: Canvas) -> Any:
-    table = model.search_.optima
+def optima(report: SearchReport, chosen: int, objective: str, canvas: Canvas) -> Any:
+    table = report.optima
     values, counts = table["objective"].to_numpy(), table["times_reached"].to_numpy()
     ax = canvas.axes(7.0, 3.6)
-    ax.vlines(values, 0, counts, color=[colour(0) if rank == model._rank else GREY for rank in table.index])
-    others = table.index != model._rank
+    ax.vlines(values, 0, counts, color=[colour(0) if rank == chosen else GREY for rank in table.index])
+    others = table.index != chosen
     handles = ax.plot(values[~others], counts[~others], ls="", marker="D", color=colour(0), zorder=3)
     if others.any():
         handles += ax.plot(values[others], counts[others], ls="", marker="o", color=GREY)
     else:
         ax.set_xlim(values[0] - 1, values[0] + 1)
     legend(ax, handles, ["This fit", "Other optima"][: len(handles)])
-    ax.set(xlabel=FIGURES[objective_name(model)], ylabel="Independent starts that led there")
+    ax.set(xlabel=FIGURES[objective], ylabel="Independent starts that led there")
     ax.set_ylim(0, 1.1 * counts.max())
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.xaxis.set_major_locator(MaxNLocator(6 if abs(values[0]) < 1e5 else 4))
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
-    remark(ax, f"{plural(model.search_.n_starts, 'start')} in all")
+    remark(ax, f"{plural(report.n_starts, 'start')} in all")
     return ax
 
 
-def traces(model: Any, canvas: Canvas) -> Any:
+def traces(report: SearchReport, chosen: int, objective: str, canvas: Canvas) -> Any:
     """Each candidate's distance below the best optimum, on a scale that is logarithmic beyond 1."""
-    report, ax = model.search_, canvas.axes(7.6, 4.4)
-    candidates, winner = report.candidates, report.optima["candidate"].iloc[model._rank]
+    ax = canvas.axes(7.6, 4.4)
+    candidates, winner = report.candidates, report.optima["candidate"].iloc[chosen]
     # A candidate that ran on a sample of the rows is scaled to the whole, as an estimate.
     scale = (candidates["observations"].max() / candidates["observations"]).to_numpy()
     steps = report.traces.dropna()
@@ -126,7 +124,7 @@ def traces(model: Any, canvas: Canvas) -> Any:
         xlim=(0.9, 1.15 * max(points[:, 0].max(), 10)),
         ylim=(1.3 * max(sound.max(), 1), 1.3 * min(sound.min(), -0.3)),
     )
-    ax.set(xlabel="Iteration", ylabel=f"{FIGURES[objective_name(model)]} below the best optimum")
+    ax.set(xlabel="Iteration", ylabel=f"{FIGURES[objective]} below the best optimum")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axis.set_minor_formatter(NullFormatter())
@@ -136,13 +134,13 @@ def traces(model: Any, canvas: Canvas) -> Any:
     return ax
 
 
-def uncertainty(model: Any, canvas: Canvas) -> Any:
+def uncertainty(groups: Grouping, canvas: Canvas) -> Any:
     """For each group, the uncertainty of its members from the surest to the least sure."""
-    ax, weights = canvas.axes(5.4 + legend_width(model), 4.0), row_weights(model)
-    labels = model._labels
-    doubt, percents = 1 - model._posterior()[0].max(axis=0), np.linspace(0, 100, 501)
+    ax, weights = canvas.axes(5.4 + legend_width(groups), 4.0), groups.weights
+    labels = groups.labels
+    doubt, percents = groups.uncertainty, np.linspace(0, 100, 501)
     handles, names = [], []
-    for k, name in enumerate(group_names(model)):
+    for k, name in enumerate(group_names(groups)):
         own = (labels == k) & (weights > 0)
         if own.any():
             curve = np.percentile(doubt[own], percents, weights=weights[own], method="inverted_cdf")
@@ -152,5 +150,5 @@ def uncertainty(model: Any, canvas: Canvas) -> Any:
     legend(ax, handles, names)
     top = max(0.5, 1.03 * doubt[weights > 0].max())
     ax.set(xlim=(0, 100), ylim=(-0.01, top), ylabel="Uncertainty (1 less the largest probability)")
-    ax.set_xlabel(f"Percentile among the {group_word(model)}'s {member_word(model)}s")
+    ax.set_xlabel(f"Percentile among the {groups.word}'s {groups.member}s")
     return ax

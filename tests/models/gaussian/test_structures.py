@@ -5,7 +5,7 @@ import pytest
 from sklearn import mixture
 
 from pybia import GaussianMixture, InputError, datasets
-from pybia.models.gaussian.covariance import NAMES, SCIKIT_LEARN_NAMES
+from pybia.models.gaussian.structures import NAMES, SCIKIT_LEARN_NAMES
 
 IRIS = datasets.load_iris()
 

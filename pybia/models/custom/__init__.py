@@ -1,0 +1,1 @@
+"""Mixtures of a family that the user writes. ``pybia.extend`` is their public address."""

@@ -1,0 +1,152 @@
+"""What a fitted estimator holds, and all that the rest of the package may ask of it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pybia.engine.evidence import SearchReport
+from pybia.errors import InputError
+from pybia.inference.criteria import fit_criteria
+from pybia.inference.rivals import rival_table
+from pybia.report.grouping import Grouping
+from pybia.report.pictures import Plot
+from pybia.report.summary import Contents
+
+Record = dict[str, Any]
+Totals = tuple[float, list[float]]
+"""For a fit whose data are only a sample: the n of all rows, and each optimum's log-likelihood on them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(ABC):
+    """A model, its data, the optima found and the search's report. The rest is derived."""
+
+    model: Any
+    data: Any
+    fits: list[Any]
+    search: SearchReport
+    rank: int = 0
+    totals: Totals | None = None
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def word(self) -> str:
+        """What a component is called."""
+
+    @property
+    def member(self) -> str:
+        return "row"
+
+    @property
+    @abstractmethod
+    def objective(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def labels(self) -> np.ndarray:
+        """Those of the rows in ``data``."""
+
+    @abstractmethod
+    def posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
+        """Membership probabilities (G, n) and the rows' index; None stands for the training data."""
+
+    @abstractmethod
+    def extent(self) -> dict[str, float]:
+        """The size of the data, for the summary's first table."""
+
+    @abstractmethod
+    def describe(self, contents: Contents) -> None:
+        """Add the model's own tables to its summary."""
+
+    @abstractmethod
+    def plots(self) -> dict[str, Plot]:
+        """The model's own plots by kind, the default first."""
+
+    @abstractmethod
+    def record(self) -> Record:
+        """The estimates, as the command line prints them in JSON."""
+
+    @abstractmethod
+    def pack(self) -> tuple[Record, list[Record], int]:
+        """The data and each optimum as docs/saving.md names them, and the oldest format that holds them."""
+
+    @staticmethod
+    @abstractmethod
+    def unpack(model: Any, stored: Record, optima: list[Record]) -> tuple[Any, list[Any]]:
+        """The data and the fits, from what ``pack`` gave."""
+
+    @property
+    def fit(self) -> Any:
+        return self.fits[self.rank]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Each row's weight in the fit."""
+        return self.data.row_map.weights
+
+    @property
+    def n_observations(self) -> float:
+        return float(self.weights.sum()) if self.totals is None else self.totals[0]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.search.optima["converged"].iloc[self.rank])
+
+    @property
+    def holds_all_rows(self) -> bool:
+        return self.totals is None
+
+    def require_all_rows(self, what: str) -> None:
+        if not self.holds_all_rows:
+            raise InputError(
+                f"{what} need every row, and a model fitted on Dask data keeps only a sample. "
+                "Fit on data in memory; repeated rows can be passed once, with sample_weight."
+            )
+
+    def cautions(self) -> list[str]:
+        """What a user must know about the data and the model; each is also a warning of ``fit``."""
+        return [*self.model.notes(self.data), *self.model.cautions(self.data, self.fit)]
+
+    def convergence_notes(self) -> list[str]:
+        note = f"EM had not converged after max_iter={self.model.max_iter} iterations. Raise max_iter."
+        return [] if self.converged else [note]
+
+    def criteria(self) -> Record:
+        """The fit's row in a table of models."""
+        weights = self.weights * self.n_observations / self.weights.sum()  # the rows held may be a sample
+        figures = fit_criteria(
+            self.model.objective_name,
+            self.objective,
+            self.model.n_parameters(self.data),
+            self.fit.shares,
+            self.posterior()[0],
+            weights,
+        )
+        reached = int(self.search.optima["times_reached"].iloc[self.rank])
+        return figures | {"converged": self.converged, "times_reached": reached}
+
+    def grouping(self) -> Grouping:
+        doubt = 1 - self.posterior()[0].max(axis=0)
+        return Grouping(
+            self.word, self.member, self.fit.shares, self.labels, doubt, self.weights, self.holds_all_rows
+        )
+
+    def rival(self, rank: int) -> Self:
+        return self if rank == self.rank else replace(self, rank=rank)
+
+    def optima(self) -> pd.DataFrame:
+        """What the search knows of each optimum, without a pass over the rows."""
+        optima = self.search.optima[["objective", "below_best", "times_reached", "converged"]]
+        return optima.rename(columns={"objective": self.model.objective_name})
+
+    def rivals(self, most: int | None = None) -> pd.DataFrame:
+        optima = self.optima().iloc[:most]
+        others = (self.rival(rank).labels for rank in optima.index)
+        return rival_table(optima, others, self.labels, self.weights, self.data.index)

@@ -1,0 +1,94 @@
+"""Fitted Gaussians, in the data's own units."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pybia.limits import row_blocks
+from pybia.models.gaussian.scores import linearize
+from pybia.models.gaussian.structures import Structure
+from pybia.models.mixture.data import Columns
+from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
+
+LOG_2PI = float(np.log(2 * np.pi))
+VALUES_IN_A_BLOCK = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianFit(BlockFit):
+    """Means (G, d), and covariances (G, d, d), or (G, d) under an axis-aligned structure."""
+
+    means: np.ndarray
+    covariances: np.ndarray
+    structure: Structure
+
+    def _inverse_roots(self) -> tuple[np.ndarray, np.ndarray]:
+        """U with precision U @ U.T, or its diagonal, and each covariance's log determinant."""
+        scale = np.sqrt(self.variances())
+        log_det = 2 * np.log(scale).sum(axis=1)
+        if self.covariances.ndim == 2:
+            return 1 / scale, log_det
+        factors = np.linalg.cholesky(self.covariances / scale[:, :, None] / scale[:, None, :])
+        roots = np.linalg.inv(factors.swapaxes(1, 2)) / scale[:, :, None]
+        return roots, log_det + 2 * np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        roots, log_det = self._inverse_roots()
+        distances = np.empty((len(self.means), len(values)))
+        # Differences to each mean lose no digits, however tight and far apart the clusters are.
+        for run in row_blocks(len(values), max(VALUES_IN_A_BLOCK // values.shape[1], 64)):
+            rows = np.ascontiguousarray(values[run].T)
+            for k, (mean, root) in enumerate(zip(self.means, roots, strict=True)):
+                differences = rows - mean[:, None]
+                whitened = differences * root[:, None] if root.ndim == 1 else root.T @ differences
+                distances[k, run] = np.einsum("db,db->b", whitened, whitened)
+        distances += (log_det + values.shape[1] * LOG_2PI)[:, None]
+        distances *= -0.5
+        return distances
+
+    def variances(self) -> np.ndarray:
+        """Shape (G, d), without building the square matrices of a diagonal model."""
+        return self.covariances if self.covariances.ndim == 2 else self.covariances.diagonal(axis1=1, axis2=2)
+
+    def full_covariances(self) -> np.ndarray:
+        if self.covariances.ndim == 3:
+            return self.covariances
+        return self.covariances[:, :, None] * np.eye(self.means.shape[1])
+
+    def reordered(self, order: np.ndarray) -> Self:
+        return type(self)(self.means[order], self.covariances[order], self.structure)
+
+    def profile(self) -> np.ndarray:
+        spreads = np.sqrt(self.variances())
+        unit = spreads.max(axis=0)
+        return np.hstack([self.means / unit, spreads / unit])
+
+    def sample(self, rng: np.random.Generator, labels: np.ndarray) -> np.ndarray:
+        rows = rng.standard_normal((len(labels), self.means.shape[1]))
+        for label, covariance in enumerate(self.covariances):
+            own = rows[labels == label]
+            spread = (
+                own * np.sqrt(covariance) if covariance.ndim == 1 else own @ np.linalg.cholesky(covariance).T
+            )
+            rows[labels == label] = self.means[label] + spread
+        return rows
+
+    def estimates(self) -> np.ndarray:
+        first, second = self.structure.entries(self.means.shape[1])
+        spreads = self.covariances if self.covariances.ndim == 2 else self.covariances[:, first, second]
+        return np.concatenate([self.means.ravel(), spreads.ravel()])
+
+    def quantities(self, columns: Columns) -> list[Quantity]:
+        clusters, names = range(len(self.means)), list(columns.names)
+        pairs = list(zip(*self.structure.entries(len(names)), strict=True))
+        return [Quantity("mean", k, name) for k in clusters for name in names] + [
+            Quantity("variance", k, names[a], scale="log")
+            if a == b
+            else Quantity("covariance", k, names[a], names[b])
+            for k in clusters
+            for a, b in pairs
+        ]
+
+    def linearized(self, columns: Columns, responsibilities: np.ndarray) -> Linearization:
+        return linearize(self.means, self.covariances, self.structure)

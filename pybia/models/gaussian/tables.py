@@ -1,0 +1,56 @@
+"""What a summary says of a Gaussian block."""
+
+import numpy as np
+import pandas as pd
+
+from pybia.models.mixture.block import View
+from pybia.report.sections import MOST_ROWS, Section, decimals_for, headed, label, number
+from pybia.report.summary import Contents
+
+MOST_PRINTED = 12  # variables of a covariance matrix; the table itself has no limit
+
+
+def describe_gaussian(view: View, contents: Contents) -> None:
+    index, word = view.columns.names.to_flat_index().rename("variable"), view.groups.word
+    clusters = pd.RangeIndex(len(view.fit.means), name=word)
+    means, deviations = view.fit.means.T, np.sqrt(view.fit.variances()).T
+    contents.tables["means"] = pd.DataFrame(means, index, clusters, copy=True)
+    contents.tables["standard_deviations"] = pd.DataFrame(deviations, index, clusters)
+    cells = [
+        [f"{number(mean, places)} ({number(sd, places)})" for mean, sd in zip(centres, spreads, strict=True)]
+        for centres, spreads in zip(means[:MOST_ROWS], deviations, strict=False)
+        for places in [decimals_for(np.median(spreads))]
+    ]
+    shown = headed(cells, index[:MOST_ROWS], word)
+    contents.sections.append(Section("Means (standard deviations)", shown, n_rows=len(index)))
+    if not view.fit.structure.axis_aligned:
+        covariances, name = view.fit.covariances, view.fit.structure.name
+        correlations = covariances / deviations.T[:, :, None] / deviations.T[:, None, :]
+        _matrices("covariances", covariances, name == "EEE", clusters, index, contents)
+        _matrices("correlations", correlations, name[1:] == "EE", clusters, index, contents)
+
+
+def _matrices(
+    name: str, matrices: np.ndarray, shared: bool, clusters: pd.Index, index: pd.Index, contents: Contents
+) -> None:
+    """A table of every cluster's matrix. Printed, it is the lower triangles, and a shared matrix comes once."""
+    d = len(index)
+    rows = pd.MultiIndex(
+        [clusters, index], list(np.divmod(np.arange(len(clusters) * d), d)), names=[clusters.name, index.name]
+    )
+    contents.tables[name] = pd.DataFrame(matrices.reshape(-1, d), rows, index.rename(None), copy=True)
+    side, owners = min(d, MOST_PRINTED), ["all"] if shared else list(clusters)
+    spreads = np.sqrt(matrices.diagonal(axis1=1, axis2=2))
+    cells = [
+        [
+            number(matrices[k, a, b], decimals_for(0.999 * spreads[k, a] * spreads[k, b])) if b <= a else ""
+            for b in range(side)
+        ]
+        for k in range(len(owners))
+        for a in range(side)
+    ]
+    names = [label(each) for each in index[:side]]
+    keys = pd.MultiIndex.from_product([owners, names], names=rows.names)
+    shown = pd.DataFrame(cells, keys, [label(each, 20) for each in names], dtype=object).iloc[:MOST_ROWS]
+    caption = f"The first {side} of {d:,} variables." if side < d else ""
+    contents.sections.append(Section(name.capitalize(), shown, caption, len(cells), nested=True))

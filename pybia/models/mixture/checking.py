@@ -1,0 +1,123 @@
+"""Share a table's columns among the blocks and the covariates, and check it."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia.errors import InputError
+from pybia.models.inputs.design import Design, learn_design
+from pybia.models.inputs.formula import read_terms
+from pybia.models.inputs.table import as_frame, check_weights, listed, require_columns
+from pybia.models.mixture.block import Block
+from pybia.models.mixture.data import MixtureData
+
+Covariates = str | Sequence[Hashable] | None
+
+FEWEST_COUNTS = 4  # different ones; fewer values are more likely labels
+
+
+def share_columns(
+    frame: pd.DataFrame, blocks: Sequence[Block], covariates: Covariates
+) -> tuple[list[pd.Index], Any, list[Hashable]]:
+    """The columns of each block, the terms of the covariates, and the columns that those need."""
+    asked = [
+        [b.names] if isinstance(b.names, str) else [] if b.names is None else list(b.names) for b in blocks
+    ]
+    chosen = [name for names in asked for name in names]
+    terms = read_terms(covariates, list(frame.columns), chosen)
+    explanatory = Design(terms, {}).columns
+    require_columns(frame, [*chosen, *explanatory])
+    taken = pd.Index([*chosen, *explanatory], dtype=object, tupleize_cols=False)
+    if taken.has_duplicates:
+        raise InputError(
+            f"Column {listed(taken[taken.duplicated()])} is named twice among the {blocks[0].noun} and "
+            "covariates. Name it once."
+        )
+    owned = []
+    for block, names in zip(blocks, asked, strict=True):
+        if block.names is None:
+            owned.append(frame.columns.drop([*chosen, *explanatory]) if len(taken) else frame.columns)
+        else:
+            owned.append(pd.Index(names, tupleize_cols=False))
+        if not len(owned[-1]):
+            cure = "Name them with items=[...]" if block.noun == "items" else "Name fewer covariates"
+            raise InputError(f"No columns are left to serve as {block.noun}. {cure}.")
+    return owned, terms, explanatory
+
+
+def check_table(X: Any, sample_weight: Any, blocks: Sequence[Block], covariates: Covariates) -> MixtureData:
+    frame = as_frame(X)
+    weights = check_weights(sample_weight, frame.index)
+    owned, terms, explanatory = share_columns(frame, blocks, covariates)
+    tables = [frame if names is frame.columns else frame[names] for names in owned]
+    notes, word = [], blocks[0].word
+    if all(block.takes_gaps for block in blocks):
+        empty = np.all([table.isna().all(axis=1) for table in tables], axis=0)
+        reason = f"answered no item; they keep their place in the results, with the {word} shares as their posterior"
+        notes += _leave_out(empty, weights, frame.index, reason)
+    if explanatory:
+        reason = (
+            f"lack a covariate; they are classified from their {blocks[0].noun} and the overall {word} shares"
+        )
+        notes += _leave_out(frame[explanatory].isna().any(axis=1).to_numpy(), weights, frame.index, reason)
+    used = weights > 0
+    if not used.any():
+        raise InputError("No row has both an answer and all its covariates, so there is nothing to fit.")
+    checked = [block.check(table, weights) for block, table in zip(blocks, tables, strict=True)]
+    notes += [note for _, own in checked for note in own]
+    design = learn_design(terms, frame if used.all() else frame[used])
+    parts = tuple(part for part, _ in checked)
+    return MixtureData(
+        parts, design, design.matrix(frame, used), weights, frame.columns, frame.index, (*notes,)
+    )
+
+
+def _leave_out(mask: np.ndarray, weights: np.ndarray, index: pd.Index, reason: str) -> list[str]:
+    """Set these rows' weights to zero, and say so."""
+    rows = mask & (weights > 0)
+    if not rows.any():
+        return []
+    weights[rows] = 0
+    return [
+        f"{rows.sum()} of {len(index)} rows (index {listed(index[rows][:5])}"
+        f"{', ...' if rows.sum() > 5 else ''}) are not in the fit or in n, because they {reason}."
+    ]
+
+
+def weight_notes(weights: np.ndarray) -> list[str]:
+    if np.allclose(weights, weights.round(), rtol=1e-9, atol=0):
+        return []
+    rows, total = np.count_nonzero(weights), weights.sum()
+    cure = (
+        ""
+        if abs(total - rows) < 0.01 * rows
+        else (" Rescale them to the sample size: sample_weight=w / w[w > 0].mean().")
+    )
+    return [
+        f"The weights of {rows:,} rows sum to {total:,.10g} and are not whole numbers, so they look like sampling "
+        f"weights. Weights count as frequencies, so that sum is the n in BIC and in standard errors.{cure} The "
+        "estimates hold, but the errors and tests do not allow for a survey's design."
+    ]
+
+
+def count_notes(y: Any, data: MixtureData) -> list[str]:
+    """A note if the ``y`` that scikit-learn's pipelines pass looks like the counts of a table's cells."""
+    counts, n = np.ravel(y), len(data.weights)
+    if counts.shape != (n,) or counts.dtype.kind not in "iuf" or not np.isfinite(counts).all():
+        return []
+    different = np.unique(counts)
+    whole = different[0] >= 0 and not (different % 1).any()
+    # Labels are few, or are consecutive codes that repeat.
+    labels = len(different) < min(FEWEST_COUNTS, max(n, 2)) or np.ptp(different) < len(different)
+    if not whole or labels or len(data.distinct.weights) < np.count_nonzero(data.weights):
+        return []
+    # The rows of measurements are distinct too, but a table's cells share their values, or lie along one line.
+    columns = [column for part in data.parts for column in part.values.T]
+    if len(columns) > 1 and any(len(np.unique(column)) > (n + 1) / 2 for column in columns):
+        return []
+    return [
+        f"The second argument of fit is y, which is ignored, so each of the {n:,} rows counted once. It looks "
+        f"like counts of these distinct rows, {counts.sum():,.0f} in all. If so, pass it as sample_weight."
+    ]

@@ -1,0 +1,111 @@
+"""A fitted mixture, whatever its blocks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia.models.fitted import Fitted, Record
+from pybia.models.inputs.table import check_weights, like_training
+from pybia.models.mixture.block import View
+from pybia.models.mixture.data import MixtureData, informative
+from pybia.models.mixture.fit import MixtureFit, normalized
+from pybia.models.mixture.model import MixtureModel
+from pybia.models.mixture.stored import pack_mixture, unpack_mixture
+from pybia.models.mixture.tables import describe_mixture
+from pybia.report.pictures import Plot
+from pybia.report.summary import Contents
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMixture(Fitted):
+    model: MixtureModel
+    data: MixtureData
+    fits: list[MixtureFit]
+
+    @property
+    def title(self) -> str:
+        blocks = self.model.blocks
+        return blocks[0].title(bool(self.data.design.terms)) if len(blocks) == 1 else "Mixed mixture"
+
+    @property
+    def word(self) -> str:
+        return self.model.word
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.data.weights
+
+    def evaluate(self, frame: pd.DataFrame | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Posteriors (G, n) and log densities (n,), of new rows or of the training rows."""
+        return normalized(self.fit.log_joint(*self.data.rows(frame)))
+
+    @cached_property
+    def _labels_and_loglik(self) -> tuple[np.ndarray, float]:
+        posteriors, densities = self.evaluate()
+        return posteriors.argmax(axis=0), float(self.weights @ densities)
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self._labels_and_loglik[0]
+
+    @property
+    def objective(self) -> float:
+        return self._labels_and_loglik[1] if self.totals is None else self.totals[1][self.rank]
+
+    def frame(self, X: Any) -> pd.DataFrame:
+        """New rows under the training columns."""
+        return like_training(X, self.data.columns, self.model.name)
+
+    def posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
+        frame = None if X is None else self.frame(X)
+        return self.evaluate(frame)[0], self.data.index if frame is None else frame.index
+
+    def loglik(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        """The log-likelihood and its n. As in the fit, a row with no value or without a covariate is left out."""
+        if X is None:
+            return self.objective, self.n_observations
+        frame = self.frame(X)
+        values, design = self.data.rows(frame)
+        counted = informative(self.data.parts, values) & np.isfinite(design).all(axis=1)
+        weights = check_weights(sample_weight, frame.index) * counted
+        return float(weights @ normalized(self.fit.log_joint(values, design))[1]), float(weights.sum())
+
+    def extent(self) -> dict[str, float]:
+        return {"n_observations": self.n_observations}
+
+    def views(self) -> list[View]:
+        shared = (
+            self.data,
+            self.fit,
+            self.grouping(),
+            self.n_observations,
+            self.model.n_parameters(self.data),
+        )
+        return [View(place, *shared) for place in range(len(self.data.parts))]
+
+    def describe(self, contents: Contents) -> None:
+        describe_mixture(self.model, self.views(), contents)
+
+    def plots(self) -> dict[str, Plot]:
+        """Where two blocks have a kind of the same name, the later one's ends in its block's number."""
+        plots: dict[str, Plot] = {}
+        for place, (block, view) in enumerate(zip(self.model.blocks, self.views(), strict=True)):
+            plots |= {
+                f"{kind}_{place}" if kind in plots else kind: own for kind, own in block.plots(view).items()
+            }
+        return plots
+
+    def record(self) -> Record:
+        record: Record = {"weights": self.fit.shares}
+        for block, part, own in zip(self.model.blocks, self.data.parts, self.fit.blocks, strict=True):
+            record |= block.record(part, own)
+        coefficients = self.fit.membership.coefficients[1:].T
+        return record | {"coefficients": dict(zip(self.data.design.names, coefficients, strict=True))}
+
+    def pack(self) -> tuple[Record, list[Record], int]:
+        return pack_mixture(self.model, self.data, self.fits)
+
+    unpack = staticmethod(unpack_mixture)

@@ -1,0 +1,118 @@
+"""A mixture's settings: its blocks and its covariates."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pybia.engine.problem import Parameters, Problem
+from pybia.models.mixture.block import Block
+from pybia.models.mixture.checking import Covariates, check_table, weight_notes
+from pybia.models.mixture.data import Columns, MixtureData
+from pybia.models.mixture.fit import MixtureFit
+from pybia.models.mixture.membership import Membership
+from pybia.models.mixture.problem import MixtureProblem
+from pybia.models.model import Model
+
+SEPARATED = -18.0  # a log share, near where EM stops on its way to zero
+SAME_PROFILE = 1e-7
+
+
+@dataclass(frozen=True)
+class MixtureModel(Model):
+    blocks: tuple[Block, ...]
+    covariates: Covariates
+    name: str
+    """The estimator's, for messages."""
+
+    has_likelihood = True
+
+    @property
+    def word(self) -> str:
+        return self.blocks[0].word
+
+    @property
+    def what_to_try(self) -> str:
+        return max((block.what_to_try for block in self.blocks), key=len)
+
+    def check(self, X: Any, sample_weight: Any) -> MixtureData:
+        return check_table(X, sample_weight, self.blocks, self.covariates)
+
+    def variant(self, n_components: int, **settings: Any) -> Self:
+        """Each of ``settings`` goes to the blocks that have it."""
+        blocks = tuple(
+            replace(block, **{name: value for name, value in settings.items() if hasattr(block, name)})
+            for block in self.blocks
+        )
+        return replace(self, n_components=n_components, blocks=blocks)
+
+    def _bound(self, data: MixtureData) -> list[tuple[Block, Columns]]:
+        """Each block with its distinct rows."""
+        return list(zip(self.blocks, data.distinct.parts, strict=True))
+
+    def structure(self, data: MixtureData) -> Any:
+        return next(filter(None, (block.structure(part) for block, part in self._bound(data))), None)
+
+    def n_parameters(self, data: MixtureData) -> int:
+        own = sum(block.n_parameters(part, self.n_components) for block, part in self._bound(data))
+        return int(own + (self.n_components - 1) * data.covariates.shape[1])
+
+    def problem(self, data: MixtureData) -> Problem:
+        distinct, bound = data.distinct, self._bound(data)
+        steps = [block.steps(part, self.n_components) for block, part in bound]
+        if data.design.terms or len(bound) > 1:
+            for block, part in bound:
+                block.refuse_company(part, self.n_components)
+        covariates = (distinct.patterns, distinct.pattern_of_row) if data.design.terms else None
+        return MixtureProblem(steps, distinct.weights, self.n_components, covariates)
+
+    def estimate(self, data: MixtureData, problem: Any, parameters: Parameters) -> MixtureFit:
+        shares, coefficients, estimates = problem.estimates(parameters)
+        pairs = zip(self._bound(data), estimates, strict=True)
+        blocks = tuple(block.fit(part, own, shares) for (block, part), own in pairs)
+        return MixtureFit(Membership(shares, coefficients), blocks).largest_first()
+
+    def _free_cells(self, data: MixtureData) -> int | None:
+        """Of the table of all possible rows, if it is finite."""
+        cells = [block.n_cells(part) for block, part in self._bound(data)]
+        return (math.prod(filter(None, cells)) - 1) * len(data.distinct.patterns) if all(cells) else None
+
+    def criteria_hold(self, data: MixtureData) -> bool:
+        # A density can rise without limit on a few rows; the probabilities of a finite table cannot.
+        if self.n_components == 1 or self._free_cells(data) is not None:
+            return True
+        return self.n_parameters(data) <= data.n_rows * sum(len(part.names) for part in data.parts) / 2
+
+    def notes(self, data: MixtureData) -> list[str]:
+        of_columns = [note for part in data.distinct.parts for note in part.notes()]
+        return [*data.notes, *of_columns, *weight_notes(data.weights)]
+
+    def cautions(self, data: MixtureData, fit: MixtureFit) -> list[str]:
+        cautions, free_cells = [], self._free_cells(data)
+        if not self.criteria_hold(data):
+            cautions.append(
+                f"{data.n_rows:g} rows are too few for {self.n_parameters(data)} parameters: the fit follows single "
+                "rows, and information criteria do not hold. Use fewer components or a simpler structure."
+            )
+        if free_cells is not None and self.n_parameters(data) > free_cells:
+            cautions.append(
+                f"The model is not identified: it has {self.n_parameters(data)} parameters, and the table of answers "
+                f"has {free_cells} free cells. Other estimates fit equally well. Use fewer classes or more items."
+            )
+        if data.design.terms and fit.membership.log_priors(data.distinct.patterns).min() < SEPARATED:
+            cautions.append(
+                f"The covariates rule a {self.word} out for some rows (separation), so coefficients head for "
+                "infinity, and they and their errors mean little. Group or drop covariates, or see whether rivals() "
+                "holds a fit without this note."
+            )
+        return cautions or _twin_caution(fit.profile())
+
+
+def _twin_caution(profile: np.ndarray) -> list[str]:
+    """A caution if two components are one and the same."""
+    totals = profile.mean(axis=1)
+    for first, second in np.argwhere(np.abs(totals[:, None] - totals) < SAME_PROFILE).tolist():
+        if first < second and np.abs(profile[first] - profile[second]).max() < SAME_PROFILE:
+            return [f"Components {first} and {second} are identical, so this is the fit of a smaller model."]
+    return []

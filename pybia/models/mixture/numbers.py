@@ -1,0 +1,63 @@
+"""Columns of finite numbers, for any block that takes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pybia.errors import InputError
+from pybia.models.inputs.table import listed, require_columns
+from pybia.models.mixture.data import Columns
+
+LARGEST_VALUE = 1e100  # squares and their sums must stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers(Columns):
+    def encode(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
+        require_columns(frame, self.names)
+        return numeric_values(frame[self.names])
+
+    def decode(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, columns=self.names)
+
+
+def numeric_values(frame: pd.DataFrame) -> np.ndarray:
+    """The frame as finite floats, or an error that names the column in the way."""
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf":
+            _require_numbers(frame[name])
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
+    values = np.array(frame if plain else frame.to_numpy(float, na_value=np.nan), dtype=float, order="C")
+    if not -LARGEST_VALUE < values.min() <= values.max() < LARGEST_VALUE:
+        raise _unusable_value(frame, values)
+    return values
+
+
+def _unusable_value(frame: pd.DataFrame, values: np.ndarray) -> InputError:
+    bad = ~(np.abs(values) < LARGEST_VALUE)
+    column = int(bad.any(axis=0).argmax())
+    rows = np.flatnonzero(bad[:, column])
+    what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
+    if np.isnan(values[rows[0], column]):
+        what, cure = "missing (NaN)", "This model needs complete rows: drop or impute them"
+    return InputError(
+        f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
+        f"row {listed([frame.index[rows[0]]])}. {cure}, or leave the column out."
+    )
+
+
+def _require_numbers(column: pd.Series) -> None:
+    name = listed([column.name])
+    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+        raise InputError(
+            f"Column {name} has type {column.dtype}, not real numbers. Convert it or leave it out."
+        )
+    present = column.dropna().astype(object)
+    text = present[[isinstance(value, str | bytes) for value in present]]
+    if len(text):
+        words = text[pd.to_numeric(text, errors="coerce").isna()]
+        raise InputError(
+            f"Column {name} holds text, such as {listed((words if len(words) else text).iloc[:1])}. This model "
+            "needs numbers: convert the column or leave it out. For categories, use latent classes."
+        )

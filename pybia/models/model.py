@@ -1,0 +1,120 @@
+"""An estimator's settings, as the search needs them."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from pybia.engine.problem import Parameters, Problem
+from pybia.engine.search import Search
+from pybia.errors import DegenerateFitError, InputError
+from pybia.limits import require_memory
+from pybia.runtime import one_thread, progress_bar
+from pybia.settings import check_count, check_number
+
+RESPONSIBILITY_TABLES = 4  # of rows by components, alive at once
+THREADED_ABOVE = 2000  # the cost of a row, in nanoseconds, from which BLAS's own threads pay
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """What is fitted. It holds no data, so it is cheap to vary and to send to a worker.
+
+    ``data`` is what ``check`` returns, with ``index``, ``row_map`` and ``notes``. A ``fit`` is what
+    ``estimate`` returns, with the components' ``shares``.
+    """
+
+    n_components: int
+    tol: float
+    max_iter: int
+
+    has_likelihood: ClassVar[bool]
+
+    def __post_init__(self) -> None:
+        check_count("n_components", self.n_components)
+        check_count("max_iter", self.max_iter)
+        check_number("tol", self.tol, 0)
+
+    @abstractmethod
+    def check(self, X: Any, sample_weight: Any) -> Any:
+        """The user's input as this model's data, which also serve its variants."""
+
+    @abstractmethod
+    def problem(self, data: Any) -> Problem: ...
+
+    @abstractmethod
+    def estimate(self, data: Any, problem: Any, parameters: Parameters) -> Any:
+        """One candidate as a fit: in the data's units, with its largest component first."""
+
+    @abstractmethod
+    def n_parameters(self, data: Any) -> int: ...
+
+    @property
+    def objective_name(self) -> str:
+        return "loglik" if self.has_likelihood else "lower_bound"
+
+    @property
+    def what_to_try(self) -> str:
+        """The advice when no start gives a sound fit."""
+        return "Try fewer components."
+
+    def variant(self, n_components: int, **settings: Any) -> Self:
+        return replace(self, n_components=n_components, **settings)
+
+    def structure(self, data: Any) -> Any:
+        """What tells this model from others of its size: None, or an object with ``name`` and ``contains``."""
+        return None
+
+    def criteria_hold(self, data: Any) -> bool:
+        """Whether the data are enough for a criterion to rank this model."""
+        return True
+
+    def notes(self, data: Any) -> list[str]:
+        """What a user must know about the data."""
+        return list(data.notes)
+
+    def cautions(self, data: Any, fit: Any) -> list[str]:
+        """What is doubtful about this fit in particular."""
+        return []
+
+    def search(self, data: Any, rng: np.random.Generator) -> Search:
+        row_map = data.row_map
+        rows = max(int(np.count_nonzero(row_map.weights)), int(row_map.weights.sum()))
+        if self.n_components > rows:
+            raise InputError(
+                f"n_components={self.n_components} exceeds n_samples={rows}. Ask for fewer components."
+            )
+        problem = self.problem(data)
+        require_memory(
+            8 * RESPONSIBILITY_TABLES * self.n_components * len(row_map.distinct),
+            f"{self.n_components:,} components of {len(row_map.distinct):,} rows",
+            "Ask for fewer components.",
+        )
+        return Search(problem, row_map, rng, self.tol, self.max_iter)
+
+    def fits(self, data: Any, search: Search) -> list[Any]:
+        """The optima of a finished search, best first."""
+        if not search.optima:
+            raise DegenerateFitError(self.failure(search.ledger.fates))
+        return [self.estimate(data, search.problem, optimum.batch.parameters) for optimum in search.optima]
+
+    def failure(self, fates: list[str]) -> str:
+        counts = Counter(fates)
+        return (
+            f"No sound fit with {self.n_components} components: of {len(fates)} candidates, "
+            f"{counts['collapsed']} collapsed and {counts['spurious']} were spurious. {self.what_to_try}"
+        )
+
+
+@contextmanager
+def working(search: Search, progress: bool | str) -> Iterator[None]:
+    """The threads and the progress bar of one search."""
+    wide = search.problem.cost > THREADED_ABOVE * max(search.problem.n_rows, 10_000)
+    threads = nullcontext() if wide else one_thread()
+    with threads, progress_bar(progress, "Searching", "EM iterations") as bar:
+        search.on_step = None if bar.disable else bar.update
+        yield

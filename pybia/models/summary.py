@@ -1,0 +1,124 @@
+"""The tables that every model's summary has."""
+
+import numpy as np
+import pandas as pd
+
+from pybia.models.fitted import Fitted
+from pybia.report.sections import FIGURES, Section, as_cells, count, headed, number, plural
+from pybia.report.summary import Contents, Summary
+
+OPTIMA_SHOWN = 5
+UNCERTAIN_SHOWN = 5
+MOST_ROWS_TO_COMPARE = 100_000  # each rival costs a pass over the rows
+
+
+def summarize(fitted: Fitted) -> Summary:
+    contents = Contents(notes=[*fitted.cautions(), *_search_notes(fitted)])
+    shares, index = fitted.posterior()
+    _fit(fitted, contents)
+    contents.tables["sizes"] = _sizes(fitted)
+    fitted.describe(contents)
+    contents.sections.insert(1, _sizes_section(fitted, contents))
+    if len(shares) > 1:
+        _classification(fitted, shares, index, contents)
+        _search(fitted, contents)
+    return contents.finished(f"{fitted.title} with {plural(len(shares), fitted.word)}")
+
+
+def _fit(fitted: Fitted, contents: Contents) -> None:
+    figures = fitted.criteria() | fitted.extent()
+    caption = "Lower criteria are better." if fitted.model.has_likelihood else "A higher bound is better."
+    contents.tables["fit"] = pd.DataFrame([figures])
+    cells = {
+        name: (count if key.startswith("n_") else number)(figures[key])
+        for key, name in FIGURES.items()
+        if not pd.isna(figures.get(key))
+    }
+    contents.sections.append(Section("Fit", pd.Series(cells).to_frame(), caption, header=False))
+
+
+def _sizes(fitted: Fitted) -> pd.DataFrame:
+    groups = pd.RangeIndex(len(fitted.fit.shares), name=fitted.word)
+    table, weights = pd.DataFrame({"share": fitted.fit.shares}, index=groups), fitted.weights
+    assigned = np.bincount(fitted.labels, weights, len(groups))
+    if fitted.holds_all_rows:
+        table["assigned"] = assigned
+    return table.assign(assigned_share=assigned / weights.sum())
+
+
+def _sizes_section(fitted: Fitted, contents: Contents) -> Section:
+    table, word = contents.tables["sizes"], fitted.word
+    member = fitted.member
+    empty = table.index[table["assigned_share"] == 0]
+    if len(empty):
+        contents.notes.append(
+            f"{plural(len(empty), word)} of the {len(table)} {'is' if len(empty) == 1 else 'are'} empty: no "
+            f"{member} is assigned to {word} {' or '.join(map(str, empty))}. Fewer may fit as well."
+        )
+    cells = as_cells(table)
+    if "assigned" in table:
+        cells["assigned"] = table["assigned"].map(count)
+    caption = f"The share is the model's estimate; each {member} is assigned to its most probable {word}."
+    return Section("Sizes", cells, caption, len(table))
+
+
+def _classification(fitted: Fitted, shares: np.ndarray, index: pd.Index, contents: Contents) -> None:
+    word, weights, groups = fitted.word, fitted.weights, contents.tables["sizes"].index
+    labels = fitted.labels
+    sums = np.array([np.bincount(labels, own * weights, len(groups)) for own in shares]).T
+    totals = sums.sum(axis=1, keepdims=True)
+    table = pd.DataFrame(sums / np.where(totals > 0, totals, np.nan), groups.rename("assigned to"), groups)
+    contents.tables["average_posteriors"] = table
+    cells = headed(table.map(number).to_numpy(), table.index, word)
+    caption = f"A diagonal near 1 means that one {word} is seldom mistaken for another."
+    contents.sections.append(
+        Section("Average posterior probabilities", cells, caption, topic="classification")
+    )
+
+    uncertainty = 1 - shares.max(axis=0)
+    contents.tables["uncertainty"] = pd.DataFrame({word: labels, "uncertainty": uncertainty}, index)
+    unsure = np.flatnonzero((weights > 0) & (uncertainty >= 0.0005))
+    rows = unsure[np.argsort(-uncertainty[unsure], kind="stable")[:UNCERTAIN_SHOWN]]
+    if len(rows):
+        cells = as_cells(contents.tables["uncertainty"].iloc[rows])
+        heading = f"Most uncertain {fitted.member}s"
+        caption = "Uncertainty is 1 less the largest probability."
+        contents.sections.append(Section(heading, cells, caption, topic="classification"))
+
+
+def _search(fitted: Fitted, contents: Contents) -> None:
+    report, fates = fitted.search, fitted.search.candidates["fate"].value_counts()
+    tally = {"n_starts": report.n_starts, "n_candidates": len(report.candidates)}
+    tally |= {"times_reached": report.times_reached, "n_optima": len(report.optima)}
+    tally |= {f"n_{fate}": int(fates.get(fate, 0)) for fate in ("collapsed", "spurious")}
+    contents.tables["search"] = pd.DataFrame([{"strategy": report.strategy, **tally}])
+    table = fitted.optima()
+    if len(fitted.weights) <= MOST_ROWS_TO_COMPARE:
+        table = table.join(fitted.rivals(OPTIMA_SHOWN)["n_different"].astype("Int64"))
+    contents.tables["optima"] = table
+    caption = (
+        f"Search: {report.strategy}, with {plural(len(report.candidates), 'candidate')} from "
+        f"{plural(report.n_starts, 'independent start')}; {report.times_reached} led to the best optimum."
+    )
+    if tally["n_collapsed"] or tally["n_spurious"]:
+        caption += (
+            f" Dropped as unsound: {tally['n_collapsed']} collapsed and {tally['n_spurious']} spurious."
+        )
+    if "n_different" in table and len(table) > 1:
+        caption += f" The last column counts the {fitted.member}s classified otherwise than in this fit."
+    cells = as_cells(table[:OPTIMA_SHOWN])
+    contents.sections.append(Section("Optima found", cells, caption, len(table), topic="search"))
+
+
+def _search_notes(fitted: Fitted) -> list[str]:
+    notes, report = fitted.convergence_notes(), fitted.search
+    if fitted.rank:
+        gap = report.optima["below_best"].iloc[fitted.rank]
+        what = FIGURES[fitted.model.objective_name].lower()
+        notes.append(f"This is rival optimum {fitted.rank}. Its {what} is {gap:,.3f} below the best found.")
+    if report.times_reached <= 1 and len(fitted.fit.shares) > 1:
+        notes.append(
+            "The best optimum was reached by only one start, so a better one may exist. Search harder with "
+            "init=pybia.init.AdaptiveBIA(effort=4), or --effort 4 on the command line."
+        )
+    return notes

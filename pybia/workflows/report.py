@@ -1,0 +1,80 @@
+"""The HTML report of a fit, and of the selection that it came from."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from pybia.errors import InputError
+from pybia.inference.criteria import PENALTIES
+from pybia.models.estimator import Estimator, fitted_of
+from pybia.models.plots import plots_of
+from pybia.report.page import render_page
+from pybia.report.sections import Section, as_cells
+from pybia.storage.writing import atomic_path
+
+MODELS_SHOWN = 12
+FAILURES_SHOWN = 4
+SHORT_NAMES = {name: name.upper() for name in PENALTIES} | {"n_parameters": "parameters"}
+
+
+def write_report(
+    model: Any,
+    path: str | os.PathLike[str],
+    *,
+    selection: Any = None,
+    notes: Iterable[str] = (),
+    title: str | None = None,
+) -> None:
+    """Write a fit's summary and plots as one self-contained HTML file.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    path : str or path-like
+        It is replaced only once the whole report is ready.
+    selection : Selection, optional
+        The models that ``model`` was chosen from, to show their table and plot.
+    notes : iterable of str
+        Remarks for the top of the page, such as where the data come from. They are shown as plain text.
+    title : str, optional
+    """
+    if not isinstance(model, Estimator):
+        raise InputError(
+            f"write_report needs a fitted model, not {type(model).__name__}. For a selection, use "
+            "write_report(selection.best_, path, selection=selection)."
+        )
+    with atomic_path(path) as temporary:
+        fitted = fitted_of(model)
+        # One group has no classification and no search to speak of.
+        plots = [
+            own for own in plots_of(fitted).values() if own.topic == "model" or len(fitted.fit.shares) > 1
+        ]
+        more = []
+        if selection is not None:
+            more, plots = _ranking(selection), [*plots, selection._plot(selection.criterion)]
+        given = [notes] if isinstance(notes, str) else list(notes)
+        temporary.write_text(render_page(model.summary(), more, plots, given, title), encoding="utf-8")
+
+
+def _ranking(selection: Any) -> list[Section]:
+    keys = [name for name in ("n_components", "covariance_type") if name in selection.table_]
+    headings = ["G", "structure"][: len(keys)]
+    ranking = selection.ranking().set_index(keys).rename_axis(headings)
+    wanted = ["loglik", "lower_bound", "n_parameters", "bic", "icl", selection.criterion, "entropy"]
+    columns = [name for name in dict.fromkeys([*wanted, "smallest_class", "converged"]) if name in ranking]
+    cells = as_cells(ranking[columns].head(MODELS_SHOWN), **dict.fromkeys(set(wanted) - {"entropy"}, 2))
+    sections = [
+        Section("Models, best first", cells.rename(columns=SHORT_NAMES), n_rows=len(ranking), topic="choice")
+    ]
+    if len(doubtful := ranking.head(MODELS_SHOWN).dropna(subset="caution")):
+        cautions = doubtful.set_index("caution", append=True)[[]]
+        sections.append(Section("Cautions on these models", cautions, topic="choice"))
+    failed = selection.table_[selection.table_[selection.criterion].isna()]
+    if len(failed):
+        reasons = (
+            failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"]).head(FAILURES_SHOWN)[[]]
+        )
+        sections.append(
+            Section("Models that could not be fitted", reasons, n_rows=len(failed), topic="choice")
+        )
+    return sections
