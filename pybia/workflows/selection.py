@@ -16,7 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from pybia.engine.cell import Cell
 from pybia.engine.evidence import report_on, standing
 from pybia.engine.grid import Grid
-from pybia.errors import DegenerateFitError, InputError, warn
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.inference.criteria import PENALTIES, doubt, fit_criteria
 from pybia.init.adaptive import AdaptiveBIA
 from pybia.init.choice import as_strategy
@@ -25,7 +25,7 @@ from pybia.models.estimator import Estimator, adopt, fitted_of, last_fit, model_
 from pybia.models.mixture.estimator import Mixture
 from pybia.models.model import Model
 from pybia.report.pictures import Plot, show
-from pybia.report.sections import WIDTH
+from pybia.report.sections import WIDTH, plural
 from pybia.runtime import one_thread, progress_bar
 from pybia.settings import as_generator, check_choice, check_count
 
@@ -196,9 +196,22 @@ def select(
         entries = [Entry(blank, own, cell, checked) for own, cell in zip(settings, grid.cells, strict=True)]
         selection = _conclude(entries, criterion)
     warn_about(fitted_of(selection.best_))
+    _warn_if_passed_over(selection, entries)
     if not selection.table_["converged"].all() and selection.best_.converged_:
         warn("Some models had not converged; see the column 'converged'. Raise max_iter.", ConvergenceWarning)
     return selection
+
+
+def _warn_if_passed_over(selection: Selection, entries: list[Entry]) -> None:
+    values, winner = selection.table_[selection.criterion], selection._winner
+    lower = values.index[values < values[winner]]
+    if entries[winner].cell.eligible and (count := sum(not entries[place].cell.eligible for place in lower)):
+        warn(
+            f"{entries[winner].data.n_rows:g} rows are too few for the parameters of {plural(count, 'model')} with "
+            f"a lower {selection.criterion.upper()} than the one chosen. No criterion holds for such models, so they "
+            "rank last.",
+            DataWarning,
+        )
 
 
 def _grid_of(estimator: Estimator, n_components: Any, covariance_type: Any) -> list[dict[str, Any]]:

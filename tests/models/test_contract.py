@@ -10,6 +10,7 @@ from scipy import special, stats
 from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel
 from pybia.engine.acceleration import Squarem
 from pybia.engine.starts import random_centres
+from pybia.extend import CustomMixture, Family
 from pybia.models.estimator import fitted_of, model_of
 
 GROUPS = 3
@@ -96,6 +97,36 @@ def block_objective(model, adjacency):
     )
 
 
+class Exponential(Family):
+    @property
+    def n_parameters(self):
+        return 2 * self.n_components - 1
+
+    def features(self, rows):
+        return np.column_stack([np.ones(len(rows)), rows])
+
+    def maximize(self, statistics, previous):
+        sizes = statistics[..., 0]
+        return {"share": sizes / sizes.sum(axis=1, keepdims=True), "mean": statistics[..., 1] / sizes}
+
+    def coefficients(self, parameters):
+        return np.stack([np.log(parameters["share"] / parameters["mean"]), -1 / parameters["mean"]], axis=2)
+
+
+def exponential_objective(model, rows):
+    return np.log(stats.expon.pdf(rows, scale=model.parameters_["mean"]) @ model.parameters_["share"]).sum()
+
+
+def regression_objective(model, rows):
+    priors = special.softmax(
+        np.insert(np.insert(rows[:, -1:], 0, 1, axis=1) @ model.coefficients_.to_numpy(), 0, 0, axis=1),
+        axis=1,
+    )
+    parts = zip(model.means_, model.covariances_, strict=True)
+    densities = np.transpose([stats.multivariate_normal(*own).pdf(rows[:, :-1]) for own in parts])
+    return np.log((priors * densities).sum(axis=1)).sum()
+
+
 def gaussian(name, d, covariance_parameters, n=240):
     return (
         GaussianMixture(GROUPS, name),
@@ -120,6 +151,18 @@ MODELS = {
     "E": gaussian("E", 1, 1),
     "V": gaussian("V", 1, 3),
     "VVV, wide": gaussian("VVV", 26, 3 * 351, n=900),
+    "VEV with a covariate": (
+        GaussianMixture(GROUPS, "VEV", covariates=[4]),
+        measurements(5),
+        40,
+        regression_objective,
+    ),
+    "own family": (
+        CustomMixture(Exponential, GROUPS),
+        np.random.default_rng(0).exponential([1, 20, 400], (80, 3)).reshape(-1, 1),
+        5,
+        exponential_objective,
+    ),
     "binary": latent_classes(answers(200, [2] * 6, 0), 20),
     "polytomous with gaps": latent_classes(answers(200, [2, 3, 5, 2], 3), 26),
     "many patterns": latent_classes(answers(900, [2] * 10 + [3, 3], 1), 44),

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import gammaln
 from scipy.stats import poisson
 
-from pybia import InputError, LatentClassAnalysis, datasets, init
+from pybia import InputError, LatentClassAnalysis, bootstrap_lrt, datasets, init, save
 from pybia.extend import CustomMixture, Family, Strategy, random_centres
 
 
@@ -54,8 +54,34 @@ def test_a_new_strategy_runs_on_a_bundled_family():
     assert model.loglik_ == pytest.approx(-293.705, abs=1e-3)
 
 
-def test_what_a_new_family_lacks_is_said():
+def test_what_a_new_family_lacks_is_said(tmp_path):
     with pytest.raises(InputError, match="subclass of"):
         CustomMixture("poisson").fit(NOTICES)
     with pytest.raises(InputError, match="not finite"):
         CustomMixture(Poisson).fit(-NOTICES)
+    model = CustomMixture(Poisson, 1).fit(NOTICES, sample_weight=DAYS)
+    with pytest.raises(InputError, match="family is code"):
+        save(model, tmp_path / "model.pybia")
+    with pytest.raises(InputError, match="cannot be simulated"):
+        bootstrap_lrt(model, NOTICES, sample_weight=DAYS, n_boot=1)
+
+
+class EvenPoisson(Poisson):
+    @property
+    def n_parameters(self):
+        return self.n_components
+
+    def maximize(self, statistics, previous):
+        parameters = super().maximize(statistics, previous)
+        return parameters | {"share": np.full_like(parameters["share"], 1 / self.n_components)}
+
+
+def test_a_family_that_fixes_its_shares_is_fitted_but_gets_no_covariates_or_analytic_errors():
+    model = CustomMixture(EvenPoisson, random_state=0).fit(NOTICES, sample_weight=DAYS)
+    assert model.loglik_ == pytest.approx(
+        np.log(poisson.pmf(NOTICES, model.parameters_["rate"]).mean(axis=1)) @ DAYS
+    )
+    assert model.n_parameters_ == 2
+    assert any("EvenPoisson constrains" in note for note in model.summary().notes)
+    with pytest.raises(InputError, match="Covariates need a family whose shares"):
+        CustomMixture(EvenPoisson, covariates=[1]).fit(np.column_stack([NOTICES, NOTICES % 2]))

@@ -76,6 +76,12 @@ SHARED_TAMPERINGS = [
 ]
 
 
+def tampered(fitted, name, change):
+    (block,) = fitted.fit.blocks
+    block = replace(block, **{name: change(getattr(block, name))})
+    return replace(fitted, fits=[replace(fitted.fit, blocks=(block,))])
+
+
 def assert_fails_when_tampered(model, data, attribute, change):
     model = quick_to_refit(model, data)
     setattr(model, attribute, change(getattr(model, attribute)))
@@ -91,8 +97,8 @@ def assert_fails_when_tampered(model, data, attribute, change):
         ("weights_", lambda value: value * 1.0001),
         ("means_", lambda value: value + 0.001),
         ("means_", lambda value: value * np.nan),
-        ("_fits", lambda fits: [replace(fits[0], covariances=fits[0].covariances * 1.01)]),
-        ("_fits", lambda fits: [replace(fits[0], means=fits[0].means + 0.001)]),
+        ("_fitted", lambda fitted: tampered(fitted, "covariances", lambda value: value * 1.01)),
+        ("_fitted", lambda fitted: tampered(fitted, "means", lambda value: value + 0.001)),
         ("covariance_type", lambda value: "VEV"),
     ],
 )

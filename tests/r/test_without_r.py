@@ -92,6 +92,7 @@ def fitted(**options):
     return GaussianMixture(1).fit(FLOWERS, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*look like sampling weights")
 @pytest.mark.parametrize(
     ("ask", "message"),
     [

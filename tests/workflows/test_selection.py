@@ -74,7 +74,8 @@ def test_one_gaussian_gives_one_cluster(d):
 
 
 def test_a_model_that_cannot_be_fitted_keeps_its_row():
-    selection = pybia.mclust(IRIS.iloc[::13], [1, 2, 5, 9, 13], random_state=0)
+    with pytest.warns(pybia.DataWarning, match="12 rows are too few"):
+        selection = pybia.mclust(IRIS.iloc[::13], [1, 2, 5, 9, 13], random_state=0)
     table = selection.table_
     assert len(table) == 70
     assert table["loglik"].isna().equals(table["reason"].notna())

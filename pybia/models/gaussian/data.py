@@ -16,6 +16,8 @@ COLLINEAR = 1e-14  # a column's share of variance that the earlier ones leave un
 
 @dataclass(frozen=True, eq=False)
 class Measurements(Numbers):
+    subject = "A Gaussian mixture"
+
     @cached_property
     def constant_columns(self) -> np.ndarray:
         return np.ptp(self.values, axis=0) <= np.maximum(
@@ -50,7 +52,7 @@ class Measurements(Numbers):
 
 
 def check_measurements(frame: pd.DataFrame, weights: np.ndarray) -> Measurements:
-    values = numeric_values(frame)
+    values = numeric_values(frame, Measurements.subject)
     used = values if weights.all() else values[weights > 0]
     if len(used) < 2:
         raise InputError("A Gaussian mixture needs at least two rows, and there is 1 sample.")

@@ -14,40 +14,42 @@ LARGEST_VALUE = 1e100  # squares and their sums must stay finite
 
 @dataclass(frozen=True, eq=False)
 class Numbers(Columns):
+    subject = "This model"  # of messages
+
     def encode(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
         require_columns(frame, self.names)
-        return numeric_values(frame[self.names])
+        return numeric_values(frame[self.names], self.subject)
 
     def decode(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, columns=self.names)
 
 
-def numeric_values(frame: pd.DataFrame) -> np.ndarray:
+def numeric_values(frame: pd.DataFrame, subject: str = Numbers.subject) -> np.ndarray:
     """The frame as finite floats, or an error that names the column in the way."""
     for name, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf":
-            _require_numbers(frame[name])
+            _require_numbers(frame[name], subject)
     plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
     values = np.array(frame if plain else frame.to_numpy(float, na_value=np.nan), dtype=float, order="C")
     if not -LARGEST_VALUE < values.min() <= values.max() < LARGEST_VALUE:
-        raise _unusable_value(frame, values)
+        raise _unusable_value(frame, values, subject)
     return values
 
 
-def _unusable_value(frame: pd.DataFrame, values: np.ndarray) -> InputError:
+def _unusable_value(frame: pd.DataFrame, values: np.ndarray, subject: str) -> InputError:
     bad = ~(np.abs(values) < LARGEST_VALUE)
     column = int(bad.any(axis=0).argmax())
     rows = np.flatnonzero(bad[:, column])
     what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
     if np.isnan(values[rows[0], column]):
-        what, cure = "missing (NaN)", "This model needs complete rows: drop or impute them"
+        what, cure = "missing (NaN)", f"{subject} needs complete rows: drop or impute them"
     return InputError(
         f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
         f"row {listed([frame.index[rows[0]]])}. {cure}, or leave the column out."
     )
 
 
-def _require_numbers(column: pd.Series) -> None:
+def _require_numbers(column: pd.Series, subject: str) -> None:
     name = listed([column.name])
     if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
         raise InputError(
@@ -58,6 +60,6 @@ def _require_numbers(column: pd.Series) -> None:
     if len(text):
         words = text[pd.to_numeric(text, errors="coerce").isna()]
         raise InputError(
-            f"Column {name} holds text, such as {listed((words if len(words) else text).iloc[:1])}. This model "
+            f"Column {name} holds text, such as {listed((words if len(words) else text).iloc[:1])}. {subject} "
             "needs numbers: convert the column or leave it out. For categories, use latent classes."
         )

@@ -65,6 +65,8 @@ class Regression(RowProblem):
 
     def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
         sums = statistics
+        if sums.shape[2] == 1:
+            return {"membership": np.log(sums + 1e-200)}
         if previous is None:
             membership = np.zeros(sums.shape)
             membership[:, :, 0] = np.log(np.maximum(sums[:, :, 0] / self.n_observations, 1e-12))

@@ -1,0 +1,221 @@
+"""What every block owes a mixture, alone, with covariates and beside other blocks."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+from sklearn.base import clone
+
+import pybia
+from pybia import GaussianMixture, LatentClassAnalysis, init
+from pybia.extend import CustomMixture, Family
+from pybia.models import saving
+from pybia.models.estimator import fitted_of
+from pybia.models.gaussian.block import GaussianBlock
+from pybia.models.gaussian.structures import NAMES
+from pybia.models.latent_class.block import CategoricalBlock
+from pybia.models.mixture.block import Block
+from pybia.models.mixture.errors import Scores
+from pybia.models.mixture.estimator import Mixture
+
+MEASURED, ITEMS = ["x", "y", "z"], ["a", "b", "c", "d"]
+
+
+def table(n=500):
+    rng = np.random.default_rng(1)
+    age = rng.normal(40, 10, n)
+    group = (rng.random(n) < special.expit((age - 45) / 10)).astype(int)
+    mixing = np.array([[[1, 0.5, 0], [0, 2, 0.3], [0, 0, 0.7]], [[1.5, -0.4, 0.5], [0, 1, 0], [0, 0.4, 1]]])
+    frame = pd.DataFrame(
+        np.einsum("na,nab->nb", rng.normal(size=(n, 3)), mixing[group]) + 2.5 * group[:, None],
+        columns=MEASURED,
+    )
+    for item, size in zip(ITEMS, [1, 2, 1, 1], strict=True):
+        frame[item] = rng.binomial(size, np.array([0.25, 0.8])[group])
+    return frame.assign(
+        a=frame["a"].mask(rng.random(n) < 0.1), visits=rng.poisson(1 + 4 * group), age=age
+    ), group
+
+
+TABLE, GROUP = table()
+
+
+class Poisson(Family):
+    @property
+    def n_parameters(self):
+        return 2 * self.n_components - 1
+
+    def features(self, rows):
+        return np.column_stack([np.ones(len(rows)), rows, special.gammaln(rows + 1)])
+
+    def maximize(self, statistics, previous):
+        sizes = statistics[..., 0]
+        return {"share": sizes / sizes.sum(axis=1, keepdims=True), "rate": statistics[..., 1] / sizes}
+
+    def coefficients(self, parameters):
+        share, rate = parameters["share"], parameters["rate"]
+        return np.stack([np.log(share) - rate, np.log(rate), -np.ones_like(rate)], axis=2)
+
+
+class Both(Mixture):
+    def __init__(
+        self,
+        n_components=2,
+        *,
+        covariates=None,
+        init="auto",
+        tol=1e-10,
+        max_iter=10_000,
+        random_state=None,
+        progress=False,
+    ):
+        self.n_components, self.covariates, self.init, self.tol = n_components, covariates, init, tol
+        self.max_iter, self.random_state, self.progress = max_iter, random_state, progress
+
+    def _blocks(self):
+        return [GaussianBlock("VVV", names=MEASURED), CategoricalBlock(names=ITEMS)]
+
+
+KINDS = {
+    **{name: (GaussianMixture(2, name), MEASURED) for name in NAMES},
+    **{name: (GaussianMixture(2, name), ["x"]) for name in "EV"},
+    "categorical": (LatentClassAnalysis(2), ITEMS),
+    "family": (CustomMixture(Poisson, 2), ["visits"]),
+    "two blocks": (Both(), MEASURED + ITEMS),
+}
+every_block = pytest.mark.parametrize("name", KINDS)
+some_blocks = pytest.mark.parametrize("name", ["VEV", "EEI", "V", "categorical", "family", "two blocks"])
+either_way = pytest.mark.parametrize("covariates", [None, "age"])
+
+
+@cache
+def fit(name, covariates=None):
+    model, columns = KINDS[name]
+    data = TABLE[[*columns, covariates] if covariates else columns]
+    return clone(model).set_params(covariates=covariates, init=GROUP, tol=1e-14, random_state=0).fit(
+        data
+    ), data
+
+
+def test_every_block_is_here():
+    assert {type(b) for name in KINDS for b in fitted_of(fit(name)[0]).model.blocks} == set(
+        Block.__subclasses__()
+    )
+
+
+def log_densities(estimates, data):
+    """Each row's log-likelihood by SciPy, from a table of estimates alone."""
+    joint = []
+    for _, own in estimates.groupby(estimates.columns[1]):
+        value = {kind: rows["estimate"].to_numpy() for kind, rows in own.groupby("parameter")}
+        total = np.zeros(len(data))
+        if "mean" in value:
+            names = own.loc[own["parameter"] == "mean", "variable"].tolist()
+            covariance = pd.DataFrame(np.diag(value["variance"]), names, names)
+            for row in own[own["parameter"] == "covariance"].itertuples():
+                covariance.loc[row.variable, row.other_variable] = row.estimate
+                covariance.loc[row.other_variable, row.variable] = row.estimate
+            total += stats.multivariate_normal(value["mean"], covariance).logpdf(data[names])
+        if "rate" in value:
+            total += stats.poisson.logpmf(data["visits"], value["rate"])
+        for row in own[own["parameter"] == "probability"].itertuples():
+            total += (data[row.variable] == row.category).to_numpy() * np.log(row.estimate)
+        intercept, slope = value.get("coefficient", (0, 0))
+        prior = intercept + slope * data["age"].to_numpy() if "age" in data else np.log(value["share"])
+        joint.append((total, prior))
+    densities, priors = (np.array(own) for own in zip(*joint, strict=True))
+    return special.logsumexp(densities + special.log_softmax(priors, axis=0), axis=0)
+
+
+@either_way
+@every_block
+def test_densities_scores_and_errors_agree_with_scipy_and_numerical_derivatives(name, covariates):
+    model, data = fit(name, covariates)
+    fitted, errors = fitted_of(model), model.standard_errors(method="analytic")
+    assert_allclose(model.score_samples(data), log_densities(errors, data), rtol=1e-7, atol=1e-7)
+    assert model.loglik_ == pytest.approx(model.search_.optima["objective"][0], rel=1e-9)
+    scores = Scores(fitted.data, fitted.fit)
+    gradients = scores.gradients().toarray()
+    assert np.linalg.matrix_rank(gradients) == scores.size == model.n_parameters_
+    numerical = np.array(
+        [
+            np.subtract(
+                *(
+                    log_densities(errors.assign(estimate=errors["estimate"] + h * own), data)
+                    for h in (1e-6, -1e-6)
+                )
+            )
+            / 2e-6
+            for own in gradients.T
+        ]
+    )
+    ours = np.hstack([own for own, _ in scores])[:, fitted.data.row_map.distinct]
+    assert_allclose(ours, numerical, atol=1e-5 * np.abs(ours).max())
+    variances = np.diag(gradients @ np.linalg.inv(numerical @ numerical.T) @ gradients.T)
+    assert_allclose(errors["se"], np.sqrt(variances), rtol=1e-4)
+    # The likelihood is level in exactly the directions that the model allows, so these are the right ones.
+    assert np.abs(numerical.sum(axis=1) / np.linalg.norm(numerical, axis=1)).max() < 1e-4
+
+
+@either_way
+@some_blocks
+def test_a_mixture_gets_its_summary_plots_and_report(name, covariates, tmp_path):
+    model, _ = fit(name, covariates)
+    summary = model.summary()
+    assert ("coefficients" in summary.tables) == bool(covariates)
+    assert not covariates or summary.tables["coefficients"]["se"].gt(0).all()
+    assert max(map(len, str(summary).splitlines())) <= 100
+    assert model.plot("profiles").has_data()
+    if covariates:
+        pybia.write_report(model, tmp_path / "report.html")
+        assert "Log-odds of each" in (tmp_path / "report.html").read_text()
+
+
+@either_way
+@pytest.mark.parametrize("name", ["VEV", "EEI", "categorical", "two blocks"])
+def test_a_mixture_is_saved_and_its_sampler_draws_from_it(name, covariates, tmp_path, monkeypatch):
+    monkeypatch.setitem(saving.FAMILIES, "both", Both)
+    model, data = fit(name, covariates)
+    pybia.save(model, tmp_path / "model.pybia")
+    loaded = pybia.load(tmp_path / "model.pybia")
+    assert str(loaded.summary()) == str(model.summary())
+    assert_allclose(loaded.predict_proba(data), model.predict_proba(data), rtol=0)
+    fitted = fitted_of(model)
+    values, labels = fitted.fit.sample(np.random.default_rng(0), np.tile(fitted.data.covariates, (40, 1)))
+    rows = pd.concat([part.decode(own) for part, own in zip(fitted.data.parts, values, strict=True)], axis=1)
+    rows = rows.assign(age=np.tile(data["age"], 40)) if covariates else rows
+    again = clone(model).set_params(init=labels, tol=1e-8).fit(rows).standard_errors(method="analytic")
+    assert (
+        np.abs(again["estimate"] - model.standard_errors(method="analytic")["estimate"]) < 4 * again["se"]
+    ).all()
+
+
+@pytest.mark.parametrize("name", ["VVV", "V", "categorical", "family", "two blocks"])  # the true models
+def test_the_bootstrap_is_near_the_analytic_errors_and_weights_are_copies(name):
+    model, data = fit(name, "age")
+    model = clone(model).set_params(tol=1e-7).fit(data)
+    ratios = model.standard_errors(method="bootstrap", n_boot=40)["se"] / model.standard_errors()["se"]
+    assert ratios.between(0.55, 1.6).all()
+    tripled = clone(model).fit(data, sample_weight=np.full(len(data), 3))
+    assert_allclose(tripled.standard_errors()["se"] * np.sqrt(3), model.standard_errors()["se"], rtol=1e-2)
+
+
+def test_two_blocks_are_searched_selected_and_tested():
+    model, data = fit("two blocks", "age")
+    selection = pybia.select(Both(covariates="age", random_state=0), data, [1, 2])
+    assert selection.best_.loglik_ == pytest.approx(model.loglik_, abs=1e-4)
+    assert model.n_parameters_ == 2 * (9 + 5) + 2
+    single = Both(1, covariates="age", init=init.Random(1), tol=1e-5, random_state=0)
+    assert pybia.bootstrap_lrt(single, data, n_boot=4).p_value == 1 / 5
+
+
+def test_two_blocks_take_dask_data():
+    frames = pytest.importorskip("dask.dataframe")
+    model, data = fit("two blocks")
+    weights = frames.from_pandas(pd.Series(np.ones(len(data))), npartitions=3)
+    with pytest.warns(pybia.DataWarning, match="holds a sample"):
+        lazy = Both(random_state=0).fit(frames.from_pandas(data, npartitions=3), sample_weight=weights)
+    assert lazy.loglik_ == pytest.approx(model.loglik_, abs=1e-3)
