@@ -206,7 +206,7 @@ def test_a_batch_equals_its_members_run_alone(name):
     np.testing.assert_allclose(together.objective, np.concatenate(alone), rtol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:The covariates rule a class out")
+@pytest.mark.filterwarnings("ignore:The covariates rule a .* out")
 def test_a_fit_agrees_with_an_independent_density_and_count(name):
     model, data, n_parameters, objective = MODELS[name]
     model = type(model)(**model.get_params() | {"random_state": 0}).fit(data)

@@ -133,6 +133,6 @@ def test_a_full_covariance_fit_shows_its_covariances_and_correlations():
     tables, setosa = model.summary().tables, data[:50]
     assert tables["covariances"].loc[1].to_numpy() == pytest.approx(setosa.cov(ddof=0).to_numpy(), abs=1e-4)
     assert tables["correlations"].loc[1].to_numpy() == pytest.approx(setosa.corr().to_numpy(), abs=1e-3)
-    assert "Sepal.Width 0.097 0.141" in words(model)
+    assert "Sepal.Width 0.0972 0.1408" in words(model)
     assert "Sepal.Width 0.743 1.000" in words(model)
     assert "covariances" not in GaussianMixture(1, "VVI").fit(data).summary().tables

@@ -40,12 +40,11 @@ def _matrices(
     )
     contents.tables[name] = pd.DataFrame(matrices.reshape(-1, d), rows, index.rename(None), copy=True)
     side, owners = min(d, MOST_PRINTED), ["all"] if shared else list(clusters)
-    spreads = np.sqrt(matrices.diagonal(axis1=1, axis2=2))
+    spreads = np.sqrt(matrices.diagonal(axis1=1, axis2=2)).min(axis=0)[:side]
+    # A shade below, so that correlations get three decimals.
+    places = [decimals_for(0.999 * spreads[b] * spreads[b:].min()) for b in range(side)]
     cells = [
-        [
-            number(matrices[k, a, b], decimals_for(0.999 * spreads[k, a] * spreads[k, b])) if b <= a else ""
-            for b in range(side)
-        ]
+        [number(matrices[k, a, b], places[b]) if b <= a else "" for b in range(side)]
         for k in range(len(owners))
         for a in range(side)
     ]
