@@ -119,9 +119,9 @@ class Selection:
         if len(ranking) < total:
             title += f" {total - len(ranking)} could not be fitted; table_ gives the reasons."
         if unsound := sum(not self._entries[place].cell.eligible for place in ranking.index):
-            title += f" {unsound} have too few rows for their parameters, and rank last."
+            title += f" Ranked last, with too few rows for their parameters: {unsound}."
         if unseen := ranking["caution"].iloc[MODELS_SHOWN:].notna().sum():
-            title += f" {unseen} of those not shown call for caution; table_ gives the causes."
+            title += f" table_ gives cautions on {unseen} of those not shown."
         hidden = ["reason", "caution", "search", "sabic", "caic", "aic", "icl", "converged"]
         shown = [column for column in ranking if column not in hidden or column == self.criterion]
         table = ranking[shown].head(MODELS_SHOWN).round(3)

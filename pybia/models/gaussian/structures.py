@@ -5,6 +5,7 @@ volume, shape and orientation are Equal across components, Variable, or the Iden
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class Structure:
         return first, second
 
 
+@lru_cache
 def structure_for(name: str, d: int) -> Structure:
     """The structure with this name. With one variable, only the volume's letter matters."""
     letters = SCIKIT_LEARN_NAMES.get(name, name)
