@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,67 +12,99 @@ from pybia.errors import InputError
 from pybia.models.inputs.categories import encode, find_categories
 from pybia.models.inputs.formula import Term, Variable
 from pybia.models.inputs.table import listed, require_columns
+from pybia.models.inputs.transforms import Transform, pack_expression, unpack_call
 from pybia.storage.labels import pack_index, pack_label, unpack_index, unpack_label
 
 MOST_TERMS = 500
+LARGEST_VALUE = 1e150  # sums of squares must not overflow
+NUMERIC_CONTENTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
+
+# The variables that a column of the matrix multiplies, each with its level or its column of a basis, if it has any.
+Recipe = tuple[tuple[Variable | Transform, int | None], ...]
 
 
 @dataclass(frozen=True)
 class Design:
-    """How to build the matrix, for the training rows and for new ones. Its first column is all ones."""
+    """How to build the matrix, for the training rows and for new ones. Its first column is all ones.
+
+    In a term, a factor's first level is the baseline where an earlier term holds the rest of that term. With
+    ``exact_margins``, the earlier term must hold nothing more: the rule of format 1 of saved models, but not R's.
+    """
 
     terms: list[Term]
     levels: dict[Variable, pd.Index]
+    exact_margins: bool = True
 
     @property
     def columns(self) -> list[Hashable]:
-        return list(dict.fromkeys(variable.column for term in self.terms for variable in term))
+        return list(
+            dict.fromkeys(column for variable in _variables(self.terms) for column in variable.columns)
+        )
 
     @property
     def factors(self) -> list[tuple[Hashable, pd.Index]]:
         """Each column that is read as categories, with its levels."""
         return [(variable.column, levels) for variable, levels in self.levels.items()]
 
-    def _recipes(self) -> list[tuple[tuple[Variable, int | None], ...]]:
-        """For each column of the matrix, the variables that it multiplies, with the level of each factor."""
-        present = {frozenset(term) for term in [(), *self.terms]}
-        recipes: list[tuple[tuple[Variable, int | None], ...]] = [()]
+    def _parts(self, variable: Variable | Transform, has_baseline: bool) -> list[int | None]:
+        if isinstance(variable, Transform):
+            return list(range(variable.width)) if variable.width > 1 else [None]
+        return list(range(has_baseline, len(self.levels[variable]))) if variable in self.levels else [None]
+
+    def recipes(self) -> list[Recipe]:
+        """One for each column of the matrix. They stop soon after there are too many."""
+        earlier: list[set[Variable | Transform]] = [set()]
+        recipes: list[Recipe] = [()]
         for term in self.terms:
-            # The first level is the baseline only where the term without this factor stands in for it.
-            options: list[list[tuple[Variable, int | None]]] = [
-                [(v, level) for level in range(frozenset(term) - {v} in present, len(self.levels[v]))]
-                if v in self.levels
-                else [(v, None)]
-                for v in term
-            ]
+            options = []
+            for variable in term:
+                rest = set(term) - {variable}
+                has_baseline = rest in earlier if self.exact_margins else any(map(rest.issubset, earlier))
+                options.append([(variable, part) for part in self._parts(variable, has_baseline)])
             recipes += itertools.islice(itertools.product(*options), MOST_TERMS + 1)
+            earlier.append(set(term))
+            if len(recipes) > MOST_TERMS:
+                break
         return recipes
 
     @property
     def names(self) -> list[str]:
-        def name(variable: Variable, level: int | None) -> str:
-            return str(variable.column) + ("" if level is None else f"[{self.levels[variable][level]}]")
+        def name(variable: Variable | Transform, part: int | None) -> str:
+            if isinstance(variable, Transform):
+                return variable.name + ("" if part is None else f"[{part + 1}]")
+            return str(variable.column) + ("" if part is None else f"[{self.levels[variable][part]}]")
 
-        return [":".join(itertools.starmap(name, recipe)) or "intercept" for recipe in self._recipes()]
+        return [":".join(itertools.starmap(name, recipe)) or "intercept" for recipe in self.recipes()]
 
     def matrix(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
         """Shape (n, p), with NaN in the rows where a covariate is missing."""
         require_columns(frame, self.columns)
-        values = {}
-        for variable in {variable for term in self.terms for variable in term}:
-            if variable in self.levels:
-                codes = encode(frame[variable.column], self.levels[variable], checked)
-                values[variable] = np.where(codes < 0, np.nan, codes)
-            else:
-                values[variable] = _numbers(frame[variable.column])
-        recipes = self._recipes()
+        values = {variable: self._values(variable, frame, checked) for variable in _variables(self.terms)}
+        recipes = self.recipes()
         matrix = np.ones((len(frame), len(recipes)))
         for place, recipe in enumerate(recipes):
-            for variable, level in recipe:
-                matrix[:, place] *= values[variable] if level is None else values[variable] == level
-        for column in values.values():
-            matrix[np.isnan(column)] = np.nan
+            for variable, part in recipe:
+                own = values[variable]
+                matrix[:, place] *= own[:, 0] == part if variable in self.levels else own[:, part or 0]
+        for own in values.values():
+            matrix[np.isnan(own[:, 0])] = np.nan
         return matrix
+
+    def _values(
+        self, variable: Variable | Transform, frame: pd.DataFrame, checked: np.ndarray | bool
+    ) -> np.ndarray:
+        """A factor's codes, a column's numbers, or a transform's columns."""
+        if isinstance(variable, Transform):
+            numbers = {column: _numbers(frame[column]) for column in variable.columns}
+            return variable.evaluate(numbers, frame.index, checked)[1]
+        if variable in self.levels:
+            codes = encode(frame[variable.column], self.levels[variable], checked)
+            return np.where(codes < 0, np.nan, codes)[:, None]
+        return _numbers(frame[variable.column])[:, None]
+
+
+def _variables(terms: list[Term]) -> list[Variable | Transform]:
+    return list(dict.fromkeys(variable for term in terms for variable in term))
 
 
 def _numbers(column: pd.Series) -> np.ndarray:
@@ -89,10 +121,26 @@ def _numbers(column: pd.Series) -> np.ndarray:
     return values
 
 
+def _learn_transform(transform: Transform, frame: pd.DataFrame) -> Transform:
+    for column in transform.columns:
+        if pd.api.types.infer_dtype(frame[column]) not in NUMERIC_CONTENTS:
+            raise InputError(
+                f"The covariate term {transform.name!r} needs numbers, but {listed([column])} has type "
+                f"{frame[column].dtype}. Convert it to numbers, or use it as it is."
+            )
+    return transform.evaluate({column: _numbers(frame[column]) for column in transform.columns}, frame.index)[
+        0
+    ]
+
+
 def learn_design(terms: list[Term], frame: pd.DataFrame) -> Design:
-    """The design for ``terms``, with the levels that occur in ``frame``."""
+    """The design for ``terms``, with the levels that occur in ``frame``, and its centres, scales and knots."""
     levels = {}
-    for variable in dict.fromkeys(variable for term in terms for variable in term):
+    learned: dict[Variable | Transform, Transform] = {}
+    for variable in _variables(terms):
+        if isinstance(variable, Transform):
+            learned[variable] = _learn_transform(variable, frame)
+            continue
         column, name = frame[variable.column].infer_objects(), listed([variable.column])
         if column.dtype.kind in "cmM":
             raise InputError(
@@ -107,13 +155,16 @@ def learn_design(terms: list[Term], frame: pd.DataFrame) -> Design:
                     f"Covariate {name} has {len(levels[variable])} categories in {len(frame)} rows. "
                     "Convert it to numbers, group its categories, or leave it out."
                 )
-    design = Design(terms, levels)
+    terms = [tuple(learned.get(variable, variable) for variable in term) for term in terms]
+    design = Design(terms, levels, exact_margins=False)
     names = design.names
     if len(names) > MOST_TERMS:
         raise InputError(
             f"The covariates make more than {MOST_TERMS} terms. Drop interactions or group categories."
         )
     matrix = design.matrix(frame)
+    if (huge := (np.abs(matrix) > LARGEST_VALUE).any(axis=0)).any():
+        raise InputError(f"The covariate term {names[huge.argmax()]!r} is too large to fit. Rescale it.")
     unexplained = np.zeros(len(names))
     unexplained[: len(matrix)] = np.diagonal(np.linalg.qr(matrix, mode="r")) ** 2
     redundant = unexplained <= 1e-20 * (matrix**2).sum(axis=0)
@@ -128,7 +179,9 @@ def learn_design(terms: list[Term], frame: pd.DataFrame) -> Design:
 def pack_design(design: Design) -> dict[str, Any]:
     """The design's keys in a saved model's ``data`` record. ``design_version`` says which format they need."""
 
-    def describe(variable: Variable) -> dict[str, Any]:
+    def describe(variable: Variable | Transform) -> dict[str, Any]:
+        if isinstance(variable, Transform):
+            return {"name": variable.name, "call": pack_expression(variable.call)}
         levels = design.levels.get(variable)
         return {
             "column": pack_label(variable.column),
@@ -136,7 +189,11 @@ def pack_design(design: Design) -> dict[str, Any]:
             "levels": None if levels is None else pack_index(levels),
         }
 
-    return {"terms": [[describe(variable) for variable in term] for term in design.terms]}
+    is_plain = all(isinstance(variable, Variable) for variable in _variables(design.terms))
+    fits_format_1 = is_plain and design.recipes() == replace(design, exact_margins=True).recipes()
+    # Without "terms", a reader of format 1 fails, where it would otherwise build the wrong columns.
+    key = "terms" if fits_format_1 else "formula_terms"
+    return {key: [[describe(variable) for variable in term] for term in design.terms]}
 
 
 def design_version(stored: dict[str, Any]) -> int:
@@ -146,10 +203,16 @@ def design_version(stored: dict[str, Any]) -> int:
 
 def unpack_design(stored: dict[str, Any]) -> Design:
     """The design in a saved model's ``data`` record."""
+    levels = {}
 
-    def variable(entry: dict[str, Any]) -> Variable:
-        return Variable(unpack_label(entry["column"]), entry["declared_factor"])
+    def variable(entry: dict[str, Any]) -> Variable | Transform:
+        if "call" in entry:
+            return Transform(str(entry["name"]), unpack_call(entry["call"]))
+        found = Variable(unpack_label(entry["column"]), entry["declared_factor"])
+        if entry["levels"] is not None:
+            levels[found] = unpack_index(entry["levels"])
+        return found
 
-    terms = [tuple(map(variable, term)) for term in stored["terms"]]
-    factors = [entry for term in stored["terms"] for entry in term if entry["levels"] is not None]
-    return Design(terms, {variable(entry): unpack_index(entry["levels"]) for entry in factors})
+    is_format_1 = design_version(stored) == 1
+    terms = [tuple(map(variable, term)) for term in stored["terms" if is_format_1 else "formula_terms"]]
+    return Design(terms, levels, exact_margins=is_format_1)

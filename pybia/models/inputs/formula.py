@@ -1,17 +1,22 @@
-"""Read poLCA's formulas. Names are only ever looked up: nothing in a formula is evaluated."""
+"""Read R's formulas into terms. formulaic expands the operators, and is never given anything to evaluate."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from pybia.errors import InputError
+from pybia.models.inputs.calls import NAME, read_call
 from pybia.models.inputs.table import listed
+from pybia.models.inputs.transforms import FormulaError, Transform
 
-_TOKEN = re.compile(r"`([^`]*)`|([\w.]+)|(\S)")
-_AS_CATEGORIES = ("factor", "as.factor", "C")
+MOST_PRODUCTS = 10**6
+_SIDES = re.compile(rf"\s*cbind\s*\(\s*((?:{NAME})(?:\s*,\s*(?:{NAME}))*)\s*\)\s*~(.*)", re.DOTALL)
+_FACTOR = re.compile(rf"(?:factor|as\.factor|C)\(\s*({NAME})\s*\)")
+_NO_TERMS = "(none - none)"
 _HELP = (
-    "A formula reads like cbind(A, B, C) ~ age + factor(region) + age:sex, with * for a product and its main "
-    "effects, and `backticks` around unusual names. Compute transformed covariates as columns first."
+    "A formula reads like cbind(A, B, C) ~ log(income) + factor(region) + age:sex, with * for a product and its "
+    "main effects, arithmetic inside I(), and `backticks` around unusual names."
 )
 
 
@@ -19,100 +24,121 @@ class Variable(NamedTuple):
     column: Hashable
     as_categories: bool = False
 
+    @property
+    def columns(self) -> list[Hashable]:
+        return [self.column]
 
-Term = tuple[Variable, ...]
+
+Term = tuple[Variable | Transform, ...]
 
 
-class _Parser:
-    def __init__(self, text: str, columns: Sequence[Hashable], reserved: Sequence[Hashable] = ()) -> None:
-        self.text, self.reserved = text, list(reserved)
+class _Reader:
+    """Gives each variable a stand-in, such as v0, so that formulaic's own rules on names and calls never apply."""
+
+    def __init__(self, columns: Sequence[Hashable]) -> None:
         self.columns = {str(column): column for column in columns}
-        self.tokens = [(match.lastindex, match[match.lastindex or 0]) for match in _TOKEN.finditer(text)]
+        self.stand_ins: dict[Variable | Transform, str] = {}
 
-    def accept(self, text: str) -> bool:
-        if self.tokens and self.tokens[0][0] != 1 and self.tokens[0][1] == text:
-            del self.tokens[0]
-            return True
-        return False
-
-    def require(self, text: str) -> None:
-        if not self.accept(text):
-            raise self.error()
-
-    def error(self) -> InputError:
-        where = f"at {self.tokens[0][1]!r}" if self.tokens else "where it ends"
-        return InputError(f"Cannot read the formula {self.text!r} {where}. {_HELP}")
-
-    def column(self) -> Hashable:
-        if not self.tokens or self.tokens[0][0] == 3 or self.tokens[1:2] == [(3, "(")]:
-            raise self.error()
-        name = self.tokens.pop(0)[1]
+    def column(self, written: str) -> Hashable:
+        name = written.strip("`")
         if name not in self.columns:
             raise InputError(f"The formula names {name!r}, but the columns are {listed(self.columns, 30)}.")
         return self.columns[name]
 
-    def items(self) -> list[Hashable]:
-        self.require("cbind")
-        self.require("(")
-        items = [self.column()]
-        while self.accept(","):
-            items.append(self.column())
-        self.require(")")
-        self.require("~")
-        return items
+    def stand_in(self, variable: Variable | Transform) -> str:
+        return self.stand_ins.setdefault(variable, f"v{len(self.stand_ins)}")
 
-    def right_side(self) -> list[Term]:
-        terms = self.sum()
-        if self.tokens:
-            raise self.error()
-        distinct: dict[frozenset[Variable], Term] = {}
-        for term in terms:
-            distinct.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
-        return sorted(distinct.values(), key=len)
+    def variable(self, word: str) -> Variable | Transform:
+        if re.fullmatch(NAME, word):
+            return Variable(self.column(word))
+        if factor := _FACTOR.fullmatch(word):
+            return Variable(self.column(factor[1]), as_categories=True)
+        return read_call(word, self.column)
 
-    def sum(self) -> list[Term]:
-        terms = self.product()
-        while self.accept("+"):
-            terms += self.product()
-        return terms
+    def translate(self, word: str, before: list[str], items: Sequence[Hashable]) -> str:
+        if word in ("+", "-", "*", ":", "(", ")"):
+            return word
+        if word == "^":
+            if not before or not before[-1].endswith(")"):
+                raise FormulaError(
+                    "^ crosses the terms of a sum, as in (a + b)^2. For a power, write I(a^2)."
+                )
+            return word
+        if before[-1:] == ["^"]:
+            if not re.fullmatch("[1-9]", word) or len(self.stand_ins) ** int(word) > MOST_PRODUCTS:
+                raise FormulaError("^ needs a small whole number after it.")
+            return word
+        if (word == "1" and "-" in before) or (word == "0" and word not in self.columns):
+            raise FormulaError("the intercept is always there. Leave out the 0 or 1.")
+        if word == "1":
+            return _NO_TERMS
+        if word == ".":
+            others = [
+                self.stand_in(Variable(column)) for column in self.columns.values() if column not in items
+            ]
+            return f"({' + '.join(others)})" if others else _NO_TERMS
+        if not re.match(NAME, word):
+            raise FormulaError(f"{word} is not one of its operators.")
+        return self.stand_in(self.variable(word))
 
-    def product(self) -> list[Term]:
-        terms = self.interaction()
-        while self.accept("*"):
-            others = self.interaction()
-            terms = terms + others + [left + right for left in terms for right in others]
-        return terms
+    def terms(self, text: str, items: Sequence[Hashable]) -> list[Term]:
+        from formulaic.errors import FormulaicError
+        from formulaic.parser import DefaultFormulaParser
 
-    def interaction(self) -> list[Term]:
-        terms = self.atom()
-        while self.accept(":"):
-            others = self.atom()
-            terms = [left + right for left in terms for right in others]
-        return terms
+        translated: list[str] = []
+        try:
+            for word in _words(text):
+                translated.append(self.translate(word, translated, items))
+            source = " ".join(translated)
+            expanded = DefaultFormulaParser(include_intercept=False).get_terms(source)
+        except FormulaicError:
+            raise FormulaError("an operator or a bracket is missing or misplaced.") from None
+        terms = sorted(([factor.expr for factor in term.factors] for term in expanded), key=len)
+        # R reads income - tax as income alone, which is never what was meant.
+        mentions = Counter(re.findall(r"v\d+", source) + [stand_in for term in terms for stand_in in term])
+        if "-" in translated and 1 in mentions.values():
+            raise FormulaError("- takes out a term that is not there. For a difference, write I(a - b).")
+        variables = {stand_in: variable for variable, stand_in in self.stand_ins.items()}
+        return [tuple(variables[stand_in] for stand_in in term) for term in terms]
 
-    def atom(self) -> list[Term]:
-        if self.accept("1"):
-            return []
-        if self.accept("."):
-            return [(Variable(column),) for column in self.columns.values() if column not in self.reserved]
-        if self.accept("("):
-            terms = self.sum()
-        elif self.tokens[1:2] == [(3, "(")] and any(self.accept(name) for name in _AS_CATEGORIES):
-            self.require("(")
-            terms = [(Variable(self.column(), as_categories=True),)]
-        else:
-            return [(Variable(self.column()),)]
-        self.require(")")
-        return terms
+
+def _words(text: str) -> list[str]:
+    """Names, whole calls, operators and brackets, as they are written."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    # Between backticks anything goes, as it does not for formulaic, so a quoted name travels as its number.
+    parts = re.split("(`[^`]*`)", text)
+    if stray := re.search(r"[^\w\s.,=()+\-*/^:]", "".join(parts[::2])):
+        raise FormulaError(
+            f"{stray[0]} has no meaning in it. Compute what it cannot express as a column first."
+        )
+    masked = "".join(f"`{place}`" if place % 2 else part for place, part in enumerate(parts))
+    if not masked.strip() or re.search(r"(?<![\w.])\(\s*\)", masked):
+        raise FormulaError("a term is missing. Write 1 for no covariates.")
+    words = []
+    for token in tokenize(re.sub(r"(?<=[\w.])\s+\(", "(", masked)):
+        is_quoted = token.kind is token.Kind.NAME and re.fullmatch("[0-9]+", token.token)
+        word = f"`{token.token}`" if is_quoted else token.token
+        words.append(re.sub(r"`(\d+)`", lambda match: parts[int(match[1])], word))
+    return words
+
+
+def _read_right_side(
+    right: str, formula: str, columns: Sequence[Hashable], items: Sequence[Hashable]
+) -> list[Term]:
+    try:
+        return _Reader(columns).terms(right, list(items))
+    except FormulaError as error:
+        raise InputError(f"Cannot read the formula {formula!r}: {error} {_HELP}") from None
 
 
 def split_formula(formula: str, columns: Sequence[Hashable]) -> tuple[list[Hashable], str | None]:
     """The items of ``cbind(...) ~ ...``, and its right side where that names covariates."""
-    parser = _Parser(formula, columns)
-    items = parser.items()
-    parser.reserved = items
-    tilde = next(match for match in _TOKEN.finditer(formula) if match[3] == "~")
-    return items, formula[tilde.end() :].strip() if parser.right_side() else None
+    sides = _SIDES.fullmatch(formula)
+    if not sides:
+        raise InputError(f"Cannot read the formula {formula!r}: it must start with cbind(items) ~. {_HELP}")
+    items = list(map(_Reader(columns).column, re.findall(NAME, sides[1])))
+    return items, sides[2].strip() if _read_right_side(sides[2], formula, columns, items) else None
 
 
 def read_terms(
@@ -122,5 +148,5 @@ def read_terms(
     if isinstance(covariates, str):
         if covariates in columns:
             return [(Variable(covariates),)]
-        return _Parser(covariates.strip().removeprefix("~"), columns, items).right_side()
+        return _read_right_side(covariates.strip().removeprefix("~"), covariates, columns, items)
     return [] if covariates is None else [(Variable(column),) for column in dict.fromkeys(covariates)]
