@@ -3,9 +3,16 @@
 import sys
 import warnings
 
+from pybia.messages import first_setting
+
 
 class InputError(ValueError):
     """The data, a file or a setting cannot be used. The message names the cause and the cure."""
+
+    @property
+    def setting(self) -> str | None:
+        """The name of the argument that the error is about, if there is one."""
+        return first_setting(str(self))
 
 
 class DegenerateFitError(ValueError):

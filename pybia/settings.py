@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.messages import setting
+
+
+def _subject(name: str) -> str:
+    """A setting's name, unless it is already a phrase around one."""
+    return setting(name) if name.isidentifier() else name
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise InputError(_subject(name) + f" must be a whole number of at least {least}, not {value!r}.")
 
 
 def check_number(name: str, value: Any, low: float, high: float = np.inf, *, above: bool = False) -> None:
@@ -21,12 +27,12 @@ def check_number(name: str, value: Any, low: float, high: float = np.inf, *, abo
         bounds = f"{'above' if above else 'at least'} {low:g}" + (
             f" and at most {high:g}" if high < np.inf else ""
         )
-        raise InputError(f"{name} must be a number {bounds}, not {value!r}.")
+        raise InputError(_subject(name) + f" must be a number {bounds}, not {value!r}.")
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise InputError(_subject(name) + f" must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def as_generator(random_state: Any) -> np.random.Generator:
@@ -37,5 +43,6 @@ def as_generator(random_state: Any) -> np.random.Generator:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):
         raise InputError(
-            f"random_state must be None, a non-negative whole number or a NumPy generator, not {random_state!r}."
+            setting("random_state")
+            + f" must be None, a non-negative whole number or a NumPy generator, not {random_state!r}."
         ) from None

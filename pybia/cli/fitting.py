@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from pybia.cli.reading import Input, read_links
-from pybia.cli.results import as_record, as_text, beside_rows, describe_input, print_json
+from pybia.cli.results import as_record, as_text, beside_rows, describe_input, print_json, summary_with_flags
 from pybia.cli.roles import read_rows
 from pybia.cli.saved import check_in_r
+from pybia.cli.wording import with_flags
 from pybia.errors import InputError
 from pybia.init import AdaptiveBIA
 from pybia.models.gaussian.estimator import GaussianMixture
@@ -16,9 +17,9 @@ from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.saving import pack_model
 from pybia.storage.archive import write_archive
-from pybia.storage.writing import explaining_failure, refuse_overwrite, write_csv
-from pybia.workflows.report import write_report
-from pybia.workflows.selection import Selection, select
+from pybia.storage.writing import atomic_path, explaining_failure, refuse_overwrite, write_csv
+from pybia.workflows.report import report_page
+from pybia.workflows.selection import MESSAGE_COLUMNS, Selection, select
 
 ESTIMATORS = {"gmm": GaussianMixture, "lca": LatentClassAnalysis, "sbm": StochasticBlockModel}
 OUTPUTS = ("assignments.csv", "model.pybia", "report.html")
@@ -72,6 +73,8 @@ def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
         sample_weight=found.weights,
         n_jobs=args.jobs,
     )
+    for name in MESSAGE_COLUMNS:
+        selection.table_[name] = selection.table_[name].map(with_flags, na_action="ignore").astype(object)
     return selection.best_, selection
 
 
@@ -103,4 +106,6 @@ def _write(
 ) -> None:
     write_csv(beside_rows(found, model.assignments()), outputs[0])
     write_archive(pack_model(model) | {"reading": found.reading}, outputs[1])
-    write_report(model, outputs[2], selection=selection, notes=notes)
+    with atomic_path(outputs[2]) as temporary:
+        page = report_page(model, summary_with_flags(model), selection, notes)
+        temporary.write_text(page, encoding="utf-8")

@@ -18,6 +18,7 @@ from pybia.models.estimator import fitted_of
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.readers.notes import count, listing
 from pybia.report.sections import FIGURES, WIDTH
+from pybia.report.summary import Summary
 from pybia.workflows.selection import Selection
 
 
@@ -60,14 +61,18 @@ def wrapped(lines: list[str]) -> str:
 def as_text(model: Any, selection: Selection | None, notes: list[str]) -> str:
     parts = [wrapped(notes)]
     if selection is not None:
-        title, _, table = repr(selection).partition("\n")
-        parts.append(f"{wrapped([with_flags(title)])}\n{table}")
+        title, _, table = with_flags(repr(selection)).partition("\n")
+        parts.append(f"{wrapped([title])}\n{table}")
     fitted = fitted_of(model)
     structure = f"{model.covariance_type}, " if hasattr(model, "covariance_type") else ""
     objective = FIGURES[fitted.model.objective_name].lower()
     parts.append(f"Result: {structure}G = {model.n_components}, {objective} {fitted.objective:.2f}")
+    return "\n\n".join([*parts, str(summary_with_flags(model))])
+
+
+def summary_with_flags(model: Any) -> Summary:
     summary = model.summary()
-    return "\n\n".join([*parts, str(replace(summary, notes=list(map(with_flags, summary.notes))))])
+    return replace(summary, notes=list(map(with_flags, summary.notes)))
 
 
 def as_record(args: Namespace, found: Input, model: Any, selection: Selection | None) -> dict[str, Any]:

@@ -19,10 +19,11 @@ from pybia.cli.reading import (
     read_links,
 )
 from pybia.cli.results import beside_rows, describe_input, print_json, wrapped
-from pybia.cli.wording import tell
+from pybia.cli.wording import tell, with_flags
 from pybia.errors import InputError
 from pybia.models.estimator import fitted_of
 from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.inputs.codes import ALREADY_TOLD
 from pybia.models.inputs.table import has_names
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.saving import unpack_model
@@ -43,7 +44,8 @@ def run_predict(args: Namespace) -> int:
         write_csv(table, args.out)
     if args.json:
         rows = assignments.reset_index(names="id").to_dict("records")
-        print_json({"n_components": model.n_components, "assignments": rows, "notes": found.notes.sentences})
+        notes = list(map(with_flags, found.notes.sentences))
+        print_json({"n_components": model.n_components, "assignments": rows, "notes": notes})
     elif args.out is None:
         # As bytes, so that it is the file that --out writes, whatever the console's encoding.
         defused(table).to_csv(sys.stdout.buffer, index=False, encoding="utf-8", lineterminator="\r\n")
@@ -66,7 +68,7 @@ def check_in_r(model: Any, found: Input, notes: list[str], as_json: bool) -> int
         fit = {"n_components": model.n_components, "loglik": model.loglik_}
         print_json({"passed": check.passed, **fit, "table": table, "notes": notes})
     else:
-        print(f"{wrapped(notes)}\n\n{check}")
+        print(f"{wrapped(notes)}\n\n{with_flags(str(check))}")
     return 0 if check.passed else 1
 
 
@@ -120,8 +122,9 @@ def _new_rows(args: Namespace, model: Any, id_column: str | None, remembered: di
     for name, column in zip(needed, columns, strict=True):
         codes[column] = codes.get(column, []) + remembered.get(name, [])
     frame = clean_rows(table, columns, id_column, codes).set_axis(pd.Index(needed), axis="columns")
-    for name, categories in [pair for own in (*data.parts, data.design) for pair in own.factors]:
+    for name, categories in data.factors:
         frame[name] = _as_the_model_spells(frame[name], categories, table.notes)
+    frame.attrs[ALREADY_TOLD] = True
     return Input(frame, table.written, np.ones(len(frame), dtype=bool), table.notes)
 
 

@@ -11,6 +11,7 @@ from pybia.engine.search import Search
 from pybia.engine.starts import random_partitions
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
+from pybia.messages import setting
 from pybia.settings import check_count, check_number
 
 LAST_GAP = 0.01  # the power only approaches 1, so plain EM takes over this close to it
@@ -55,8 +56,10 @@ class Annealing(Strategy):
         stages = math.ceil(math.log(LAST_GAP / gap, max(self.r, 1e-300))) if gap > LAST_GAP else 0
         if stages * self.s >= search.max_iter:
             raise InputError(
-                f"This annealing schedule takes {stages * self.s:,} iterations, and max_iter is "
-                f"{search.max_iter:,}. Raise max_iter, or lower r or s."
+                f"This annealing schedule takes {stages * self.s:,} iterations, and "
+                + setting("max_iter")
+                + f" is "
+                f"{search.max_iter:,}. Raise " + setting("max_iter") + ", or lower r or s."
             )
         batch = search.draw(random_partitions, self.n_starts, "annealed partition")
         for stage in range(stages):

@@ -13,6 +13,7 @@ from pybia.engine.search import Search
 from pybia.engine.starts import random_partitions
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
+from pybia.messages import setting
 from pybia.settings import check_choice, check_count, check_number
 
 MOST_KEPT_SHARES = 10_000_000
@@ -98,7 +99,9 @@ class BIA(Strategy):
         own = [search.draw(random_partitions, self.n_starts, "random partition")] if self.n_starts else []
         pools = [(search, join(own + [search.start(start[None], "given") for start in starts]))]
         for settings in self.models if self.n_starts else ():
-            check_count("n_components in models", settings.get("n_components", groups), least=groups)
+            check_count(
+                "n_components in " + setting("models"), settings.get("n_components", groups), least=groups
+            )
             other = search.branch(search.problem.variant(**settings))
             origin = f"random partition ({', '.join(map(str, settings.values()))})"
             pools.append((other, other.draw(random_partitions, self.n_starts, origin)))

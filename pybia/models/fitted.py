@@ -11,6 +11,7 @@ from pybia.engine.evidence import SearchReport
 from pybia.errors import InputError
 from pybia.inference.criteria import fit_criteria
 from pybia.inference.rivals import rival_table
+from pybia.messages import setting
 from pybia.report.grouping import Grouping
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents
@@ -115,7 +116,13 @@ class Fitted(ABC):
         return [*self.model.notes(self.data), *self.model.cautions(self.data, self.fit)]
 
     def convergence_notes(self) -> list[str]:
-        note = f"EM had not converged after max_iter={self.model.max_iter} iterations. Raise max_iter."
+        note = (
+            "EM had not converged after "
+            + setting("max_iter", self.model.max_iter)
+            + " iterations. Raise "
+            + setting("max_iter")
+            + "."
+        )
         return [] if self.converged else [note]
 
     def criteria(self) -> Record:

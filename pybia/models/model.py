@@ -13,6 +13,7 @@ from pybia.engine.problem import Parameters, Problem
 from pybia.engine.search import Search
 from pybia.errors import DegenerateFitError, InputError
 from pybia.limits import require_memory
+from pybia.messages import either, setting
 from pybia.runtime import one_thread, progress_bar
 from pybia.settings import check_count, check_number
 
@@ -86,7 +87,10 @@ class Model(ABC):
         rows = max(int(np.count_nonzero(row_map.weights)), int(row_map.weights.sum()))
         if self.n_components > rows:
             raise InputError(
-                f"n_components={self.n_components} exceeds n_samples={rows}. Ask for fewer components."
+                setting("n_components", self.n_components)
+                + " exceeds "
+                + either(f"n_samples={rows}", f"the {rows} rows or nodes")
+                + ". Ask for fewer components."
             )
         problem = self.problem(data)
         require_memory(
@@ -106,7 +110,7 @@ class Model(ABC):
         counts = Counter(fates)
         return (
             f"No sound fit with {self.n_components} components: of {len(fates)} candidates, "
-            f"{counts['collapsed']} collapsed and {counts['spurious']} were spurious. {self.what_to_try}"
+            f"{counts['collapsed']} collapsed and {counts['spurious']} were spurious. " + self.what_to_try
         )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from pybia.engine.evidence import SearchReport
 from pybia.engine.ledger import Averaging
 from pybia.errors import InputError
+from pybia.messages import plain
 from pybia.models.custom.block import NOT_SAVED
 from pybia.models.custom.estimator import CustomMixture
 from pybia.models.estimator import Estimator, adopt, fitted_of, unpack_fits
@@ -84,7 +85,7 @@ def pack_model(model: Estimator) -> Record:
         "version": version,
         "family": name,
         "settings": {key: pack_setting(value) for key, value in settings.items()},
-        "data": data | {"notes": list(fitted.data.notes)},
+        "data": data | {"notes": list(map(plain, fitted.data.notes))},
         "optima": optima,
         "chosen": fitted.rank,
         "totals": totals and {"n_observations": totals[0], "logliks": list(totals[1])},

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pybia.messages import either, setting
 from pybia.models.fitted import Fitted
 from pybia.report.sections import FIGURES, Section, as_cells, count, headed, number, plural
 from pybia.report.summary import Contents, Summary
@@ -119,6 +120,7 @@ def _search_notes(fitted: Fitted) -> list[str]:
     if report.times_reached <= 1 and len(fitted.fit.shares) > 1:
         notes.append(
             "The best optimum was reached by only one start, so a better one may exist. Search harder with "
-            "init=pybia.init.AdaptiveBIA(effort=4), or --effort 4 on the command line."
+            + either("init=pybia.init.AdaptiveBIA(effort=4)", setting("effort", 4))
+            + "."
         )
     return notes

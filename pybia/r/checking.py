@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.matching import one_hot, relabel
 from pybia.errors import DegenerateFitError, InputError
+from pybia.messages import joined
 from pybia.models.estimator import fit_checked, last_fit
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
@@ -62,7 +63,7 @@ class Crosscheck:
         shown["passed"] = self.table_["passed"].map({True: "yes", False: "NO"})
         table = pd.DataFrame(shown).rename_axis([None, None]).to_string(na_rep="")
         verdict = "Passed: R confirms this fit." if self.passed else "FAILED: R does not confirm this fit."
-        return "\n".join([table, *self.notes, verdict])
+        return joined([table, *self.notes, verdict], "\n")
 
 
 def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
@@ -162,7 +163,7 @@ class _Inquiry:
         try:
             fit_checked(copy, last_fit(self.model).data)
         except (DegenerateFitError, InputError) as error:  # a loaded model may lack its strategy
-            self.notes.append(f"pybia's fit was not timed. {error}")
+            self.notes.append("pybia's fit was not timed. " + str(error))
             return np.nan
         return time.perf_counter() - began
 
@@ -172,7 +173,7 @@ class _Inquiry:
         except RUnavailableError:
             raise
         except RError as error:
-            self.notes.append(f"{question} gave no answer. {error}")
+            self.notes.append(f"{question} gave no answer. " + str(error))
             return None
 
 

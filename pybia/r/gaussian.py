@@ -12,6 +12,7 @@ from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
 from pybia.limits import require_memory
+from pybia.messages import setting
 from pybia.models.gaussian.data import check_measurements
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.models.inputs.table import as_variables
@@ -149,7 +150,7 @@ def repeated_rows(weights: np.ndarray) -> np.ndarray:
     if (weights % 1).any():
         raise InputError(
             "mclust and poLCA take no weights, so rows are repeated for them, which needs whole numbers. "
-            "Fit without sample_weight, or round it."
+            "Fit without " + setting("sample_weight") + ", or round it."
         )
     require_memory(1000 * weights.sum(), f"Repeating rows {weights.sum():,.0f} times", "Use smaller weights.")
     return np.repeat(np.arange(len(weights)), weights.astype(int))

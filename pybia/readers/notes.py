@@ -1,11 +1,11 @@
 """The record of what a reader did to a file, and the wording that its messages share."""
 
-import shlex
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pybia.errors import DataWarning
+from pybia.messages import joined
 
 LONGEST_QUOTE = 60
 
@@ -27,13 +27,7 @@ class Notes:
     def warn(self) -> None:
         """Raise the alerts as one warning, attributed to the caller of the public reader."""
         if self.alerts:
-            warnings.warn(" ".join(self.alerts), DataWarning, stacklevel=3)
-
-
-def option(name: str, value: str | int) -> str:
-    """Spell a setting for Python and for the command line: ``decimal="," (--decimal ,)``."""
-    literal = f'"{value}"' if isinstance(value, str) else value
-    return f"{name}={literal} (--{name.replace('_', '-')} {shlex.quote(str(value))})"
+            warnings.warn(joined(self.alerts), DataWarning, stacklevel=3)
 
 
 def quote(value: object) -> str:

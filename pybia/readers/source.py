@@ -8,7 +8,8 @@ from pathlib import Path
 from types import ModuleType
 
 from pybia.errors import InputError
-from pybia.readers.notes import listing, option, quote
+from pybia.messages import setting
+from pybia.readers.notes import listing, quote
 
 # Only formats whose first bytes do not give them away. Many a ".xls" export is really tab-separated text.
 FORMAT_BY_SUFFIX = {".dta": "Stata", ".rda": "R", ".rdata": "R", ".rds": "R", ".graphml": "GraphML"}
@@ -69,8 +70,7 @@ def explaining_damage(file: Path, file_format: str) -> Iterator[None]:
 def refuse_unused(file: Path, file_format: str, **settings: object) -> None:
     for name, value in settings.items():
         if value is not None:
-            flag = name.replace("_", "-")
-            raise InputError(f"{name} (--{flag}) does not apply to {file.name}, which is {file_format} data.")
+            raise InputError(setting(name) + f" does not apply to {file.name}, which is {file_format} data.")
 
 
 def choose_sheet(file: Path, names: list[str], sheet: str | int) -> str:
@@ -90,6 +90,6 @@ def only_table(file: Path, names: list[str]) -> str:
     if len(names) > 1:
         raise InputError(
             f"{file.name} holds several tables: {listing(names, 20)}. "
-            f"Choose one, as in {option('sheet', names[0])}."
+            "Choose one, as in " + setting("sheet", names[0]) + "."
         )
     return names[0]

@@ -6,7 +6,8 @@ from collections.abc import Container, Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from pybia.readers.notes import option, quote
+from pybia.messages import either, setting
+from pybia.readers.notes import quote
 
 CODE = re.compile(r"-[7-9]|-?(9+[6-9]|66+|77+|88+|99+\.9+)")
 NINES = re.compile(r"-?[9.]+")
@@ -84,14 +85,19 @@ def code_warning(name: Hashable, numbers: np.ndarray, explained: Container[float
     """The sentence on a column's codes, other than those that the file has ``explained`` with a label."""
     codes = [code for code in find_codes(numbers) if float(code) not in explained]
     if len(codes) > 1:
-        joined = ",".join(codes)
+        both = ",".join(codes)
         return (
             f"Kept {', '.join(codes[:-1])} and {codes[-1]} in {quote(name)} as numbers. If they are codes, set "
-            f"missing=[{joined}] (--missing {joined})."
+            + either(f"missing=[{both}]", setting("missing", both))
+            + "."
         )
     if codes:
         code = codes[0]
-        return f"Kept {code} in {quote(name)} as a number. If it is a code, set missing={code} (--missing {code})."
+        return (
+            f"Kept {code} in {quote(name)} as a number. If it is a code, set "
+            + either(f"missing={code}", setting("missing", code))
+            + "."
+        )
     return None
 
 
@@ -102,7 +108,8 @@ def bookkeeping_warnings(frame: pd.DataFrame) -> Iterator[str]:
         if what := _bookkeeping(name, frame[name].dropna().to_numpy(dtype=float), is_nameless):
             yield (
                 f"Kept {quote(name)} as numbers, but it looks like {what}. Unless it is a measurement, set "
-                f"{option('exclude', name)}."
+                + setting("exclude", name)
+                + "."
             )
 
 

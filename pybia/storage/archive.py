@@ -13,6 +13,7 @@ import numpy as np
 from pybia._version import __version__
 from pybia.errors import InputError
 from pybia.limits import require_memory
+from pybia.messages import either, setting
 from pybia.readers.source import locate
 from pybia.storage.writing import atomic_path, explaining_failure
 
@@ -83,7 +84,11 @@ def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _not_a_model(path: str | os.PathLike[str]) -> InputError:
-    return InputError(f"{path} is not a saved model. Give a file written by pybia.save or by --out.")
+    return InputError(
+        f"{path} is not a saved model. Give a file written by pybia.save"
+        + either("", " or by " + setting("out"))
+        + "."
+    )
 
 
 @contextmanager

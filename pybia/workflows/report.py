@@ -10,6 +10,7 @@ from pybia.models.estimator import Estimator, fitted_of
 from pybia.models.plots import plots_of
 from pybia.report.page import render_page
 from pybia.report.sections import Section, as_cells
+from pybia.report.summary import Summary
 from pybia.storage.writing import atomic_path
 
 MODELS_SHOWN = 12
@@ -44,16 +45,20 @@ def write_report(
             "write_report(selection.best_, path, selection=selection)."
         )
     with atomic_path(path) as temporary:
-        fitted = fitted_of(model)
-        # One group has no classification and no search to speak of.
-        plots = [
-            own for own in plots_of(fitted).values() if own.topic == "model" or len(fitted.fit.shares) > 1
-        ]
-        more = []
-        if selection is not None:
-            more, plots = _ranking(selection), [*plots, selection._plot(selection.criterion)]
         given = [notes] if isinstance(notes, str) else list(notes)
-        temporary.write_text(render_page(model.summary(), more, plots, given, title), encoding="utf-8")
+        temporary.write_text(report_page(model, model.summary(), selection, given, title), encoding="utf-8")
+
+
+def report_page(
+    model: Estimator, summary: Summary, selection: Any, notes: list[str], title: str | None = None
+) -> str:
+    fitted = fitted_of(model)
+    # One group has no classification and no search to speak of.
+    plots = [own for own in plots_of(fitted).values() if own.topic == "model" or len(fitted.fit.shares) > 1]
+    more = []
+    if selection is not None:
+        more, plots = _ranking(selection), [*plots, selection._plot(selection.criterion)]
+    return render_page(summary, more, plots, notes, title)
 
 
 def _ranking(selection: Any) -> list[Section]:

@@ -21,6 +21,7 @@ from pybia.inference.criteria import PENALTIES, doubt, fit_criteria
 from pybia.init.adaptive import AdaptiveBIA
 from pybia.init.choice import as_strategy
 from pybia.init.strategy import Given
+from pybia.messages import either, joined, setting
 from pybia.models.estimator import Estimator, adopt, fitted_of, last_fit, model_of, warn_about
 from pybia.models.mixture.estimator import Mixture
 from pybia.models.model import Model
@@ -31,6 +32,8 @@ from pybia.settings import as_generator, check_choice, check_count
 
 MOST_SIZES = 200
 MODELS_SHOWN = 10
+MESSAGE_COLUMNS = ("caution", "reason")
+TABLE = either("table_", setting("json"))
 
 
 @dataclass
@@ -117,11 +120,11 @@ class Selection:
         title = f"Models by {name} first"
         title += f" ({MODELS_SHOWN} of {total} shown)." if len(ranking) > MODELS_SHOWN else "."
         if len(ranking) < total:
-            title += f" {total - len(ranking)} could not be fitted; table_ gives the reasons."
+            title += f" {total - len(ranking)} could not be fitted; " + TABLE + " gives the reasons."
         if unsound := sum(not self._entries[place].cell.eligible for place in ranking.index):
             title += f" Ranked last, with too few rows for their parameters: {unsound}."
         if unseen := ranking["caution"].iloc[MODELS_SHOWN:].notna().sum():
-            title += f" table_ gives cautions on {unseen} of those not shown."
+            title += " " + TABLE + f" gives cautions on {unseen} of those not shown."
         hidden = ["reason", "caution", "search", "sabic", "caic", "aic", "icl", "converged"]
         shown = [column for column in ranking if column not in hidden or column == self.criterion]
         table = ranking[shown].head(MODELS_SHOWN).round(3)
@@ -133,7 +136,7 @@ class Selection:
     def __repr__(self) -> str:
         title, table, cautions = self._leaders()
         notes = [textwrap.fill(caution, WIDTH, subsequent_indent="    ") for caution in cautions]
-        return "\n".join([title, table.to_string(index=False, na_rep=""), *notes])
+        return joined([title, table.to_string(index=False, na_rep=""), *notes], "\n")
 
     def _repr_html_(self) -> str:
         title, table, cautions = self._leaders()
@@ -198,7 +201,14 @@ def select(
     warn_about(fitted_of(selection.best_))
     _warn_if_passed_over(selection, entries)
     if not selection.table_["converged"].all() and selection.best_.converged_:
-        warn("Some models had not converged; see the column 'converged'. Raise max_iter.", ConvergenceWarning)
+        warn(
+            "Some models had not converged; "
+            + either("see the column 'converged'", setting("json") + " shows which")
+            + ". Raise "
+            + setting("max_iter")
+            + ".",
+            ConvergenceWarning,
+        )
     return selection
 
 
@@ -224,7 +234,7 @@ def _grid_of(estimator: Estimator, n_components: Any, covariance_type: Any) -> l
     settings = [{"n_components": size} for size in sorted(set(map(int, sizes)))]
     if "covariance_type" not in (own := estimator.get_params()):
         if covariance_type is not None:
-            raise InputError("covariance_type is for Gaussian mixtures. Leave it out.")
+            raise InputError(setting("covariance_type") + " is for Gaussian mixtures. Leave it out.")
         return settings
     names = own["covariance_type"] if covariance_type is None else covariance_type
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
@@ -268,7 +278,7 @@ def _row(cell: Cell, data: Any) -> dict[str, Any]:
     )
     row["converged"], row["times_reached"] = standing(cell.ledger, cell.optima[0])
     row["search"] = "full" if cell.thorough else "brief"
-    return row | {"caution": " ".join(model.cautions(data, fit)) or None}
+    return row | {"caution": joined(model.cautions(data, fit))}
 
 
 def _conclude(entries: list[Entry], criterion: str) -> Selection:
@@ -276,15 +286,12 @@ def _conclude(entries: list[Entry], criterion: str) -> Selection:
     fitted = next((row for row in rows if "reason" not in row), None)
     if fitted is None:
         error = InputError if entries[0].cell.refusal else DegenerateFitError
-        raise error(f"None of the models could be fitted. {rows[0]['reason']}")
-    types = {
-        "n_parameters": "Int64",
-        "times_reached": "Int64",
-        "converged": "boolean",
-        "caution": object,
-        "reason": object,
-    }
-    selection = Selection(entries, pd.DataFrame(rows, columns=[*fitted, "reason"]).astype(types), criterion)
+        raise error("None of the models could be fitted. " + rows[0]["reason"])
+    types = {"n_parameters": "Int64", "times_reached": "Int64", "converged": "boolean"}
+    table = pd.DataFrame(rows, columns=[*fitted, "reason"]).astype(types)
+    for name in MESSAGE_COLUMNS:  # as objects, since a column of text would forget their settings
+        table[name] = pd.Series([row.get(name) or np.nan for row in rows], dtype=object)
+    selection = Selection(entries, table, criterion)
     # The search's figures and the estimator's differ by rounding, and the winner's are seen side by side.
     for name, value in fitted_of(selection.best_).criteria().items():
         selection.table_.at[selection._winner, name] = value

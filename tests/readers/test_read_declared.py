@@ -1,6 +1,7 @@
 """What SPSS, Stata and Parquet files say about their columns."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import pyreadstat
 import pytest
 from pandas.testing import assert_frame_equal
 
-from pybia import DataWarning, LatentClassAnalysis, read_table
+from pybia import DataWarning, GaussianMixture, LatentClassAnalysis, read_table
+from pybia.init import Random
 from pybia.models.inputs.codes import coded_as_in_fit
 
 ANCHORS = {1: "Low", 3: "Middle", 5: "High"}
@@ -91,6 +93,18 @@ def test_a_model_predicts_on_a_file_that_lacks_an_answer(tmp_path, command):
 def test_new_rows_take_the_coding_of_the_fit(tmp_path, values, labels, known, expected):
     frame = read_table(spss(tmp_path / "a.sav", {"q": values}, {"q": labels}))
     assert coded_as_in_fit(frame, {"q": known and pd.Index(known)})["q"].tolist() == expected
+
+
+@pytest.mark.parametrize("model", [LatentClassAnalysis, GaussianMixture])
+def test_a_model_fitted_on_codes_predicts_on_labels(tmp_path, model):
+    codes = pd.DataFrame(np.random.default_rng(0).integers(1, 6, (200, 4)), columns=list("abcd"))
+    labelled = read_table(spss(tmp_path / "a.sav", codes, dict.fromkeys("abcd", ANCHORS)))
+    assert "Middle" in set(labelled["a"])
+    settings = {"covariance_type": "EII"} if model is GaussianMixture else {}
+    fitted = model(2, covariates="factor(d)", init=Random(1), random_state=0, **settings)
+    with warnings.catch_warnings(action="ignore"):  # noise may well separate
+        fitted.fit(codes)
+    np.testing.assert_allclose(fitted.predict_proba(labelled), fitted.predict_proba(codes))
 
 
 def test_a_code_that_the_fit_took_for_a_gap_stays_one(tmp_path):

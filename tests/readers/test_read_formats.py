@@ -34,7 +34,7 @@ def test_an_excel_table_is_found_among_notes_and_titles(tmp_path):
 
 def test_one_of_several_sheets_must_be_chosen(tmp_path):
     path = workbook(tmp_path / "a.xlsx", One=[["a", "b"], [1, 2]], Two=[["a", "b"], [3, 4]])
-    with pytest.raises(InputError, match=r"several tables.*--sheet One"):
+    with pytest.raises(InputError, match=r"several tables.*sheet=.One"):
         read_table(path)
     with pytest.raises(InputError, match="no sheet '0'"):
         read_table(path, sheet=0)
@@ -43,7 +43,7 @@ def test_one_of_several_sheets_must_be_chosen(tmp_path):
 
 def test_text_with_decimal_commas_does_not_rescale_true_excel_numbers(tmp_path):
     path = workbook(tmp_path / "a.xlsx", Data=[["a", "b"], [1.234, "1,5"], [2.345, "2,5"]])
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="decimal"):
         read_table(path)
     assert read_table(path, decimal=",").to_dict("list") == {"a": [1.234, 2.345], "b": [1.5, 2.5]}
 

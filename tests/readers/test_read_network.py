@@ -80,7 +80,7 @@ def test_direction_follows_the_column_names(saved):
 
 def test_repeated_edges_count_once(saved):
     path = saved("a b\nb a\na b\n")
-    with pytest.warns(DataWarning, match=r"2 repeats.*--directed"):
+    with pytest.warns(DataWarning, match=r"2 repeats.*directed=True"):
         assert links(read_network(path)) == both_ways(("a", "b"))
     with pytest.warns(DataWarning, match="1 repeat of"):
         assert read_network(path, directed=True).n_links == 2
@@ -113,9 +113,9 @@ def test_an_asymmetric_table_is_directed_from_rows_to_columns(saved):
 @pytest.mark.parametrize(
     ("content", "message", "setting", "n_links"),
     [
-        ("boss,clerk\na,b\nb,c\n", "--header-row 1", {"header_row": 1}, 2),
-        ("0 1 2\n1 0 3\n2 3 0\n", "--layout adjacency", {"layout": "adjacency"}, 3),
-        ("year,i,j,kind\n1999,1,2,x\n2001,2,3,y\n", "--columns", {"columns": ["i", "j"]}, 2),
+        ("boss,clerk\na,b\nb,c\n", "header_row=1", {"header_row": 1}, 2),
+        ("0 1 2\n1 0 3\n2 3 0\n", 'layout="adjacency"', {"layout": "adjacency"}, 3),
+        ("year,i,j,kind\n1999,1,2,x\n2001,2,3,y\n", "weight in columns", {"columns": ["i", "j"]}, 2),
     ],
 )
 @pytest.mark.filterwarnings("ignore::pybia.DataWarning")

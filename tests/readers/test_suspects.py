@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import pybia
 from pybia import DataWarning, read_table
 from pybia.cli.arguments import parse
 from pybia.cli.roles import read_rows
@@ -58,14 +59,40 @@ def test_a_frame_draws_the_warning_of_its_file(tmp_path, dtype):
     frame.to_csv(tmp_path / "a.csv", index=False)
     with pytest.warns(DataWarning, match="Kept -999 in 'x'") as caught:
         read_table(tmp_path / "a.csv")
-    (note,) = code_notes(frame)
+    (note,) = code_notes(frame, frame.columns)
     assert note.startswith(str(caught[0].message))
-    assert code_notes(frame[:4]) == code_notes(frame.astype("category")) == []
+    assert code_notes(frame[:4], ["x"]) == code_notes(frame.astype("category"), ["x"]) == []
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda frame: pybia.GaussianMixture(1).fit(frame),
+        lambda frame: pybia.LatentClassAnalysis(1).fit(frame),
+        lambda frame: pybia.LatentClassAnalysis(1, covariates=["x"]).fit(frame),
+        lambda frame: pybia.mclust(frame, G=1),
+        lambda frame: pybia.polca("cbind(x, y, z) ~ 1", frame, nclass=1),
+    ],
+)
+def test_a_fit_warns_of_codes_once(fit):
+    frame = pd.DataFrame(np.random.default_rng(0).integers(2, 6, (60, 3)), columns=list("xyz"))
+    frame.loc[:4, "x"] = -999
+    with pytest.warns(DataWarning) as caught:
+        fit(frame)
+    assert sum("Kept -999 in 'x' as a number" in str(each.message) for each in caught) == 1
+
+
+def test_codes_outside_the_fit_draw_no_warning(recwarn):
+    frame = pd.DataFrame(np.random.default_rng(0).integers(2, 6, (60, 3)), columns=list("xyz"))
+    frame.loc[:4, "x"] = -999
+    pybia.LatentClassAnalysis(1, items=["y", "z"]).fit(frame)
+    pybia.GaussianMixture(1).fit(frame, sample_weight=frame["x"] > 0)
+    assert not recwarn
 
 
 def test_the_command_line_tells_of_codes_once(tmp_path, command):
     pd.DataFrame({"x": [*ITEM, -99, -98]}).to_csv(tmp_path / "a.csv", index=False)
-    assert code_notes(read_rows(parse(["gmm", str(tmp_path / "a.csv")])).data) == []
+    assert code_notes(read_rows(parse(["gmm", str(tmp_path / "a.csv")])).data, ["x"]) == []
     messages = command("gmm", tmp_path / "a.csv", "-G", 1)[2]
     assert (
         messages.count("Kept -99 and -98 in 'x' as numbers. If they are codes, set --missing -99,-98.") == 1

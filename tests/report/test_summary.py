@@ -80,7 +80,7 @@ def test_an_optimum_reached_once_comes_with_advice():
     lonely = words(GaussianMixture(2, init=init.Random(1), random_state=0).fit(data))
     assert "reached by only one start" in lonely
     assert "init=pybia.init.AdaptiveBIA(effort=4)" in lonely
-    assert "--effort 4" in lonely
+    assert "AdaptiveBIA(effort=4)" in lonely
     for n_components in (1, 2):
         assert "only one start" not in words(GaussianMixture(n_components, random_state=0).fit(data))
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pybia.errors import InputError
 from pybia.limits import require_memory
+from pybia.messages import setting, with_flag
 from pybia.models.fitted import Record
 from pybia.models.gaussian.data import Measurements, check_measurements
 from pybia.models.gaussian.fit import GaussianFit
@@ -37,7 +38,9 @@ class GaussianBlock(Block):
     values_to_see = 2
     what_to_try = (
         "A component shrank onto too few rows, or onto tied values. Try fewer components or a structure that "
-        "shares its covariance (EEE, EEI, or E for one variable); min_variance_ratio=0 admits spurious fits."
+        "shares its covariance (EEE, EEI, or E for one variable); "
+        + setting("min_variance_ratio", 0)
+        + " admits spurious fits."
     )
 
     def __post_init__(self) -> None:
@@ -118,5 +121,7 @@ def _require_full_rank(columns: Measurements, n_components: int) -> None:
     if columns.dependent_column is not None:
         raise InputError(
             f"Column {listed([columns.names[columns.dependent_column]])} is a linear function of the columns "
-            "before it, so a full covariance is singular. Leave it out, or use a diagonal structure."
+            "before it, so a full covariance is singular. Leave it out"
+            + with_flag("exclude")
+            + ", or use a diagonal structure."
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import with_flag
 from pybia.models.inputs.table import listed
 from pybia.models.mixture.numbers import LARGEST_VALUE, Numbers, numeric_values
 
@@ -27,7 +28,11 @@ class Measurements(Numbers):
     def require_variation(self) -> None:
         if self.constant_columns.any():
             names = listed(self.names[self.constant_columns])
-            raise InputError(f"Column {names} is constant, so it has no variance. Leave it out.")
+            raise InputError(
+                f"Column {names} is constant, so it has no variance. Leave it out"
+                + with_flag("exclude")
+                + "."
+            )
 
     def notes(self) -> list[str]:
         n, d = self.values.shape
@@ -35,7 +40,9 @@ class Measurements(Numbers):
             return []
         return [
             f"Column {listed([self.names[self.dependent_column]])} is a linear function of the columns before it, "
-            "as a total is. It counts them twice, and no full covariance can be fitted. Leave it out."
+            "as a total is. It counts them twice, and no full covariance can be fitted. Leave it out"
+            + with_flag("exclude")
+            + "."
         ]
 
     @cached_property
@@ -62,6 +69,10 @@ def check_measurements(frame: pd.DataFrame, weights: np.ndarray) -> Measurements
         for earlier in seen.setdefault(key, []):
             if np.array_equal(used[:, earlier], used[:, column]):
                 copy, original = (listed([frame.columns[each]]) for each in (column, earlier))
-                raise InputError(f"Column {copy} duplicates column {original}. Leave one of them out.")
+                raise InputError(
+                    f"Column {copy} duplicates column {original}. Leave one of them out"
+                    + with_flag("exclude")
+                    + "."
+                )
         seen[key].append(column)
     return Measurements(frame.columns, values)

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.messages import setting
 
 NAMES = ("EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV")
 UNIVARIATE_NAMES = ("E", "V")
@@ -63,5 +64,5 @@ def structure_for(name: str, d: int) -> Structure:
         )
     if letters not in NAMES + UNIVARIATE_NAMES:
         known = ", ".join([*NAMES, *UNIVARIATE_NAMES, *SCIKIT_LEARN_NAMES])
-        raise InputError(f"Unknown covariance_type {name!r}. Choose one of {known}.")
+        raise InputError("Unknown " + setting("covariance_type") + f" {name!r}. Choose one of {known}.")
     return Structure(letters[0], "I", "I") if d == 1 else Structure(*letters)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import with_flag
 from pybia.models.inputs.table import listed
 
 
@@ -47,6 +48,8 @@ def encode(column: pd.Series, categories: pd.Index, checked: np.ndarray | bool =
     if -1 in known and (unknown := (codes < 0) & (found >= 0) & checked).any():
         raise InputError(
             f"Column {listed([column.name])} has the value {listed(column[unknown].iloc[:1])}, which the model "
-            f"never saw; it knows {listed(categories)}. Correct the value, or set it to missing."
+            f"never saw; it knows {listed(categories)}. Correct the value, or set it to missing"
+            + with_flag("missing")
+            + "."
         )
     return codes

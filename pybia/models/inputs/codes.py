@@ -1,6 +1,6 @@
 """Codes in a data frame: those that may mean missing, and those that a file gave labels."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,13 @@ from pybia.readers.tables.coding import spell
 ALREADY_TOLD = "codes_pointed_out"  # in ``attrs``, where the reader's own warnings are shown beside the fit's
 
 
-def code_notes(frame: pd.DataFrame) -> list[str]:
-    """The warning of `read_table`, for each numeric column that seems to hold missing-value codes."""
+def code_notes(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
+    """The warning of `read_table`, for each of these columns that seems to hold missing-value codes."""
     if frame.attrs.get(ALREADY_TOLD):
         return []
-    warnings = (code_warning(name, _numbers(column)) for name, column in frame.items())
+    warnings = (code_warning(name, _numbers(frame[name])) for name in names)
     return [
-        f"{warning} That is for files; in memory, replace codes by NaN." for warning in warnings if warning
+        warning + " That is for files; in memory, replace codes by NaN." for warning in warnings if warning
     ]
 
 

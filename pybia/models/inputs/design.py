@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import with_flag
 from pybia.models.inputs.categories import encode, find_categories
 from pybia.models.inputs.formula import Term, Variable
 from pybia.models.inputs.table import listed, require_columns
@@ -116,7 +117,9 @@ def _numbers(column: pd.Series) -> np.ndarray:
         ) from None
     if np.isinf(values).any():
         raise InputError(
-            f"Covariate {listed([column.name])} has an infinite value. Correct it or set it to missing."
+            f"Covariate {listed([column.name])} has an infinite value. Correct it or set it to missing"
+            + with_flag("missing")
+            + "."
         )
     return values
 

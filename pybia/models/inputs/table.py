@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from pybia.errors import InputError
+from pybia.messages import setting
 
 
 def is_lazy(X: Any) -> bool:
@@ -146,7 +147,8 @@ def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
         return np.ones(len(index))
     if isinstance(sample_weight, str):
         raise InputError(
-            f"sample_weight takes the weights themselves: pass data[{sample_weight!r}], and leave that column out."
+            setting("sample_weight")
+            + f" takes the weights themselves: pass data[{sample_weight!r}], and leave that column out."
         )
     if isinstance(sample_weight, pd.Series):
         refuse_reordered("sample_weight", sample_weight, index)
@@ -154,16 +156,17 @@ def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
     try:
         weights = np.array(np.asarray(sample_weight), dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"sample_weight must hold numbers ({error}).") from None
+        raise InputError(setting("sample_weight") + f" must hold numbers ({error}).") from None
     if weights.shape != (len(index),):
         raise InputError(
-            f"sample_weight has shape {weights.shape}; give one weight for each of the {len(index)} rows."
+            setting("sample_weight")
+            + f" has shape {weights.shape}; give one weight for each of the {len(index)} rows."
         )
     bad = ~(np.isfinite(weights) & (weights >= 0))
     if bad.any():
         raise InputError(
             f"The weight of row {listed(index[bad][:1])} is {weights[bad][0]:g}. Weights count rows, "
-            "so sample_weight must be finite and not negative."
+            "so " + setting("sample_weight") + " must be finite and not negative."
         )
     if not weights.any():
         raise InputError("Every sample weight is zero, which leaves no rows to fit.")

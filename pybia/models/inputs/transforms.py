@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import with_flag
 from pybia.models.inputs.bases import BASES, Basis
 from pybia.models.inputs.table import listed
 from pybia.storage.labels import pack_label, unpack_label
@@ -145,7 +146,7 @@ class Transform:
         return InputError(
             f"The covariate term {self.name!r} is undefined or infinite in row {listed([index[first]])}, where "
             f"{' and '.join(values)}{f', and in {others:,} more' if others else ''}. Change the term, correct "
-            "the value, or set it to missing."
+            "the value, or set it to missing" + with_flag("missing") + "."
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import either, setting, with_flag
 from pybia.models.inputs.categories import encode, find_categories
 from pybia.models.inputs.table import listed, require_columns
 from pybia.models.mixture.data import Columns
@@ -91,10 +92,14 @@ def item_categories(column: pd.Series, n_observations: float) -> pd.Index:
     """The item's categories, unless it looks like something other than an item."""
     categories, name = find_categories(column), listed([column.name])
     if not len(categories):
-        raise InputError(f"Column {name} has no answers at all. Leave it out.")
+        raise InputError(f"Column {name} has no answers at all. Leave it out" + with_flag("exclude") + ".")
     numeric = all(isinstance(value, int | float) for value in categories)
     if numeric and any(value in (np.inf, -np.inf) for value in categories):
-        raise InputError(f"Column {name} has an infinite value (inf). Correct it or set it to missing.")
+        raise InputError(
+            f"Column {name} has an infinite value (inf). Correct it or set it to missing"
+            + with_flag("missing")
+            + "."
+        )
     if isinstance(column.dtype, pd.CategoricalDtype):
         most = MOST_DECLARED_CATEGORIES
     elif numeric:
@@ -106,10 +111,24 @@ def item_categories(column: pd.Series, n_observations: float) -> pd.Index:
     else:
         most = MOST_TEXT_CATEGORIES
     if len(categories) > min(most, max(7, 0.8 * n_observations)):
+        other_roles = (
+            "name it in "
+            + setting("id_column")
+            + ", "
+            + setting("sample_weight")
+            + " or "
+            + setting("covariates")
+        )
         raise InputError(
             f"Column {name} has {len(categories):,} different values in {len(column):,} rows, so it looks like an "
-            "ID or a continuous measurement, not an item. Leave it out, use it as a covariate, or group its values. "
-            'If it is an item, declare it with astype("category").'
+            "ID or a continuous measurement, not an item. Leave it out"
+            + with_flag("exclude")
+            + ", "
+            + either("use it as a covariate", other_roles)
+            + ", or group its values. "
+            "If it is an item, "
+            + either('declare it with astype("category")', "name it in " + setting("categorical"))
+            + "."
         )
     return categories
 

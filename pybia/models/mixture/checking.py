@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import either, setting
+from pybia.models.inputs.codes import code_notes
 from pybia.models.inputs.design import Design, learn_design
 from pybia.models.inputs.formula import read_terms
 from pybia.models.inputs.table import as_frame, check_weights, listed, require_columns
@@ -42,8 +44,12 @@ def share_columns(
         else:
             owned.append(pd.Index(names, tupleize_cols=False))
         if not len(owned[-1]):
-            cure = "Name them with items=[...]" if block.noun == "items" else "Name fewer covariates"
-            raise InputError(f"No columns are left to serve as {block.noun}. {cure}.")
+            cure = (
+                "Name them " + either("with " + setting("items") + "=[...]", "in " + setting("columns"))
+                if block.noun == "items"
+                else "Name fewer covariates"
+            )
+            raise InputError(f"No columns are left to serve as {block.noun}. " + cure + ".")
     return owned, terms, explanatory
 
 
@@ -67,7 +73,9 @@ def check_table(X: Any, sample_weight: Any, blocks: Sequence[Block], covariates:
         raise InputError("No row has both an answer and all its covariates, so there is nothing to fit.")
     checked = [block.check(table, weights) for block, table in zip(blocks, tables, strict=True)]
     notes += [note for _, own in checked for note in own]
-    design = learn_design(terms, frame if used.all() else frame[used])
+    rows = frame if used.all() else frame[used]
+    notes += code_notes(rows, [*(name for names in owned for name in names), *explanatory])
+    design = learn_design(terms, rows)
     parts = tuple(part for part, _ in checked)
     return MixtureData(
         parts, design, design.matrix(frame, used), weights, frame.columns, frame.index, (*notes,)
@@ -93,11 +101,17 @@ def weight_notes(weights: np.ndarray) -> list[str]:
     cure = (
         ""
         if abs(total - rows) < 0.01 * rows
-        else (" Rescale them to the sample size: sample_weight=w / w[w > 0].mean().")
+        else " Rescale them to the sample size"
+        + either(
+            ": sample_weight=w / w[w > 0].mean().",
+            ", so that those in " + setting("sample_weight") + " average 1.",
+        )
     )
     return [
         f"The weights of {rows:,} rows sum to {total:,.10g} and are not whole numbers, so they look like sampling "
-        f"weights. Weights count as frequencies, so that sum is the n in BIC and in standard errors.{cure} The "
+        "weights. Weights count as frequencies, so that sum is the n in BIC and in standard errors."
+        + cure
+        + " The "
         "estimates hold, but the errors and tests do not allow for a survey's design."
     ]
 

@@ -105,6 +105,11 @@ class MixtureData:
     def measured(self) -> list[Hashable]:
         return [name for part in self.parts for name in part.names]
 
+    @property
+    def factors(self) -> list[tuple[Hashable, pd.Index]]:
+        """Each column that a block or the design reads as categories, with its levels."""
+        return [*(pair for part in self.parts for pair in part.factors), *self.design.factors]
+
     def rows(self, frame: pd.DataFrame | None = None) -> tuple[list[np.ndarray], np.ndarray]:
         """Each block's values and the design matrix, of new rows or of these."""
         if frame is None:

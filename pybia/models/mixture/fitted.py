@@ -1,5 +1,6 @@
 """A fitted mixture, whatever its blocks."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.models.fitted import Fitted, Record
+from pybia.models.inputs.codes import coded_as_in_fit
 from pybia.models.inputs.table import check_weights, like_training
 from pybia.models.mixture.block import View
 from pybia.models.mixture.data import MixtureData, informative
@@ -56,8 +58,11 @@ class FittedMixture(Fitted):
         return self._labels_and_loglik[1] if self.totals is None else self.totals[1][self.rank]
 
     def frame(self, X: Any) -> pd.DataFrame:
-        """New rows under the training columns."""
-        return like_training(X, self.data.columns, self.model.name)
+        """New rows under the training columns, with labelled ones coded as in the fit."""
+        data = self.data
+        known: dict[Hashable, pd.Index | None] = dict.fromkeys([*data.measured, *data.design.columns])
+        known.update(data.factors)
+        return coded_as_in_fit(like_training(X, data.columns, self.model.name), known)
 
     def posterior(self, X: Any = None) -> tuple[np.ndarray, pd.Index]:
         frame = None if X is None else self.frame(X)

@@ -40,7 +40,7 @@ def sample_partitions(
         f"The fit used all {n_rows:,} rows, but the model holds a sample of {len(sample.frame):,}, on which "
         "its tables of rows and its plots rest. predict(data) classifies all rows, lazily."
     )
-    return replace(data, notes=(note, *(f"In that sample: {each}" for each in data.notes))), partitions
+    return replace(data, notes=(note, *("In that sample: " + each for each in data.notes))), partitions
 
 
 def search_partitions(

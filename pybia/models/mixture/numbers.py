@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import either, setting, with_flag
 from pybia.models.inputs.table import listed, require_columns
 from pybia.models.mixture.data import Columns
 
@@ -42,10 +43,18 @@ def _unusable_value(frame: pd.DataFrame, values: np.ndarray, subject: str) -> In
     rows = np.flatnonzero(bad[:, column])
     what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
     if np.isnan(values[rows[0], column]):
-        what, cure = "missing (NaN)", f"{subject} needs complete rows: drop or impute them"
+        what, cure = (
+            "missing (NaN)",
+            f"{subject} needs complete rows: "
+            + either("drop or impute them", "use " + setting("drop_incomplete")),
+        )
     return InputError(
         f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
-        f"row {listed([frame.index[rows[0]]])}. {cure}, or leave the column out."
+        f"row {listed([frame.index[rows[0]]])}. "
+        + cure
+        + ", or leave the column out"
+        + with_flag("exclude")
+        + "."
     )
 
 
@@ -53,7 +62,9 @@ def _require_numbers(column: pd.Series, subject: str) -> None:
     name = listed([column.name])
     if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
         raise InputError(
-            f"Column {name} has type {column.dtype}, not real numbers. Convert it or leave it out."
+            f"Column {name} has type {column.dtype}, not real numbers. Convert it or leave it out"
+            + with_flag("exclude")
+            + "."
         )
     present = column.dropna().astype(object)
     text = present[[isinstance(value, str | bytes) for value in present]]
@@ -61,5 +72,9 @@ def _require_numbers(column: pd.Series, subject: str) -> None:
         words = text[pd.to_numeric(text, errors="coerce").isna()]
         raise InputError(
             f"Column {name} holds text, such as {listed((words if len(words) else text).iloc[:1])}. {subject} "
-            "needs numbers: convert the column or leave it out. For categories, use latent classes."
+            "needs numbers: convert the column or leave it out"
+            + with_flag("exclude")
+            + ". For categories, use "
+            + either("latent classes", "pybia lca")
+            + "."
         )

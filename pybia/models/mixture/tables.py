@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pybia.errors import InputError
+from pybia.messages import either
 from pybia.models.mixture.block import View
 from pybia.models.mixture.data import MixtureData
 from pybia.models.mixture.errors import analytic_errors, default_method
@@ -44,12 +45,16 @@ def _errors(
         contents.notes.append("Standard errors and goodness of fit need every row, and are left out.")
         return None
     if not contents.affords(max(len(data.distinct.weights), 10 * size) * size**2):
-        contents.notes.append("Standard errors take long at this size; model.standard_errors() gives them.")
+        contents.notes.append(
+            "Standard errors take long at this size"
+            + either("; model.standard_errors() gives them", ", and are left out")
+            + "."
+        )
         return None
     try:
         errors = contents.tables["standard_errors"] = analytic_errors(model, data, fit, 0.95)
     except InputError as refusal:
-        contents.notes.append(f"Standard errors are left out. {refusal}")
+        contents.notes.append("Standard errors are left out. " + str(refusal))
         return None
     contents.tables["sizes"].insert(1, "se", errors["se"].to_numpy()[: len(fit.shares)])
     undetermined = (errors["se"].isna() & ~errors.get("boundary", np.False_)).sum()

@@ -9,6 +9,7 @@ from scipy import sparse
 from pybia.engine.row_map import RowMap
 from pybia.errors import InputError
 from pybia.limits import require_memory
+from pybia.messages import setting
 from pybia.readers.networks import links
 
 
@@ -34,7 +35,7 @@ def check_network(graph: Any, *, directed: bool | None, binarize: bool) -> Netwo
         adjacency = sparse.csr_array(sparse.triu(adjacency, 1) + sparse.tril(adjacency, -1))
     adjacency.eliminate_zeros()
     if not binarize:
-        cure = "The model has no weights: set binarize=True (--binarize) to count it as one link."
+        cure = "The model has no weights: set " + setting("binarize", True) + " to count it as one link."
         _refuse(adjacency, nodes, adjacency.data != 1, cure)
     adjacency.data[:] = 1.0
     one_way = sparse.coo_array(adjacency > adjacency.T)
@@ -43,7 +44,9 @@ def check_network(graph: Any, *, directed: bool | None, binarize: bool) -> Netwo
     if one_way.nnz and not directed:
         raise InputError(
             f"The network is declared undirected, but it is not symmetric: {nodes[one_way.row[0]]} links to "
-            f"{nodes[one_way.col[0]]} and not back. Set directed=True (--directed), or symmetrise the matrix."
+            f"{nodes[one_way.col[0]]} and not back. Set "
+            + setting("directed", True)
+            + ", or symmetrise the matrix."
         )
     return Network(adjacency, nodes, directed, tuple(notes))
 
@@ -96,4 +99,4 @@ def _refuse(adjacency: sparse.csr_array, nodes: pd.Index, bad: np.ndarray, cure:
         entry = int(bad.argmax())
         source = nodes[np.searchsorted(adjacency.indptr, entry, side="right") - 1]
         value = "NaN" if np.isnan(adjacency.data[entry]) else f"{adjacency.data[entry]:g}"
-        raise InputError(f"The link from {source} to {nodes[adjacency.indices[entry]]} is {value}. {cure}")
+        raise InputError(f"The link from {source} to {nodes[adjacency.indices[entry]]} is {value}. " + cure)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pybia.engine.problem import Parameters
 from pybia.errors import InputError
+from pybia.messages import setting
 from pybia.models.model import Model
 from pybia.models.network.data import Network, check_network
 from pybia.models.network.problem import BlockFit, BlockProblem, Priors
@@ -30,11 +31,11 @@ class BlockModel(Model):
                 f"link_prior must be a pair of Beta parameters, such as (1, 1), not {self.link_prior!r}."
             )
         for value in self.link_prior:
-            check_number("Each of link_prior", value, 0, above=True)
+            check_number("Each of " + setting("link_prior"), value, 0, above=True)
 
     def check(self, X: Any, sample_weight: Any) -> Network:
         if sample_weight is not None:
-            raise InputError("A block model takes no weights. Leave sample_weight out.")
+            raise InputError("A block model takes no weights. Leave " + setting("sample_weight") + " out.")
         return check_network(X, directed=self.directed, binarize=self.binarize)
 
     def problem(self, data: Network) -> BlockProblem:

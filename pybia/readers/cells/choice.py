@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 from pybia.errors import InputError
+from pybia.messages import setting
 from pybia.readers.cells.columns import likeness
 from pybia.readers.cells.missing import as_list
 from pybia.readers.notes import Notes, listing, quote
@@ -30,7 +31,7 @@ def unique_names(names: list[str], notes: Notes) -> list[str]:
     return result
 
 
-def find_column(wanted: object, names: list[str], setting: str) -> str:
+def find_column(wanted: object, names: list[str], asker: str) -> str:
     """Match a name exactly or, where only one column fits, regardless of letter case."""
     if wanted in names:
         return str(wanted)
@@ -41,7 +42,7 @@ def find_column(wanted: object, names: list[str], setting: str) -> str:
     close = alike or difflib.get_close_matches(str(wanted), names, n=1)
     hint = f"Did you mean {quote(close[0])}? " if close else ""
     raise InputError(
-        f"{setting} names {quote(wanted)}, but there is no such column. {hint}"
+        asker + f" names {quote(wanted)}, but there is no such column. {hint}"
         f"The columns are {listing(names, 30)}."
     )
 
@@ -49,9 +50,11 @@ def find_column(wanted: object, names: list[str], setting: str) -> str:
 def choose_columns(
     names: list[str], columns: Names | None, exclude: Names | None, id_column: str | None
 ) -> list[str]:
-    wanted = [find_column(name, names, "columns (--columns)") for name in as_list(columns)]
-    unwanted = {find_column(name, names, "exclude (--exclude)") for name in as_list(exclude)} | {id_column}
+    wanted = [find_column(name, names, setting("columns")) for name in as_list(columns)]
+    unwanted = {find_column(name, names, setting("exclude")) for name in as_list(exclude)} | {id_column}
     chosen = dict.fromkeys(name for name in (names if columns is None else wanted) if name not in unwanted)
     if not chosen:
-        raise InputError("No column is left. Check columns (--columns), exclude (--exclude) and the ID.")
+        raise InputError(
+            "No column is left. Check " + setting("columns") + ", " + setting("exclude") + " and the ID."
+        )
     return list(chosen)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pybia.messages import setting
 from pybia.readers.cells.grid import SEPARATOR, Grid, tidy
 from pybia.readers.cells.missing import MissingValues
 from pybia.readers.cells.numerals import (
@@ -20,7 +21,7 @@ from pybia.readers.cells.numerals import (
     to_numbers,
     with_plain_signs,
 )
-from pybia.readers.notes import Notes, count, listing, option, quote
+from pybia.readers.notes import Notes, count, listing, quote
 from pybia.readers.suspects import code_warning
 
 LARGEST_EXACT_INTEGER = 2**53
@@ -135,11 +136,11 @@ def _point_out_non_numbers(column: Column, numerals: Numerals, decimal: str, not
         decimal = OTHER_MARK[decimal]
     culprit = next(text for text in column.texts if not NUMBER[decimal].fullmatch(text))
     cure = (
-        f"It does not fit {option('decimal', decimal)}."
+        "It does not fit " + setting("decimal", decimal) + "."
         if NUMBER[OTHER_MARK[decimal]].fullmatch(culprit)
-        else f"If it marks a gap, set {option('missing', culprit[:60])}."
+        else "If it marks a gap, set " + setting("missing", culprit[:60]) + "."
     )
-    notes.alert(f"Kept a column as text because {numerals.locate(culprit)} is not a number. {cure}")
+    notes.alert(f"Kept a column as text because {numerals.locate(culprit)} is not a number. " + cure)
 
 
 def likeness(text: str) -> str:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from pybia.errors import InputError
 from pybia.limits import require_memory
-from pybia.readers.notes import Notes, option
+from pybia.messages import setting
+from pybia.readers.notes import Notes
 from pybia.readers.source import explaining_damage
 
 BYTE_ORDER_MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
@@ -45,10 +46,12 @@ def read_text(file: Path, encoding: str | None, notes: Notes) -> str:
         text = _decode_western(file, content, error.start)
         notes.alert(
             "The file is not UTF-8, so Western European text was assumed. If letters look wrong, name "
-            f"the encoding, as in {option('encoding', 'cp1250')}."
+            "the encoding, as in " + setting("encoding", "cp1250") + "."
         )
     except (LookupError, UnicodeError):
-        raise InputError(f"Cannot use encoding {encoding!r}. Try {option('encoding', 'cp1252')}.") from None
+        raise InputError(
+            f"Cannot use encoding {encoding!r}. Try " + setting("encoding", "cp1252") + "."
+        ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -79,6 +82,8 @@ def _undecodable(file: Path, content: bytes, position: int, encoding: str) -> In
     line = len((content[:position] + b".").splitlines())
     return InputError(
         f"Line {line} of {file.name} is not {encoding} text (byte 0x{content[position]:02x}). Save the file "
-        f"as UTF-8, or name its encoding, as in {option('encoding', 'cp1252')}; others are cp1250 (Central "
+        "as UTF-8, or name its encoding, as in "
+        + setting("encoding", "cp1252")
+        + "; others are cp1250 (Central "
         "European), cp1251 (Cyrillic), gbk (Chinese), cp932 (Japanese) and cp949 (Korean)."
     )

@@ -9,8 +9,9 @@ from itertools import islice
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.messages import setting
 from pybia.readers.cells.grid import Grid, flatten, pad
-from pybia.readers.notes import Notes, count, option, quote
+from pybia.readers.notes import Notes, count, quote
 
 DELIMITERS = "\t;|,"  # in a tie the comma loses, as it may be a decimal mark
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -32,8 +33,9 @@ def split_text(text: str, delimiter: str | None, notes: Notes, *, is_network: bo
         delimiter = DELIMITER_NAMES.get(delimiter, delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n':
             raise InputError(
-                f'A delimiter is one character, "tab" or "space", as in {option("delimiter", ";")}; '
-                f"got {delimiter!r}."
+                'A delimiter is one character, "tab" or "space", as in '
+                + setting("delimiter", ";")
+                + f"; got {delimiter!r}."
             )
     if fence := CODE_FENCE.match(text):
         text = fence[1] + fence[2]
@@ -77,7 +79,11 @@ def _find_delimiter(text: str, is_network: bool) -> str:
     if best == "," and regularity[best] and DECIMAL_COMMA_COLUMN.fullmatch("\n".join(lines)):
         raise InputError(
             f"The lines under {quote(lines[0])} may be one column with decimal commas, or two columns under "
-            f"a title. Set {option('delimiter', ';')} for one, or {option('delimiter', ',')} for two."
+            "a title. Set "
+            + setting("delimiter", ";")
+            + " for one, or "
+            + setting("delimiter", ",")
+            + " for two."
         )
     spaced = _regularity([line.replace("\t", " ").strip() for line in lines], " ")
     # A single column of answers has spaces too, so outside networks they need numbers to vouch for them.
@@ -116,7 +122,7 @@ def _parse(text: str, delimiter: str) -> Grid:
         raise InputError(
             f"The quotation marks in the row at line {_first_broken_line(text, delimiter)} do not pair up, "
             f"or a cell is too long. Mend that line; or, if cells are not separated by {delimiter!r}, name "
-            f"the delimiter, as in {option('delimiter', 'tab')}."
+            "the delimiter, as in " + setting("delimiter", "tab") + "."
         ) from None
     cells, widths = map(np.concatenate, zip(*chunks, strict=True))
     return Grid(pad(cells, widths), np.cumsum(heights)[:-1], widths, delimiter)

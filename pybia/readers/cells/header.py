@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.messages import setting
 from pybia.readers.cells.grid import Grid, tidy
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS
 from pybia.readers.cells.numerals import NUMBER, is_number, to_numbers
-from pybia.readers.notes import Notes, count, listing, option, quote
+from pybia.readers.notes import Notes, count, listing, quote
 
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 50_000
@@ -45,14 +46,14 @@ def numeric_columns(cells: np.ndarray) -> np.ndarray:
 def trim(grid: Grid, header_row: int | None, notes: Notes) -> Grid:
     """Cut off the titles above the table and the footnotes below it."""
     if header_row is not None and (type(header_row) is bool or not str(header_row).isdecimal()):
-        raise InputError(f"header_row (--header-row) is a line number, or 0 for none; got {header_row!r}.")
+        raise InputError(setting("header_row") + f" is a line number, or 0 for none; got {header_row!r}.")
     if not len(grid):
         raise InputError("The file has no data.")
     if header_row:
         start = int(np.searchsorted(grid.lines, int(header_row)))
         if start == len(grid) or grid.lines[start] != int(header_row):
             raise InputError(
-                f"{option('header_row', header_row)} points to a blank line. Lines count from 1."
+                setting("header_row", header_row) + " points to a blank line. Lines count from 1."
             )
     else:
         start = _count_titles(grid, may_have_header=header_row is None)
@@ -176,7 +177,11 @@ def check_widths(body: Grid, width: int, notes: Notes) -> None:
         raise InputError(
             f"{body.place(row).capitalize()} has {body.widths[row]} cells where the table has "
             f"{count(width, 'column')}: {row_text(body.cells[row])}. Put quotation marks around a cell that "
-            f"contains {body.delimiter!r}, or set delimiter (--delimiter) or header_row (--header-row)."
+            f"contains {body.delimiter!r}, or set "
+            + setting("delimiter")
+            + " or "
+            + setting("header_row")
+            + "."
         )
     if len(short := np.flatnonzero(body.widths < width)):
         notes.alert(
@@ -230,7 +235,10 @@ def _counts_up(numbers: np.ndarray) -> bool:
 def ambiguous_header(grid: Grid) -> InputError:
     return InputError(
         f"Cannot tell whether {grid.place(0)}, {row_text(grid.cells[0])}, is a header or data. Set "
-        f"{option('header_row', int(grid.lines[0]))} for a header, or {option('header_row', 0)} for data."
+        + setting("header_row", int(grid.lines[0]))
+        + " for a header, or "
+        + setting("header_row", 0)
+        + " for data."
     )
 
 

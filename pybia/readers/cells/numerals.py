@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.messages import setting
 from pybia.readers.cells.grid import SEPARATOR
-from pybia.readers.notes import Notes, listing, option
+from pybia.readers.notes import Notes, listing
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -36,7 +37,9 @@ def is_number(text: str) -> bool:
 
 def check_decimal(decimal: str | None) -> None:
     if decimal not in (None, ".", ","):
-        raise InputError(f"Set {option('decimal', '.')} or {option('decimal', ',')}; got {decimal!r}.")
+        raise InputError(
+            "Set " + setting("decimal", ".") + " or " + setting("decimal", ",") + f"; got {decimal!r}."
+        )
 
 
 def to_numbers(texts: np.ndarray, decimal: str) -> np.ndarray:
@@ -78,16 +81,16 @@ def choose_decimal(columns: dict[str, Numerals], delimiter: str | None, notes: N
     """Find the file's decimal mark from the numbers that can be read only one way."""
     marked = {name: column for name, column in columns.items() if column.example is not None}
     witnesses = {column.marks: column for column in reversed(marked.values()) if len(column.marks) == 1}
-    settle = f"Set {option('decimal', ',')} or {option('decimal', '.')}"
+    settle = "Set " + setting("decimal", ",") + " or " + setting("decimal", ".")
     if len(witnesses) > 1:
         comma, point = (witnesses[mark].locate(witnesses[mark].example or "") for mark in ",.")
-        raise InputError(f"The file has both decimal commas, {comma}, and points, {point}. {settle}.")
+        raise InputError(f"The file has both decimal commas, {comma}, and points, {point}. " + settle + ".")
     decimal = next(iter(witnesses), ".")
     for column in marked.values():
         if len(column.marks) == 2 and _is_in_doubt(column, list(witnesses), delimiter):
             raise InputError(
                 f"Cannot tell whether {column.locate(column.example or '')} has a decimal mark or a "
-                f"separator between thousands. {settle} to name the decimal mark."
+                "separator between thousands. " + settle + " to name the decimal mark."
             )
     if decimal == ",":
         notes.add("Read commas as decimal marks.")

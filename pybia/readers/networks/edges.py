@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pybia.errors import InputError
+from pybia.messages import either, setting
 from pybia.readers.cells.choice import Names, find_column, unique_names
 from pybia.readers.cells.columns import as_labels, convert_columns, likeness
 from pybia.readers.cells.grid import Grid, tidy
@@ -23,7 +24,7 @@ from pybia.readers.cells.header import (
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS, MissingValues, as_list
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.links import Network
-from pybia.readers.notes import Notes, count, listing, option, quote
+from pybia.readers.notes import Notes, count, listing, quote
 
 SOURCE = re.compile(r"(source|src|from|sender|ego|origin)([ _.]?(node|id|name))*", re.IGNORECASE)
 TARGET = re.compile(r"(target|dst|dest|destination|to|receiver|alter)([ _.]?(node|id|name))*", re.IGNORECASE)
@@ -93,7 +94,7 @@ def _starts_with_names(grid: Grid) -> bool:
     if len(first) < 2:
         raise InputError(
             f"An edge list needs two columns, but {grid.place(0)} has only {row_text(first)}. If the nodes "
-            f"are separated by another character, name it, as in {option('delimiter', ':')}."
+            "are separated by another character, name it, as in " + setting("delimiter", ":") + "."
         )
     if named_ends(list(first)) or NUMBERED_PAIR.fullmatch(" ".join(first[:2])):
         return True
@@ -118,7 +119,7 @@ def _choose_columns(
     if len(used) > 2 and not headings[used[0]] and all(headings[at] for at in used[1:]):
         used = used[1:]  # row names
     if columns is not None:
-        chosen = [names.index(find_column(name, names, "columns (--columns)")) for name in as_list(columns)]
+        chosen = [names.index(find_column(name, names, setting("columns"))) for name in as_list(columns)]
     else:
         chosen = list(named_ends(headings) or used[:2])
         others = [at for at in used if at not in chosen]
@@ -128,7 +129,7 @@ def _choose_columns(
             if any(headings) and (len(others) > 1 or not numeric[others[0]] or _is_serial(body, chosen[0])):
                 raise InputError(
                     f"Cannot tell which of {listing(names[at] for at in used)} hold the ends of each edge. "
-                    "Name the source, the target and any weight in columns (--columns)."
+                    "Name the source, the target and any weight in " + setting("columns") + "."
                 )
             weights = others[:1] if numeric[others[0]] else []
         elif len(others) == 1 and not weights and others[0] > max(chosen):
@@ -136,7 +137,9 @@ def _choose_columns(
         chosen += weights[:1]
     if len(set(chosen)) != len(chosen) or len(chosen) not in (2, 3):
         raise InputError(
-            "An edge list needs two or three columns (--columns): source, target and any weight."
+            "An edge list needs two or three "
+            + either(setting("columns"), "names in " + setting("columns"))
+            + ": source, target and any weight."
         )
     if left_out := [names[at] for at in used if at not in chosen]:
         notes.alert(
@@ -165,7 +168,11 @@ def read_numbers(body: Grid, positions: dict[str, int], decimal: str | None, not
             row = next((at for at in filled if not is_number(values[at])), filled[0])
             raise InputError(
                 f"A link's value must be a number, but {body.place(row)} has {quote(values[row])} in the "
-                f"column {quote(name)}. Mend the cell, or check decimal (--decimal) and layout (--layout)."
+                f"column {quote(name)}. Mend the cell, or check "
+                + setting("decimal")
+                + " and "
+                + setting("layout")
+                + "."
             )
     return np.column_stack(list(columns.values())).astype(float)
 
@@ -207,7 +214,9 @@ def assemble(nodes: pd.Index, ends: np.ndarray, weights: np.ndarray, directed: b
         if (lowest < highest).any():
             sentence += " Where weights differ, the largest was kept."
         if (ends[first[edge], 0] != ends[:, 0]).any():
-            sentence += " Some run the other way: if direction matters, set directed=True (--directed)."
+            sentence += (
+                " Some run the other way: if direction matters, set " + setting("directed", True) + "."
+            )
         notes.alert(sentence)
     values = np.where(lowest < 0, lowest, highest)  # a negative weight must survive, to be refused
     rows, columns = np.divmod(keys, max(n_nodes, 1))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.messages import joined, setting
 from pybia.readers.cells.choice import Names
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import Grid
@@ -15,7 +16,7 @@ from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.adjacency import Square, find_square, read_adjacency
 from pybia.readers.networks.edges import assemble, named_ends, read_edges
 from pybia.readers.networks.links import Network
-from pybia.readers.notes import Notes, count, option
+from pybia.readers.notes import Notes, count
 from pybia.readers.source import explaining_damage, locate, refuse_unused
 from pybia.readers.tables.table import GRID_FORMATS, read_grid
 
@@ -89,7 +90,7 @@ def load_network(
 ) -> Network:
     """Do what `read_network` does, but add to ``notes`` and leave any warning to the caller."""
     if layout not in (None, *LAYOUTS):
-        raise InputError(f"Set {_either_layout()}; got {layout!r}.")
+        raise InputError("Set " + _either_layout() + f"; got {layout!r}.")
     file, file_format = locate(path)
     if file_format == "GraphML":
         refuse_unused(file, file_format, layout=layout, columns=columns, sheet=sheet, header_row=header_row)
@@ -110,7 +111,9 @@ def load_network(
     elif square is None:
         raise InputError(
             f"An adjacency table must be square, but this one has {count(len(grid), 'row')} and "
-            f"{count(int(grid.widths.max()), 'column')}. For an edge list, set {option('layout', 'edges')}."
+            f"{count(int(grid.widths.max()), 'column')}. For an edge list, set "
+            + setting("layout", "edges")
+            + "."
         )
     else:
         refuse_unused(file, "adjacency", columns=columns)
@@ -121,7 +124,7 @@ def load_network(
 
 
 def _either_layout() -> str:
-    return " or ".join(option("layout", layout) for layout in LAYOUTS)
+    return joined((setting("layout", layout) for layout in LAYOUTS), " or ")
 
 
 def _find_layout(grid: Grid, square: Square | None) -> str:
@@ -146,7 +149,7 @@ def _find_layout(grid: Grid, square: Square | None) -> str:
         if square.names_agree or (is_wide and (values == values.T).all()):
             return "adjacency"
         raise InputError(
-            f"This small table could be an edge list or an adjacency table. Set {_either_layout()}."
+            "This small table could be an edge list or an adjacency table. Set " + _either_layout() + "."
         )
     return "edges"
 

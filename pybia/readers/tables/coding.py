@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pybia.messages import setting
 from pybia.readers.cells.columns import as_answers, clean_numbers, encode, narrow
 from pybia.readers.cells.grid import SEPARATOR
 from pybia.readers.cells.missing import MissingValues
@@ -113,7 +114,8 @@ def _labelled_numbers(
         notes.alert(
             f"Kept {quote(name)} as numbers, including the labelled codes "
             f"{listing(f'{spell(code)} = {labels[code]}' for code in kept)}. If one marks a gap, name it in "
-            "missing (--missing)."
+            + setting("missing")
+            + "."
         )
     if warning := code_warning(name, values, explained=labels):
         notes.alert(warning)

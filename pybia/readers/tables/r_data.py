@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import setting
 from pybia.readers.notes import Notes, quote
 from pybia.readers.source import choose_sheet, explaining_damage, only_table
 from pybia.readers.tables.coding import Coding
@@ -76,7 +77,9 @@ class RValue:
             if not isinstance(text := convert_char(node, default_encoding=encoding), bytes):
                 return text
         raise InputError(
-            f"The text {text!r} is not in {self.encodings[0]}. Set encoding (--encoding), such as cp1252."
+            f"The text {text!r} is not in {self.encodings[0]}. Set "
+            + setting("encoding")
+            + ", such as cp1252."
         )
 
     @property

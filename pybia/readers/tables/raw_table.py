@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from pybia.messages import setting
 from pybia.readers.cells.choice import Names, choose_columns, find_column
 from pybia.readers.cells.columns import as_labels, convert_columns, narrow
 from pybia.readers.cells.grid import Grid, tidy
@@ -34,7 +35,7 @@ class RawTable:
         """The chosen columns' values, row for row with ``written``. What was done is added to ``notes``."""
         names, notes = list(self.written.columns), self.notes
         if id_column is not None:
-            id_column = find_column(id_column, names, "id_column (--id)")
+            id_column = find_column(id_column, names, setting("id_column"))
         index = self._index(id_column)
         if self.row_names not in (id_column, *as_list(columns), *as_list(exclude)):
             names = [name for name in names if name != self.row_names]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import either, plain
 from pybia.readers.cells.choice import Names, unique_names
 from pybia.readers.cells.decoding import read_text
 from pybia.readers.cells.delimited import split_text
@@ -85,7 +86,7 @@ def read_table(
     if columns is None:
         for warning in bookkeeping_warnings(frame):
             table.notes.alert(warning)
-    frame.attrs["notes"] = table.notes.sentences
+    frame.attrs["notes"] = list(map(plain, table.notes.sentences))
     table.notes.warn()
     return frame
 
@@ -103,7 +104,9 @@ def open_table(
     file, file_format = locate(path)
     notes = Notes()
     if file_format == "GraphML":
-        raise InputError(f"{file.name} is a network, not a table. Use pybia.read_network or pybia sbm.")
+        raise InputError(
+            f"{file.name} is a network, not a table. Use " + either("pybia.read_network", "pybia sbm") + "."
+        )
     if file_format in GRID_FORMATS:
         grid = read_grid(file, file_format, sheet, encoding, delimiter, decimal, header_row, notes)
         written, body, row_names = _split_grid(grid, header_row, missing, notes)
