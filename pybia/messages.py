@@ -1,8 +1,13 @@
-"""Messages that remember the settings they name, so that each interface can name them in its own words."""
+"""The wording that messages share. They remember their settings, for each interface to name in its own words."""
 
+import datetime
 import json
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+QUOTED_HEAD, QUOTED_TAIL = 60, 20
 
 
 class Setting(NamedTuple):
@@ -98,3 +103,26 @@ def for_command_line(text: str, spell: Callable[[Setting], str]) -> str:
         return spell(part) if isinstance(part, Setting) else part
 
     return "".join(map(words, _parts(text)))
+
+
+def quote(value: object) -> str:
+    """A user's text. A long one keeps its end, where the names of items often differ."""
+    text = str(value)
+    is_long = len(text) > QUOTED_HEAD + len("...") + QUOTED_TAIL
+    return repr(f"{text[:QUOTED_HEAD]}...{text[-QUOTED_TAIL:]}" if is_long else text)
+
+
+def listed(values: Iterable[Any], most: int = 8) -> str:
+    """Names or values. Numbers have no quotation marks, which tells 1 from '1'."""
+    items = list(values)
+    own = [value.item() if isinstance(value, np.generic) else value for value in items[:most]]
+    shown = ", ".join(
+        quote(value) if isinstance(value, str | datetime.date) else repr(value) for value in own
+    )
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def plural(amount: float, noun: str) -> str:
+    """A count of things, or a sum of their weights."""
+    ending = "" if amount == 1 else "es" if noun.endswith("s") else "s"
+    return f"{amount:,.{1 if amount % 1 else 0}f} {noun}{ending}"

@@ -11,11 +11,12 @@ import pandas as pd
 from pybia import datasets
 from pybia.cli.wording import tell
 from pybia.errors import InputError
+from pybia.messages import listed, plural
 from pybia.models.network.data import check_network
 from pybia.readers.cells.choice import find_column
 from pybia.readers.networks.links import Network
 from pybia.readers.networks.network import load_network
-from pybia.readers.notes import Notes, count, listing
+from pybia.readers.notes import Notes
 from pybia.readers.tables.raw_table import RawTable
 from pybia.readers.tables.table import open_table
 
@@ -100,9 +101,9 @@ def missing_codes(texts: list[str] | None, names: list[str], covered: list[str])
     """Codes by column. Those given without a column apply to the ``covered`` ones."""
     codes: dict[str, list[str]] = {}
     for text in texts or []:
-        column, _, listed = text.rpartition("=")
+        column, _, written = text.rpartition("=")
         for name in named_columns([column], names, "--missing") if column else covered:
-            codes.setdefault(name, []).extend(listed.split(","))
+            codes.setdefault(name, []).extend(written.split(","))
     return codes
 
 
@@ -119,12 +120,12 @@ def clean_rows(
 def complete_rows(frame: pd.DataFrame, notes: Notes) -> np.ndarray:
     gaps = frame.isna()
     kept = ~gaps.any(axis=1).to_numpy()
-    where = listing(frame.columns[gaps.any()])
+    where = listed(frame.columns[gaps.any()])
     if not kept.any():
         raise InputError(f"No row is complete: there are missing values in {where}.")
     if not kept.all():
         notes.alert(
-            f"Left out {count(int((~kept).sum()), 'row')} with missing values in {where}, starting at row "
+            f"Left out {plural(int((~kept).sum()), 'row')} with missing values in {where}, starting at row "
             f"{frame.index[kept.argmin()]}."
         )
     return kept

@@ -14,9 +14,9 @@ from pybia._version import __version__
 from pybia.cli.reading import Input
 from pybia.cli.roles import explain_left_out
 from pybia.cli.wording import with_flags
+from pybia.messages import listed, plural
 from pybia.models.estimator import fitted_of
 from pybia.models.network.estimator import StochasticBlockModel
-from pybia.readers.notes import count, listing
 from pybia.report.sections import FIGURES, WIDTH
 from pybia.report.summary import Summary
 from pybia.workflows.selection import Selection
@@ -39,16 +39,16 @@ def describe_input(source: str, found: Input, model: Any) -> list[str]:
     """What was used, what was left out and why, and what the reader did."""
     used = _used(found, model)
     if "n_nodes" in used:
-        lines = [f"Used {count(used['n_nodes'], 'node')} and {count(used['n_links'], 'link')} of {source}."]
+        lines = [f"Used {plural(used['n_nodes'], 'node')} and {plural(used['n_links'], 'link')} of {source}."]
     else:
         lines = [
-            f"Used {used['n_rows_used']:,} of the {count(used['n_rows'], 'row')} of {source}, and "
-            f"{count(len(used['columns']), 'column')}: {listing(used['columns'], 50)}."
+            f"Used {used['n_rows_used']:,} of the {plural(used['n_rows'], 'row')} of {source}, and "
+            f"{plural(len(used['columns']), 'column')}: {listed(used['columns'], 50)}."
         ]
         if used["covariates"]:
-            lines.append(f"Covariates: {listing(used['covariates'], 50)}.")
+            lines.append(f"Covariates: {listed(used['covariates'], 50)}.")
         if found.weights is not None and not found.weights.all():
-            lines.append(f"Left out {count(int((found.weights == 0).sum()), 'row')} of weight 0.")
+            lines.append(f"Left out {plural(int((found.weights == 0).sum()), 'row')} of weight 0.")
     return [*lines, *explain_left_out(found.left_out), *map(with_flags, found.notes.sentences)]
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
 from pybia.errors import InputError
+from pybia.messages import listed, quote
 from pybia.models.inputs.codes import ALREADY_TOLD
 from pybia.models.inputs.design import Design
 from pybia.models.inputs.formula import read_terms
 from pybia.readers.cells.choice import find_column
-from pybia.readers.notes import listing, quote
 from pybia.readers.suspects import ID_NAME, bookkeeping_warnings
 
 # <0.5, $12, 7 kg and 45% need mending, and must not just vanish. A date is no measurement.
@@ -72,7 +72,7 @@ def read_rows(args: Namespace) -> Input:
 
 def explain_left_out(left_out: dict[str, str]) -> list[str]:
     return [
-        f"Left out {listing([name for name in left_out if left_out[name] == reason], 30)}: {reason}."
+        f"Left out {listed([name for name in left_out if left_out[name] == reason], 30)}: {reason}."
         for reason in dict.fromkeys(left_out.values())
     ]
 

@@ -21,6 +21,7 @@ from pybia.cli.reading import (
 from pybia.cli.results import beside_rows, describe_input, print_json, wrapped
 from pybia.cli.wording import tell, with_flags
 from pybia.errors import InputError
+from pybia.messages import listed, plural, quote
 from pybia.models.estimator import fitted_of
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.inputs.codes import ALREADY_TOLD
@@ -29,7 +30,7 @@ from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.saving import unpack_model
 from pybia.readers.cells.choice import find_column
 from pybia.readers.cells.columns import likeness
-from pybia.readers.notes import Notes, count, listing, quote
+from pybia.readers.notes import Notes
 from pybia.storage.archive import blaming_damage, read_archive
 from pybia.storage.writing import defused, refuse_overwrite, write_csv
 
@@ -49,9 +50,7 @@ def run_predict(args: Namespace) -> int:
     elif args.out is None:
         # As bytes, so that it is the file that --out writes, whatever the console's encoding.
         defused(table).to_csv(sys.stdout.buffer, index=False, encoding="utf-8", lineterminator="\r\n")
-    what = (
-        "nodes" if isinstance(model, StochasticBlockModel) else f"rows by {listing(found.data.columns, 30)}"
-    )
+    what = "nodes" if isinstance(model, StochasticBlockModel) else f"rows by {listed(found.data.columns, 30)}"
     tell("note", f"Classified {len(assignments):,} of {len(table):,} {what}.")
     return 0
 
@@ -109,14 +108,14 @@ def _new_rows(args: Namespace, model: Any, id_column: str | None, remembered: di
         columns = [name for name in columns if name not in (id_column, table.row_names)]
         if len(columns) != len(needed):
             raise InputError(
-                f"The model takes {count(len(needed), 'column')}, not {len(columns)}. Name those that "
-                f"stand for {listing(needed, 30)} in --columns, in that order."
+                f"The model takes {plural(len(needed), 'column')}, not {len(columns)}. Name those that "
+                f"stand for {listed(needed, 30)} in --columns, in that order."
             )
     else:
         columns = [find_column(name, names, "The model") for name in needed]
     if len(set(columns) - {id_column}) < len(needed):
         raise InputError(
-            f"The model needs a column of its own, other than the ID, for each of {listing(needed)}."
+            f"The model needs a column of its own, other than the ID, for each of {listed(needed)}."
         )
     codes = missing_codes(args.missing, names, columns)
     for name, column in zip(needed, columns, strict=True):
@@ -139,7 +138,5 @@ def _as_the_model_spells(column: pd.Series, categories: pd.Index, notes: Notes) 
         return column
     changes = {value: known.get(key(value), value) for value in column.dropna().unique()}
     if respelt := [value for value, own in changes.items() if isinstance(value, str) and value != str(own)]:
-        notes.alert(
-            f"Read {listing(respelt)} in {quote(column.name)} as {listing(map(changes.get, respelt))}."
-        )
+        notes.alert(f"Read {listed(respelt)} in {quote(column.name)} as {listed(map(changes.get, respelt))}.")
     return column.astype(object).map(changes)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pybia.messages import either, setting
+from pybia.messages import either, plural, setting
 from pybia.models.fitted import Fitted
-from pybia.report.sections import FIGURES, Section, as_cells, count, headed, number, plural
+from pybia.report.sections import FIGURES, Section, as_cells, count, headed, number
 from pybia.report.summary import Contents, Summary
 
 OPTIMA_SHOWN = 5

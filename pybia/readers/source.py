@@ -8,8 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 from pybia.errors import InputError
-from pybia.messages import setting
-from pybia.readers.notes import listing, quote
+from pybia.messages import listed, quote, setting
 
 # Only formats whose first bytes do not give them away. Many a ".xls" export is really tab-separated text.
 FORMAT_BY_SUFFIX = {".dta": "Stata", ".rda": "R", ".rdata": "R", ".rds": "R", ".graphml": "GraphML"}
@@ -81,7 +80,7 @@ def choose_sheet(file: Path, names: list[str], sheet: str | int) -> str:
                 return name
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
-    raise InputError(f"{file.name} has no sheet {quote(sheet)}. It has {listing(names, 20)}, counted from 1.")
+    raise InputError(f"{file.name} has no sheet {quote(sheet)}. It has {listed(names, 20)}, counted from 1.")
 
 
 def only_table(file: Path, names: list[str]) -> str:
@@ -89,7 +88,7 @@ def only_table(file: Path, names: list[str]) -> str:
         raise InputError(f"{file.name} holds no table.")
     if len(names) > 1:
         raise InputError(
-            f"{file.name} holds several tables: {listing(names, 20)}. "
+            f"{file.name} holds several tables: {listed(names, 20)}. "
             "Choose one, as in " + setting("sheet", names[0]) + "."
         )
     return names[0]

@@ -6,8 +6,7 @@ from collections.abc import Container, Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from pybia.messages import either, setting
-from pybia.readers.notes import quote
+from pybia.messages import either, quote, setting
 
 CODE = re.compile(r"-[7-9]|-?(9+[6-9]|66+|77+|88+|99+\.9+)")
 NINES = re.compile(r"-?[9.]+")

@@ -61,10 +61,6 @@ def decimals_for(spread: float) -> int:
     return max(2 - math.floor(math.log10(spread)), 0) if spread > 0 else 3
 
 
-def plural(amount: float, noun: str, several: str | None = None) -> str:
-    return f"{count(amount)} {noun if amount == 1 else several or noun + ('es' if noun[-1] == 's' else 's')}"
-
-
 def as_cells(table: pd.DataFrame, **decimals: int) -> pd.DataFrame:
     """The table's first rows as text, with three decimals unless ``decimals`` names the column."""
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.readers.notes import quote
+from pybia.messages import quote
 
 NULLABLE_TYPES = {"boolean", "string", "Float32", "Float64"} | {
     f"{kind}{bits}" for kind in ("Int", "UInt") for bits in (8, 16, 32, 64)

@@ -21,12 +21,12 @@ from pybia.inference.criteria import PENALTIES, doubt, fit_criteria
 from pybia.init.adaptive import AdaptiveBIA
 from pybia.init.choice import as_strategy
 from pybia.init.strategy import Given
-from pybia.messages import either, joined, setting
+from pybia.messages import either, joined, plural, setting
 from pybia.models.estimator import Estimator, adopt, fitted_of, last_fit, model_of, warn_about
 from pybia.models.mixture.estimator import Mixture
 from pybia.models.model import Model
 from pybia.report.pictures import Plot, show
-from pybia.report.sections import WIDTH, plural
+from pybia.report.sections import WIDTH
 from pybia.runtime import one_thread, progress_bar
 from pybia.settings import as_generator, check_choice, check_count
 

@@ -9,14 +9,13 @@ import pandas as pd
 
 from pybia.errors import InputError
 from pybia.limits import require_memory
-from pybia.messages import setting, with_flag
+from pybia.messages import listed, setting, with_flag
 from pybia.models.fitted import Record
 from pybia.models.gaussian.data import Measurements, check_measurements
 from pybia.models.gaussian.fit import GaussianFit
 from pybia.models.gaussian.steps import GaussianSteps
 from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.gaussian.tables import describe_gaussian
-from pybia.models.inputs.table import listed
 from pybia.models.mixture.block import Block, View
 from pybia.models.mixture.fit import BlockFit
 from pybia.report.pictures import PROFILES, UNCERTAINTY, Plot

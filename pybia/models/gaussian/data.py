@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import with_flag
-from pybia.models.inputs.table import listed
+from pybia.messages import listed, with_flag
 from pybia.models.mixture.numbers import LARGEST_VALUE, Numbers, numeric_values
 
 MOST_COLUMNS_COMPARED = 500  # for a note; with more, a diagonal fit is quicker than the comparison

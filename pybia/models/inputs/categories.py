@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import with_flag
-from pybia.models.inputs.table import listed
+from pybia.messages import listed, with_flag
 
 
 def _plain(column: pd.Series) -> np.ndarray | pd.Series:

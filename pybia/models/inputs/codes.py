@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import DataWarning, warn
+from pybia.messages import listed, quote
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS
-from pybia.readers.notes import listing, quote
 from pybia.readers.suspects import code_warning
 from pybia.readers.tables.coding import spell
 
@@ -69,7 +69,7 @@ def _recoded(column: pd.Series, labels: dict[Any, str], known: pd.Index | None) 
             changes[value] = next((each for each in (value, *spellings(code)) if each in own), value)
     if unseen:
         warn(
-            f"Read {listing(unseen)} in {quote(column.name)} as missing, since the model has no such answer.",
+            f"Read {listed(unseen)} in {quote(column.name)} as missing, since the model has no such answer.",
             DataWarning,
         )
     if all(new is old for old, new in changes.items()):

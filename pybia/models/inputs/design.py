@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import with_flag
+from pybia.messages import listed, with_flag
 from pybia.models.inputs.categories import encode, find_categories
 from pybia.models.inputs.formula import Term, Variable
-from pybia.models.inputs.table import listed, require_columns
+from pybia.models.inputs.table import require_columns
 from pybia.models.inputs.transforms import Transform, pack_expression, unpack_call
 from pybia.storage.labels import pack_index, pack_label, unpack_index, unpack_label
 

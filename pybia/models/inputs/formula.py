@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from pybia.errors import InputError
+from pybia.messages import listed
 from pybia.models.inputs.calls import NAME, read_call
-from pybia.models.inputs.table import listed
 from pybia.models.inputs.transforms import FormulaError, Transform
 
 MOST_PRODUCTS = 10**6

@@ -13,7 +13,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from pybia.errors import InputError
-from pybia.messages import setting
+from pybia.messages import listed, setting
 
 
 def is_lazy(X: Any) -> bool:
@@ -121,12 +121,6 @@ def like_training(X: Any, columns: pd.Index, model: str) -> pd.DataFrame:
             f"X has {frame.shape[1]} features, but {model} is expecting {len(columns)} features as input."
         )
     return frame.set_axis(columns, axis=1)
-
-
-def listed(values: Iterable[Any], most: int = 8) -> str:
-    """Names or values for a message."""
-    shown = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
 
 
 def refuse_reordered(name: str, values: Any, index: pd.Index) -> None:

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import with_flag
+from pybia.messages import listed, with_flag
 from pybia.models.inputs.bases import BASES, Basis
-from pybia.models.inputs.table import listed
 from pybia.storage.labels import pack_label, unpack_label
 
 OPERATORS: dict[str, np.ufunc] = {

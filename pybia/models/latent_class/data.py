@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import either, setting, with_flag
+from pybia.messages import either, listed, setting, with_flag
 from pybia.models.inputs.categories import encode, find_categories
-from pybia.models.inputs.table import listed, require_columns
+from pybia.models.inputs.table import require_columns
 from pybia.models.mixture.data import Columns
 
 MOST_NUMERIC_CATEGORIES = 20

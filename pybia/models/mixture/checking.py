@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import either, setting
+from pybia.messages import either, listed, setting
 from pybia.models.inputs.codes import code_notes
 from pybia.models.inputs.design import Design, learn_design
 from pybia.models.inputs.formula import read_terms
-from pybia.models.inputs.table import as_frame, check_weights, listed, require_columns
+from pybia.models.inputs.table import as_frame, check_weights, require_columns
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.data import MixtureData
 

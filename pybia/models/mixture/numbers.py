@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import either, setting, with_flag
-from pybia.models.inputs.table import listed, require_columns
+from pybia.messages import either, listed, setting, with_flag
+from pybia.models.inputs.table import require_columns
 from pybia.models.mixture.data import Columns
 
 LARGEST_VALUE = 1e100  # squares and their sums must stay finite

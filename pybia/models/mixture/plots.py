@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.models.inputs.table import has_names, listed
+from pybia.messages import listed
+from pybia.models.inputs.table import has_names
 from pybia.models.mixture.block import View
 from pybia.report.plots.canvas import (
     GREY,

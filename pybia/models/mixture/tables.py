@@ -5,13 +5,13 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pybia.errors import InputError
-from pybia.messages import either
+from pybia.messages import either, plural
 from pybia.models.mixture.block import View
 from pybia.models.mixture.data import MixtureData
 from pybia.models.mixture.errors import analytic_errors, default_method
 from pybia.models.mixture.fit import MixtureFit
 from pybia.models.mixture.model import MixtureModel
-from pybia.report.sections import MOST_ROWS, Section, number, p_value, plural
+from pybia.report.sections import MOST_ROWS, Section, number, p_value
 from pybia.report.summary import Contents
 
 

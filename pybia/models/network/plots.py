@@ -9,6 +9,7 @@ from matplotlib.colors import PowerNorm
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
+from pybia.messages import plural
 from pybia.models.network.data import Network
 from pybia.report.grouping import Grouping
 from pybia.report.plots.canvas import (
@@ -23,7 +24,6 @@ from pybia.report.plots.canvas import (
     set_ticks,
     text,
 )
-from pybia.report.sections import plural
 
 MOST_NODES_BY_DISTANCE = 200  # this layout needs every pair's distance
 MOST_NAMED = 40

@@ -4,10 +4,10 @@ import difflib
 from collections.abc import Iterable
 
 from pybia.errors import InputError
-from pybia.messages import setting
+from pybia.messages import listed, quote, setting
 from pybia.readers.cells.columns import likeness
 from pybia.readers.cells.missing import as_list
-from pybia.readers.notes import Notes, listing, quote
+from pybia.readers.notes import Notes
 
 Names = str | Iterable[str]
 
@@ -27,7 +27,7 @@ def unique_names(names: list[str], notes: Notes) -> list[str]:
         taken.add(unique)
         result.append(unique)
     if renamed and any(names):
-        notes.add(f"Gave new names to columns with no name or a repeated one: {listing(renamed)}.")
+        notes.add(f"Gave new names to columns with no name or a repeated one: {listed(renamed)}.")
     return result
 
 
@@ -43,7 +43,7 @@ def find_column(wanted: object, names: list[str], asker: str) -> str:
     hint = f"Did you mean {quote(close[0])}? " if close else ""
     raise InputError(
         asker + f" names {quote(wanted)}, but there is no such column. {hint}"
-        f"The columns are {listing(names, 30)}."
+        f"The columns are {listed(names, 30)}."
     )
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pybia.messages import setting
+from pybia.messages import listed, plural, quote, setting
 from pybia.readers.cells.grid import SEPARATOR, Grid, tidy
 from pybia.readers.cells.missing import MissingValues
 from pybia.readers.cells.numerals import (
@@ -21,7 +21,7 @@ from pybia.readers.cells.numerals import (
     to_numbers,
     with_plain_signs,
 )
-from pybia.readers.notes import Notes, count, listing, quote
+from pybia.readers.notes import Notes
 from pybia.readers.suspects import code_warning
 
 LARGEST_EXACT_INTEGER = 2**53
@@ -166,12 +166,12 @@ def as_answers(column: Column, notes: Notes) -> np.ndarray:
             replacements.update({text: commonest for text in spellings if text != commonest})
             n_changed += sum(spellings.values()) - spellings[commonest]
     if kept_apart:
-        notes.add(f"Kept {listing(kept_apart)} apart in {quote(column.name)}, as their case may matter.")
+        notes.add(f"Kept {listed(kept_apart)} apart in {quote(column.name)}, as their case may matter.")
     if replacements:
         shown = ", ".join(f"{quote(old)} as {quote(new)}" for old, new in list(replacements.items())[:4])
         more = " and others" if len(replacements) > 4 else ""
         notes.alert(
-            f"Merged spellings in {quote(column.name)}: read {shown}{more} ({count(n_changed, 'cell')})."
+            f"Merged spellings in {quote(column.name)}: read {shown}{more} ({plural(n_changed, 'cell')})."
         )
     return column.spread(np.array([replacements.get(text, text) for text in column.texts], dtype=object))
 

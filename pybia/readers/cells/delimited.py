@@ -9,9 +9,9 @@ from itertools import islice
 import numpy as np
 
 from pybia.errors import InputError
-from pybia.messages import setting
+from pybia.messages import plural, quote, setting
 from pybia.readers.cells.grid import Grid, flatten, pad
-from pybia.readers.notes import Notes, count, quote
+from pybia.readers.notes import Notes
 
 DELIMITERS = "\t;|,"  # in a tie the comma loses, as it may be a decimal mark
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -61,11 +61,11 @@ def _without_comments(text: str, notes: Notes) -> str:
         return text
     comments = [line for line in COMMENT_LINE.findall(text) if not HASHTAG_EDGE.match(line)]
     if comments:
-        notes.add(f"Skipped {count(len(comments), 'comment line')}, starting with {quote(comments[0])}.")
+        notes.add(f"Skipped {plural(len(comments), 'comment line')}, starting with {quote(comments[0])}.")
         text = COMMENT_LINE.sub(lambda line: line[0] if HASHTAG_EDGE.match(line[0]) else "", text)
     text, n_trailing = TRAILING_COMMENT.subn("", text)
     if n_trailing:
-        notes.add(f"Skipped the comment at the end of {count(n_trailing, 'line')}.")
+        notes.add(f"Skipped the comment at the end of {plural(n_trailing, 'line')}.")
     return text
 
 

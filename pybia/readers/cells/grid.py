@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pybia.limits import require_memory
-from pybia.readers.notes import Notes, count
+from pybia.messages import plural
+from pybia.readers.notes import Notes
 
 SEPARATOR = "\0"  # never inside a cell, so a whole column can be joined and handled in one call
 INVISIBLE = re.compile(r"[\u200b\u2060\ufeff\xad]")
@@ -78,5 +79,5 @@ def drop_blank_rows(grid: Grid, notes: Notes) -> Grid:
     kept = np.flatnonzero(keep)
     inside = blank[(blank > kept[0]) & (blank < kept[-1])] if len(kept) else blank[:0]
     if len(inside):
-        notes.add(f"Skipped {count(len(inside), 'empty row')}, starting at {grid.place(inside[0])}.")
+        notes.add(f"Skipped {plural(len(inside), 'empty row')}, starting at {grid.place(inside[0])}.")
     return grid.rows(keep)

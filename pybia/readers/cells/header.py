@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pybia.errors import InputError
-from pybia.messages import setting
+from pybia.messages import listed, plural, quote, setting
 from pybia.readers.cells.grid import Grid, tidy
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS
 from pybia.readers.cells.numerals import NUMBER, is_number, to_numbers
-from pybia.readers.notes import Notes, count, listing, quote
+from pybia.readers.notes import Notes
 
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 50_000
@@ -60,7 +60,7 @@ def trim(grid: Grid, header_row: int | None, notes: Notes) -> Grid:
     if start:
         is_doubtful = not header_row and (tidy(grid.cells[start - 1]) != "").sum() > 1
         (notes.alert if is_doubtful else notes.add)(
-            f"Skipped {count(start, 'row')} above the table, starting with {row_text(grid.cells[0])}."
+            f"Skipped {plural(start, 'row')} above the table, starting with {row_text(grid.cells[0])}."
         )
     grid = grid.rows(slice(start, None))
     end = _footnotes_start(grid)
@@ -176,7 +176,7 @@ def check_widths(body: Grid, width: int, notes: Notes) -> None:
         row = rows.min()
         raise InputError(
             f"{body.place(row).capitalize()} has {body.widths[row]} cells where the table has "
-            f"{count(width, 'column')}: {row_text(body.cells[row])}. Put quotation marks around a cell that "
+            f"{plural(width, 'column')}: {row_text(body.cells[row])}. Put quotation marks around a cell that "
             f"contains {body.delimiter!r}, or set "
             + setting("delimiter")
             + " or "
@@ -185,7 +185,7 @@ def check_widths(body: Grid, width: int, notes: Notes) -> None:
         )
     if len(short := np.flatnonzero(body.widths < width)):
         notes.alert(
-            f"Found {count(len(short), 'row')} with fewer than {width} cells, starting at "
+            f"Found {plural(len(short), 'row')} with fewer than {width} cells, starting at "
             f"{body.place(short[0])}; the last cells were read as missing."
         )
 
@@ -249,8 +249,8 @@ def _without_descriptions(body: Grid, codes: set[str], notes: Notes) -> Grid:
     n_rows = imports[0] + 1 if imports else int(_starts_with_units(sample, codes))
     if n_rows:
         notes.alert(
-            f"Skipped {count(n_rows, 'row')} of units or descriptions under the header, at {body.place(0)}: "
-            f"{listing(filter(None, sample[0]), 3)}."
+            f"Skipped {plural(n_rows, 'row')} of units or descriptions under the header, at {body.place(0)}: "
+            f"{listed(filter(None, sample[0]), 3)}."
         )
     return body.rows(slice(n_rows, None))
 
@@ -275,5 +275,7 @@ def _without_repeated_header(header: np.ndarray, body: Grid, notes: Notes) -> Gr
     copies = copies[(body.cells[copies] == header).all(axis=1)]
     if not len(copies):
         return body
-    notes.alert(f"Skipped {count(len(copies), 'repeat')} of the header, starting at {body.place(copies[0])}.")
+    notes.alert(
+        f"Skipped {plural(len(copies), 'repeat')} of the header, starting at {body.place(copies[0])}."
+    )
     return body.rows(np.delete(np.arange(len(body)), copies))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pybia.messages import listed, plural
 from pybia.readers.cells.grid import Grid
 from pybia.readers.cells.numerals import is_number
-from pybia.readers.notes import Notes, count, listing
+from pybia.readers.notes import Notes
 
 
 class Merge(NamedTuple):
@@ -41,7 +42,7 @@ def resolve_merges(grid: Grid, merges: list[Merge], header_row: int | None, note
     if last == first:
         return replace(grid, cells=cells)
     cells[first] = _joined_names(grid.cells, merges, first, last)
-    notes.add(f"Read rows {first + 1} to {last + 1} as the header: {listing(filter(None, cells[first]))}.")
+    notes.add(f"Read rows {first + 1} to {last + 1} as the header: {listed(filter(None, cells[first]))}.")
     return replace(grid, cells=cells).rows(np.delete(np.arange(len(grid)), slice(first + 1, last + 1)))
 
 
@@ -103,5 +104,5 @@ def _filled_in(cells: np.ndarray, merges: list[Merge], first: int, last: int, no
             columns = each.left + np.flatnonzero(has_values[each.left : each.right])
             result[np.ix_(rows, columns)] = cells[each.top, each.left]
     if n_cells := int((result != cells)[last + 1 :].sum()):
-        notes.add(f"Copied merged values into the {count(n_cells, 'cell')} that they cover.")
+        notes.add(f"Copied merged values into the {plural(n_cells, 'cell')} that they cover.")
     return result

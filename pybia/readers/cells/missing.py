@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pybia.messages import listed, plural, quote
 from pybia.readers.cells.numerals import is_number
-from pybia.readers.notes import Notes, count, listing, quote
+from pybia.readers.notes import Notes
 
 UNCALCULATED = "#UNCALCULATED"  # stands for a formula whose result the workbook does not hold
 # Letter case is spelled out because "Na" is sodium and "Nan" a name. "None" is an answer.
@@ -93,8 +94,8 @@ class MissingValues:
     def report(self, notes: Notes) -> None:
         for spelling, n_cells in self._cells.items():
             what = quote(spelling) if spelling else "blanks"
-            columns = listing(dict.fromkeys(self._columns[spelling]))
+            columns = listed(dict.fromkeys(self._columns[spelling]))
             tell = notes.add if spelling in PLAIN_GAPS else notes.alert
-            tell(f"Read {what} as missing: {count(n_cells, 'cell')} in {columns}.")
+            tell(f"Read {what} as missing: {plural(n_cells, 'cell')} in {columns}.")
         if unused := sorted({code for codes in self._codes.values() for code in codes} - self._matched):
-            notes.add(f"No cell has the missing-value code {listing(unused)}.")
+            notes.add(f"No cell has the missing-value code {listed(unused)}.")

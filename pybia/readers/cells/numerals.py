@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pybia.errors import InputError
-from pybia.messages import setting
+from pybia.messages import listed, setting
 from pybia.readers.cells.grid import SEPARATOR
-from pybia.readers.notes import Notes, listing
+from pybia.readers.notes import Notes
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -95,7 +95,7 @@ def choose_decimal(columns: dict[str, Numerals], delimiter: str | None, notes: N
     if decimal == ",":
         notes.add("Read commas as decimal marks.")
     elif marked and not witnesses and delimiter not in (",", None):
-        notes.add(f"Read the points in {listing(marked)} as decimal marks, not as marks of thousands.")
+        notes.add(f"Read the points in {listed(marked)} as decimal marks, not as marks of thousands.")
     return decimal
 
 

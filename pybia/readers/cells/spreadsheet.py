@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.messages import listed, quote
 from pybia.readers.cells.grid import SEPARATOR, Grid, flatten, pad
 from pybia.readers.cells.merged import Merge, resolve_merges
 from pybia.readers.cells.missing import UNCALCULATED
 from pybia.readers.cells.workbooks import Sheet, open_xls, open_xlsx
-from pybia.readers.notes import Notes, listing, quote
+from pybia.readers.notes import Notes
 from pybia.readers.source import choose_sheet, explaining_damage, import_reader, only_table
 
 
@@ -52,7 +53,7 @@ def _only_table(
     if chosen in hidden:
         notes.alert(f"Read the hidden sheet {quote(chosen)}, as the visible ones are empty.")
     elif hidden:
-        notes.add(f"Read the sheet {quote(chosen)}, and not the hidden {listing(hidden)}.")
+        notes.add(f"Read the sheet {quote(chosen)}, and not the hidden {listed(hidden)}.")
     elif len(sheets) > 1:
         notes.add(f"Read the sheet {quote(chosen)}, the only one with a table.")
     return contents[chosen]

@@ -7,13 +7,14 @@ import pandas as pd
 from scipy import sparse
 
 from pybia.errors import InputError
+from pybia.messages import listed
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import Grid, tidy
 from pybia.readers.cells.header import GAPS, check_widths
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.edges import read_numbers
 from pybia.readers.networks.links import Network
-from pybia.readers.notes import Notes, listing
+from pybia.readers.notes import Notes
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def read_adjacency(square: Square, directed: bool | None, decimal: str | None, n
     for names in (square.side, square.top):
         if names is not None and len(set(names)) < n_nodes:
             repeated = names[pd.Index(names).duplicated()]
-            raise InputError(f"An adjacency table must name each node once, but {listing(repeated)} repeats.")
+            raise InputError(f"An adjacency table must name each node once, but {listed(repeated)} repeats.")
     headings = [str(position + 1) for position in range(n_nodes)] if square.top is None else square.top
     matrix = read_numbers(square.values, {name: at for at, name in enumerate(headings)}, decimal, notes)
     names = square.top if square.side is None else square.side
@@ -77,7 +78,7 @@ def read_adjacency(square: Square, directed: bool | None, decimal: str | None, n
         elif not _are_r_names(square.side, square.top):
             raise InputError(
                 "The rows and the columns of an adjacency table must name the same nodes, but "
-                f"{listing(sorted(set(square.side) ^ set(square.top)))} appear on one side only."
+                f"{listed(sorted(set(square.side) ^ set(square.top)))} appear on one side only."
             )
         elif list(square.side) == [str(row + 1) for row in range(n_nodes)]:
             names = square.side if square.top[0] in ("V1", "X1") else square.top

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pybia.errors import InputError
-from pybia.messages import either, setting
+from pybia.messages import either, listed, plural, quote, setting
 from pybia.readers.cells.choice import Names, find_column, unique_names
 from pybia.readers.cells.columns import as_labels, convert_columns, likeness
 from pybia.readers.cells.grid import Grid, tidy
@@ -24,7 +24,7 @@ from pybia.readers.cells.header import (
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS, MissingValues, as_list
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.links import Network
-from pybia.readers.notes import Notes, count, listing, quote
+from pybia.readers.notes import Notes
 
 SOURCE = re.compile(r"(source|src|from|sender|ego|origin)([ _.]?(node|id|name))*", re.IGNORECASE)
 TARGET = re.compile(r"(target|dst|dest|destination|to|receiver|alter)([ _.]?(node|id|name))*", re.IGNORECASE)
@@ -70,10 +70,10 @@ def read_edges(
     ends = merged[codes].reshape(-1, 2)
     complete = (ends >= 0).all(axis=1)
     if not complete.any():
-        raise InputError(f"No row names two nodes in the columns {listing([names[source], names[target]])}.")
+        raise InputError(f"No row names two nodes in the columns {listed([names[source], names[target]])}.")
     if not complete.all():
         notes.alert(
-            f"Found {count(int((~complete).sum()), 'row')} without two nodes, starting at "
+            f"Found {plural(int((~complete).sum()), 'row')} without two nodes, starting at "
             f"{body.place(int(complete.argmin()))}; such a row adds its node but no edge."
         )
     weights = np.ones(complete.sum())
@@ -128,7 +128,7 @@ def _choose_columns(
             numeric = numeric_columns(sample_of(body))
             if any(headings) and (len(others) > 1 or not numeric[others[0]] or _is_serial(body, chosen[0])):
                 raise InputError(
-                    f"Cannot tell which of {listing(names[at] for at in used)} hold the ends of each edge. "
+                    f"Cannot tell which of {listed(names[at] for at in used)} hold the ends of each edge. "
                     "Name the source, the target and any weight in " + setting("columns") + "."
                 )
             weights = others[:1] if numeric[others[0]] else []
@@ -142,9 +142,7 @@ def _choose_columns(
             + ": source, target and any weight."
         )
     if left_out := [names[at] for at in used if at not in chosen]:
-        notes.alert(
-            f"Took edges from {listing(names[at] for at in chosen)}, and left out {listing(left_out)}."
-        )
+        notes.alert(f"Took edges from {listed(names[at] for at in chosen)}, and left out {listed(left_out)}.")
     return chosen
 
 
@@ -182,12 +180,12 @@ def _point_out_lookalikes(labels: np.ndarray, notes: Notes) -> None:
     for label in labels:
         groups[_meaning(label)].append(label)
     if alike := [label for group in groups.values() if len(group) > 1 for label in group]:
-        notes.alert(f"Kept these similar names as separate nodes: {listing(alike)}.")
+        notes.alert(f"Kept these similar names as separate nodes: {listed(alike)}.")
     if gaps := sorted((USUAL_SPELLINGS | DASHES).intersection(labels)):
-        notes.alert(f"Kept {listing(gaps)} as the name of a node. Delete its rows if it marks a gap.")
+        notes.alert(f"Kept {listed(gaps)} as the name of a node. Delete its rows if it marks a gap.")
     words = [label for label in labels if not is_number(label) and label not in gaps]
     if 0 < 10 * len(words) < len(labels):
-        notes.alert(f"Kept {listing(words)} as a node, though the other nodes are numbers.")
+        notes.alert(f"Kept {listed(words)} as a node, though the other nodes are numbers.")
 
 
 def _meaning(label: str) -> str | Decimal:
@@ -208,7 +206,7 @@ def assemble(nodes: pd.Index, ends: np.ndarray, weights: np.ndarray, directed: b
     if len(keys) < len(ends):
         source, target = nodes[ends[np.argmax(first[edge] != np.arange(len(ends)))]]
         sentence = (
-            f"Ignored {count(len(ends) - len(keys), 'repeat')} of edges already listed, starting with "
+            f"Ignored {plural(len(ends) - len(keys), 'repeat')} of edges already listed, starting with "
             f"{quote(source)} to {quote(target)}."
         )
         if (lowest < highest).any():

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pybia.errors import InputError
-from pybia.messages import joined, setting
+from pybia.messages import joined, plural, setting
 from pybia.readers.cells.choice import Names
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import Grid
@@ -16,7 +16,7 @@ from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.adjacency import Square, find_square, read_adjacency
 from pybia.readers.networks.edges import assemble, named_ends, read_edges
 from pybia.readers.networks.links import Network
-from pybia.readers.notes import Notes, count
+from pybia.readers.notes import Notes
 from pybia.readers.source import explaining_damage, locate, refuse_unused
 from pybia.readers.tables.table import GRID_FORMATS, read_grid
 
@@ -110,8 +110,8 @@ def load_network(
         network = read_edges(grid, header_row, columns, bool(directed), decimal, notes)
     elif square is None:
         raise InputError(
-            f"An adjacency table must be square, but this one has {count(len(grid), 'row')} and "
-            f"{count(int(grid.widths.max()), 'column')}. For an edge list, set "
+            f"An adjacency table must be square, but this one has {plural(len(grid), 'row')} and "
+            f"{plural(int(grid.widths.max()), 'column')}. For an edge list, set "
             + setting("layout", "edges")
             + "."
         )

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pybia.messages import setting
+from pybia.messages import listed, quote, setting
 from pybia.readers.cells.columns import as_answers, clean_numbers, encode, narrow
 from pybia.readers.cells.grid import SEPARATOR
 from pybia.readers.cells.missing import MissingValues
-from pybia.readers.notes import Notes, listing, quote
+from pybia.readers.notes import Notes
 from pybia.readers.suspects import code_warning
 
 Ranges = list[tuple[Any, Any]]
@@ -113,7 +113,7 @@ def _labelled_numbers(
     if kept:
         notes.alert(
             f"Kept {quote(name)} as numbers, including the labelled codes "
-            f"{listing(f'{spell(code)} = {labels[code]}' for code in kept)}. If one marks a gap, name it in "
+            f"{listed(f'{spell(code)} = {labels[code]}' for code in kept)}. If one marks a gap, name it in "
             + setting("missing")
             + "."
         )

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import setting
-from pybia.readers.notes import Notes, quote
+from pybia.messages import quote, setting
+from pybia.readers.notes import Notes
 from pybia.readers.source import choose_sheet, explaining_damage, only_table
 from pybia.readers.tables.coding import Coding
 

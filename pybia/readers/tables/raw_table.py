@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pybia.messages import setting
+from pybia.messages import listed, quote, setting
 from pybia.readers.cells.choice import Names, choose_columns, find_column
 from pybia.readers.cells.columns import as_labels, convert_columns, narrow
 from pybia.readers.cells.grid import Grid, tidy
 from pybia.readers.cells.missing import Codes, MissingValues, as_list
 from pybia.readers.cells.spreadsheet import refuse_uncalculated
-from pybia.readers.notes import Notes, listing, quote
+from pybia.readers.notes import Notes
 from pybia.readers.tables.coding import Coding, ValueLabels, clean_typed
 
 Missing = Codes | Mapping[str, Codes] | None
@@ -59,9 +59,9 @@ class RawTable:
 
         frame = pd.DataFrame(values).set_axis(index, axis="index")
         if applied := [name for name in chosen if codings[name].labels and frame[name].dtype == "category"]:
-            notes.add(f"Replaced codes by their value labels in {listing(applied)}.")
+            notes.add(f"Replaced codes by their value labels in {listed(applied)}.")
         if empty := list(frame.columns[frame.isna().all()]):
-            notes.add(f"Found no values in {listing(empty)}.")
+            notes.add(f"Found no values in {listed(empty)}.")
         if labelled := {
             name: list(coding.labels.items()) for name, coding in codings.items() if coding.labels
         }:
@@ -83,5 +83,5 @@ class RawTable:
         elif row_names not in (None, id_column):
             notes.add(f"Used {quote(id_column)} as the index in place of the file's row names.")
         if not index.is_unique:
-            notes.alert(f"Some IDs occur more than once: {listing(index[index.duplicated()].unique())}.")
+            notes.alert(f"Some IDs occur more than once: {listed(index[index.duplicated()].unique())}.")
         return index

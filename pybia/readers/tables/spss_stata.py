@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pybia.readers.notes import Notes, count, quote
+from pybia.messages import plural, quote
+from pybia.readers.notes import Notes
 from pybia.readers.source import explaining_damage, import_reader
 from pybia.readers.tables.coding import Coding, declared_missing
 
@@ -36,7 +37,7 @@ def read_spss_or_stata(
             if any(form.fullmatch(display) for form in (SPSS_DURATION, SPSS_MOMENT, SPSS_DAY, STATA_TIME)):
                 if (gaps := declared_missing(frame[name], ranges)).any():
                     notes.alert(
-                        f"Read declared codes as missing: {count(gaps.sum(), 'cell')} in {quote(name)}."
+                        f"Read declared codes as missing: {plural(gaps.sum(), 'cell')} in {quote(name)}."
                     )
                 numbers = frame[name].mask(gaps)
                 frame[name] = _as_times(numbers.to_numpy(dtype=float, na_value=np.nan), display)

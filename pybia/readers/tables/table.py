@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import either, plain
+from pybia.messages import either, plain, plural, quote
 from pybia.readers.cells.choice import Names, unique_names
 from pybia.readers.cells.decoding import read_text
 from pybia.readers.cells.delimited import split_text
@@ -16,7 +16,7 @@ from pybia.readers.cells.header import find_table
 from pybia.readers.cells.missing import as_list
 from pybia.readers.cells.numerals import check_decimal
 from pybia.readers.cells.spreadsheet import read_sheet, refuse_uncalculated
-from pybia.readers.notes import Notes, count, quote
+from pybia.readers.notes import Notes
 from pybia.readers.source import locate, refuse_unused
 from pybia.readers.suspects import bookkeeping_warnings
 from pybia.readers.tables.coding import Coding
@@ -152,7 +152,7 @@ def _split_grid(
     used = [at for at, name in enumerate(table.names) if name or (tidy(body.cells[:, at]) != "").any()]
     if len(used) < len(table.names):
         if (n_empty := int(body.widths.max()) - len(used)) > 0:
-            notes.add(f"Left out {count(n_empty, 'column')} with no name and no values.")
+            notes.add(f"Left out {plural(n_empty, 'column')} with no name and no values.")
         body = Grid(body.cells[:, used], body.lines, body.widths, body.delimiter)
     headings = [table.names[position] for position in used]
     has_row_names = (

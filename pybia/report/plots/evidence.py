@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from pybia.engine.evidence import SearchReport
+from pybia.messages import plural
 from pybia.report.grouping import Grouping
 from pybia.report.plots.canvas import (
     GREY,
@@ -20,7 +21,7 @@ from pybia.report.plots.canvas import (
     marker,
     remark,
 )
-from pybia.report.sections import FIGURES, plural
+from pybia.report.sections import FIGURES
 from pybia.settings import check_choice
 
 MOST_TRACES = 300
