@@ -4,7 +4,6 @@ import numpy as np
 
 from benchmarks import problems
 from benchmarks.output import figure, header, row
-from pybia.engine.acceleration import Squarem
 from pybia.engine.evidence import report_on
 from pybia.engine.starts import random_centres
 from pybia.models.estimator import model_of
@@ -21,9 +20,7 @@ def converged(problem, n_starts, accelerated):
     model = problem.estimator()
     search = model_of(model).search(model_of(model).check(problem.data, None), np.random.default_rng(0))
     with one_thread():
-        search.converge(
-            search.draw(random_centres, n_starts, "benchmark"), Squarem(search) if accelerated else None
-        )
+        search.complete(search.draw(random_centres, n_starts, "benchmark"), accelerated)
     candidates = report_on(search, "").candidates
     hits = problem.hits(candidates["objective"]) & (candidates["fate"] != "spurious")
     return candidates["iterations"].mean(), hits.mean()

@@ -1,12 +1,16 @@
 """Threads, worker processes and progress bars."""
 
+import os
 import sys
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -14,6 +18,19 @@ Result = TypeVar("Result")
 
 QUIET_SECONDS = 2.0
 BATCHES_A_WORKER = 12
+MOST_THREADS = 256
+
+
+class _Abandoned(BaseException):
+    """Ends a thread's work once another thread of its team has failed, or met Ctrl-C."""
+
+
+class _Allowance(threading.local):
+    n_threads = 1
+    stop: threading.Event | None = None
+
+
+_allowance = _Allowance()
 
 
 @cache
@@ -21,9 +38,69 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _team(process: int) -> ThreadPoolExecutor:
+    """Threads start only as they are needed. A forked process has none of them, and gets a team of its own."""
+    return ThreadPoolExecutor(MOST_THREADS, "pybia")
+
+
 def one_thread() -> AbstractContextManager[Any]:
     """Keep BLAS to one thread: faster on small matrices, and the same rounding in every process."""
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@contextmanager
+def using_threads(n_jobs: int | None) -> Iterator[None]:
+    """Let ``share_out`` use this many threads, counted as in joblib, unless this thread is one of a team."""
+    before = _allowance.n_threads
+    if n_jobs is not None and _allowance.stop is None:
+        _allowance.n_threads = min(effective_n_jobs(n_jobs), MOST_THREADS)
+    try:
+        yield
+    finally:
+        _allowance.n_threads = before
+
+
+def n_threads() -> int:
+    return _allowance.n_threads
+
+
+def checkpoint() -> None:
+    """Call it between kernels. Ctrl-C reaches only the main thread, and this is how the others hear of it."""
+    if _allowance.stop is not None and _allowance.stop.is_set():
+        raise _Abandoned
+
+
+def share_out(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+    """``function`` of each item, in order. This thread and its team each take the next item as they are free."""
+    size = min(n_threads(), len(items))
+    if size < 2:
+        return [function(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    waiting, stop = iter(range(len(items))), threading.Event()
+
+    def work() -> None:
+        before, _allowance.n_threads, _allowance.stop = _allowance.n_threads, 1, stop
+        try:
+            for place in waiting:
+                checkpoint()
+                results[place] = function(items[place])
+        except _Abandoned:
+            pass
+        except BaseException:
+            stop.set()
+            raise
+        finally:
+            _allowance.n_threads, _allowance.stop = before, None
+
+    others = [_team(os.getpid()).submit(work) for _ in range(size - 1)]
+    try:
+        work()
+        for other in others:
+            other.result()
+    finally:
+        stop.set()
+    return results
 
 
 def progress_bar(progress: bool | str, label: str, unit: str, total: int | None = None) -> tqdm:
@@ -34,12 +111,30 @@ def progress_bar(progress: bool | str, label: str, unit: str, total: int | None 
 
 
 def run_jobs(
-    function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], n_jobs: int | None, bar: tqdm
+    function: Callable[..., Result],
+    jobs: Iterable[tuple[Any, ...]],
+    n_jobs: int | None,
+    bar: tqdm,
+    compiled: bool = False,
 ) -> list[Result]:
-    """``function(*job)`` for each job, in order, through whichever joblib backend is active."""
+    """``function(*job)`` for each job, in order.
+
+    Jobs that are mostly ``compiled`` code run on threads, which start at once and share the data. Other jobs go
+    to joblib's processes, and all go to any backend that the user has chosen there.
+    """
+
+    def counted(job: tuple[Any, ...]) -> Result:
+        result = function(*job)
+        bar.update()
+        return result
+
+    count = effective_n_jobs(n_jobs)
+    if count == 1 or (compiled and type(get_active_backend()[0]).__name__ == "LokyBackend"):
+        with one_thread(), using_threads(count):
+            return share_out(counted, list(jobs))
     tasks = [delayed(_on_one_thread)(function, job) for job in jobs]
     # joblib's own batches grow until the last of them leaves the other workers idle.
-    size = 1 + len(tasks) // (BATCHES_A_WORKER * effective_n_jobs(n_jobs))
+    size = 1 + len(tasks) // (BATCHES_A_WORKER * count)
     try:
         pool = Parallel(n_jobs, batch_size=size, return_as="generator")
     except ValueError:  # this backend hands results back only when all are done

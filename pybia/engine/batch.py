@@ -21,14 +21,15 @@ class Batch(NamedTuple):
     def size(self) -> int:
         return len(self.ids)
 
+    @property
+    def spurious(self) -> np.ndarray:
+        """Which candidates have a finite objective that should not be trusted."""
+        return self.parameters[:, 0] != 0
+
     def take(self, which: np.ndarray | list[int] | slice) -> "Batch":
         """The candidates picked by a mask, positions or a slice."""
-        if isinstance(which, np.ndarray) and which.dtype == bool and which.all():
-            return self
-        parameters = {name: value[which] for name, value in self.parameters.items()}
-        return Batch(
-            self.ids[which], self.iterations[which], parameters, self.statistics[which], self.objective[which]
-        )
+        places = np.arange(self.size)[which]
+        return Batch(*[column.take(places, axis=0) for column in self])
 
     def best(self, count: int) -> np.ndarray:
         """A mask of the ``count`` candidates with the highest objective."""
@@ -41,10 +42,4 @@ def join(batches: Sequence[Batch]) -> Batch:
     """One batch from several of the same problem."""
     if len(batches) == 1:
         return batches[0]
-    return Batch(
-        np.concatenate([batch.ids for batch in batches]),
-        np.concatenate([batch.iterations for batch in batches]),
-        {name: np.concatenate([b.parameters[name] for b in batches]) for name in batches[0].parameters},
-        np.concatenate([batch.statistics for batch in batches]),
-        np.concatenate([batch.objective for batch in batches]),
-    )
+    return Batch(*map(np.concatenate, zip(*batches, strict=True)))

@@ -7,13 +7,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pybia.engine import moves
-from pybia.engine.acceleration import Squarem
 from pybia.engine.exploration import Plan, explore, finish, quickened, refine
 from pybia.engine.ledger import Ledger, Optimum
-from pybia.engine.problem import Parameters, Problem, softmax
+from pybia.engine.problem import Parameters, Problem
 from pybia.engine.race import Race
 from pybia.engine.search import Search
-from pybia.engine.starts import soften
 from pybia.errors import InputError
 
 BRIEF = Plan(
@@ -112,7 +110,7 @@ class Cell:
         while shares.shape[1] < search.problem.n_components:
             shares = moves.halve(search.problem, search.rng, shares)
         batch = search.start(shares, "nested model", NO_ROOTS)
-        search.converge(batch, Squarem(quickened(search)))
+        quickened(search).complete(batch)
         return self
 
     def polish(self, data: Any) -> "Cell":
@@ -131,7 +129,7 @@ def _starts_from(
     problem, rng = search.problem, search.rng
     scores = seed.model.problem(data).scores(seed.parameters)[0]
     if len(scores) == problem.n_components:
-        yield "another structure", NO_ROOTS, soften(softmax(scores[None]), rng, 1e-3)
+        yield "another structure", NO_ROOTS, moves.adopt(problem, rng, scores)
         return
     origin, move, count = (
         ("split of a smaller model", moves.grow, SPLITS)

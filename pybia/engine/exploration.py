@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pybia.engine import moves, starts
-from pybia.engine.acceleration import Squarem
+from pybia.engine import laps, moves, starts
 from pybia.engine.batch import Batch, join
 from pybia.engine.ledger import Optimum
 from pybia.engine.race import Race
+from pybia.engine.run import Rules, Run
 from pybia.engine.search import Search
 
 Mix = Mapping[str, tuple[Callable[..., np.ndarray], int]]
@@ -74,7 +74,7 @@ def explore(search: Search, plan: Plan) -> None:
     if sample is not None:
         rehearsal = search.branch(sample.quickened())
         _rounds(rehearsal, plan)
-        take_up(rehearsal.optima, search, plan)
+        take_up(rehearsal, search, plan)
     # A sample can be degenerate where the data are not, as when it misses a column's few other values.
     if sample is None or not search.optima:
         _rounds(quickened(search), plan)
@@ -87,16 +87,15 @@ def quickened(search: Search) -> Search:
     return other
 
 
-def take_up(optima: list[Optimum], search: Search, plan: Plan) -> None:
+def take_up(rehearsal: Search, search: Search, plan: Plan) -> None:
     """Race on all rows the leading optima that were found on a sample of them."""
-    ledger, problem, leaders = search.ledger, search.problem, optima[: 1 + plan.rivals]
+    ledger, problem, leaders = search.ledger, search.problem, rehearsal.optima[: 1 + plan.rivals]
     if not leaders:
         return
     ids = np.concatenate(
         [ledger.enter("subsample", 1, problem.n_observations, ledger.support(each)) for each in leaders]
     )
-    with np.errstate(all="ignore"):
-        step = problem.expect(problem.loosened(join([each.batch for each in leaders]).parameters))
+    step = problem.expect(rehearsal.problem.loosened(join([each.batch for each in leaders]).parameters))
     plan.race.run(quickened(search), search.record(Batch(ids, np.ones_like(ids), *step)))
 
 
@@ -167,10 +166,10 @@ def _polish(search: Search, count: int) -> None:
     optima, fates = search.optima, search.ledger.fates
     while rough := [each.batch for each in optima[:count] if not each.polished]:
         batch = join(rough)
-        search.converge(batch, Squarem(search))
-        optima[:] = [each for each in optima if fates[each.batch.ids[0]] not in ("collapsed", "spurious")]
+        search.complete(batch)
+        optima[:] = [each for each in optima if fates[each.candidate] not in ("collapsed", "spurious")]
         for optimum in optima:
-            optimum.polished |= optimum.batch.ids[0] in batch.ids
+            optimum.polished |= optimum.candidate in batch.ids
 
 
 def finish(search: Search, count: int = POLISHED) -> None:
@@ -184,13 +183,9 @@ def refine(search: Search) -> None:
     """Go on with the winner past the tolerance: on a flat likelihood, estimates lag far behind the objective."""
     if not search.optima or search.problem.cost > DEAR:
         return
-    quick, best = quickened(search), search.optima[0]
-    accelerate = Squarem(quick)
-    for _ in range(REFINING_LAPS):
-        if best.batch.iterations[0] >= search.max_iter:
-            return
-        moved = accelerate(best.batch)
-        gained = moved.objective[0] - best.objective > REFINEMENT * search.tol * abs(best.objective)
-        if not gained or quick.problem.spurious(moved.parameters)[0]:
-            return
-        best.batch = quick.record(moved)
+    best = search.optima[0]
+    run = Run(search.problem.quickened(), best.batch, REFINEMENT * search.tol, search.max_iter, True, Rules())
+    run.go(REFINING_LAPS, search.ledger, search.on_step)
+    if run.status[0] != laps.COLLAPSED and not run.batch.spurious[0]:
+        best.hold(run.batch, 0)
+        best.polished = True

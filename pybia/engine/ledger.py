@@ -34,18 +34,17 @@ class Averaging:
     start: np.ndarray
 
 
-@dataclass
 class Optimum:
     """A sound maximum, held as the best candidate that reached it."""
 
-    batch: Batch
-    members: list[int]
-    failed_moves: int = 0
-    polished: bool = False
+    def __init__(self, batch: Batch, place: int, members: list[int]) -> None:
+        self.members, self.failed_moves = members, 0
+        self.hold(batch, place)
 
-    @property
-    def objective(self) -> float:
-        return float(self.batch.objective[0])
+    def hold(self, batch: Batch, place: int) -> None:
+        self.batch = Batch(*[column[place : place + 1].copy() for column in batch])
+        self.candidate, self.objective = int(batch.ids[place]), float(batch.objective[place])
+        self.polished = False
 
 
 @dataclass
@@ -59,7 +58,7 @@ class Ledger:
     rows: list[float] = field(default_factory=list)
     """The number of observations that its objective sums over."""
     trace: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
-    """Ids, iteration counts and objectives, an entry a step."""
+    """Ids, iteration counts and objectives, with a line a lap. A count of 0 marks a candidate that sat out."""
     averaging: Averaging | None = None
 
     def enter(self, origin: str, count: int, rows: float, roots: frozenset[int] | None) -> np.ndarray:
@@ -68,15 +67,19 @@ class Ledger:
         self.roots += [frozenset([own]) if roots is None else roots for own in ids]
         self.fates += ["abandoned"] * count
         self.rows += [rows] * count
-        return np.array(ids, dtype=np.intp)
+        return np.arange(ids.start, ids.stop, dtype=np.int64)
 
     def close(self, ids: np.ndarray, fate: str) -> None:
         for candidate in ids.tolist():
             self.fates[candidate] = fate
 
     def joined_trace(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        ids, iterations, objective = (np.concatenate(column) for column in zip(*self.trace, strict=True))
-        return ids, iterations, objective
+        entries = (np.broadcast_arrays(*entry) for entry in self.trace)
+        ids, iterations, objective = (
+            np.concatenate(column, axis=None) for column in zip(*entries, strict=True)
+        )
+        ran = iterations > 0
+        return ids[ran], iterations[ran], objective[ran]
 
     def __getstate__(self) -> dict[str, object]:
         # Hundreds of small arrays take longer to send to a worker than its job does.
@@ -87,23 +90,24 @@ class Ledger:
         return frozenset().union(*(self.roots[member] for member in optimum.members))
 
 
-def merge_optima(optima: list[Optimum], batch: Batch, tolerance: float) -> None:
-    """Add finished candidates to ``optima``, which stays sorted from best to worst."""
-    for position in np.argsort(-batch.objective, kind="stable").tolist():
-        candidate, objective = int(batch.ids[position]), float(batch.objective[position])
+def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], tolerance: float) -> None:
+    """Add the finished candidates at these places to ``optima``, which stays sorted from best to worst."""
+    ids, objectives = batch.ids.tolist(), batch.objective.tolist()
+    for place in sorted(places, key=lambda place: -objectives[place]):
+        candidate, objective = ids[place], objectives[place]
         width = SAME_OPTIMUM + 10 * tolerance * abs(objective)
-        known = [o for o in optima if abs(o.objective - objective) <= width or o.batch.ids[0] == candidate]
+        known = [o for o in optima if abs(o.objective - objective) <= width or o.candidate == candidate]
         if not known:
-            optima.append(Optimum(batch.take([position]), [candidate]))
+            optima.append(Optimum(batch, place, [candidate]))
             continue
         optimum = max(known, key=lambda o: o.objective)
         for twin in known:
             if twin is not optimum:
                 optimum.members += twin.members
-                optima[:] = [o for o in optima if o is not twin]
+                optima.remove(twin)
         if candidate not in optimum.members:
             optimum.members.append(candidate)
-        if objective > optimum.objective or optimum.batch.ids[0] == candidate:
-            optimum.batch, optimum.polished = batch.take([position]), False
+        if objective > optimum.objective or optimum.candidate == candidate:
+            optimum.hold(batch, place)
     optima.sort(key=lambda o: -o.objective)
     del optima[MOST_OPTIMA:]

@@ -3,23 +3,36 @@
 Each takes the optimum's log scores (G, n) and returns starts of shape (count, G, n).
 """
 
+import math
+
 import numpy as np
 
+from pybia.compiled.build import kernel
+from pybia.compiled.helpers import helper
+from pybia.compiled.spans import Floats, Floats2, Floats3, Integers, carve, clear, copy
+from pybia.compiled.vectors import larger, smaller
+from pybia.engine.laps import cutoff
 from pybia.engine.matching import relabel
-from pybia.engine.problem import Problem, softmax
-from pybia.engine.starts import closeness, pick_rows, soften
+from pybia.engine.problem import Problem
+from pybia.engine.starts import USUAL_LEAK, measure, pick, soften
+
+LEAVE, SPLIT, PLANT = range(3)
+"""What becomes of a label that no row has."""
+GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def split_and_merge(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
     """Dissolve one group into its neighbours, and use its label for half of another."""
-    shares, freed = dissolve(problem, rng, scores, count)
-    return soften(split(problem, rng, shares, freed), rng)
+    return _rearranged(
+        problem, rng, scores, _each_in_turn(rng, len(scores), count), [SPLIT] * count, USUAL_LEAK
+    )
 
 
 def reseed(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
     """Dissolve one group, and use its label for the neighbourhood of one row."""
-    shares, freed = dissolve(problem, rng, scores, count)
-    return soften(plant(problem, rng, shares, freed, scores.max(axis=0)), rng)
+    return _rearranged(
+        problem, rng, scores, _each_in_turn(rng, len(scores), count), [PLANT] * count, USUAL_LEAK
+    )
 
 
 def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
@@ -31,33 +44,33 @@ def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: 
     pull = misfit**2 / np.bincount(choices[0], problem.weights)[choices[0]]
     doubt = pull / (2 + first - second) * rng.lognormal(sigma=0.3, size=len(first))
     rows, every = np.resize(np.argsort(-doubt), count), np.arange(count)
-    shares = np.repeat(softmax(scores)[None], count, axis=0)
+    shares = _rearranged(problem, rng, scores, [len(scores)] * count, [LEAVE] * count, 1e-4)
     shares[every, :, rows] = np.arange(len(scores)) == choices[1, rows, None]
-    return soften(shares, rng, 1e-4)
+    return shares
 
 
 def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Average the responsibilities of the best optimum (G, n) with those of each other one (J, G, n)."""
-    weights = rng.uniform(0.3, 0.7, size=(len(others), 1, 1))
-    return soften(weights * best + (1 - weights) * relabel(others, best, problem.weights), rng)
+    weights, leak = rng.uniform(0.3, 0.7, size=(len(others), 1, 1)), 0.01
+    mixed = weights * best + (1 - weights) * relabel(others, best, problem.weights)
+    return (1 - leak) * mixed + leak * mixed.mean(axis=2, keepdims=True)
+
+
+def adopt(problem: Problem, rng: np.random.Generator, scores: np.ndarray) -> np.ndarray:
+    """One start from an optimum of another model with as many groups."""
+    return _rearranged(problem, rng, scores, [len(scores)], [LEAVE], 1e-3)
 
 
 def grow(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
     """Starts from an optimum with one group fewer than the problem's: split a group, or plant a new one."""
-    shares = np.zeros((count, *np.add(scores.shape, (1, 0))))
-    shares[:, :-1], freed, planted = softmax(scores), np.full(count, len(scores)), count // 3
-    split(problem, rng, shares[planted:], freed[planted:])
-    if planted:
-        plant(problem, rng, shares[:planted], freed[:planted], scores.max(axis=0))
-    return soften(shares, rng, 0.02)
+    uses = [PLANT] * (count // 3) + [SPLIT] * (count - count // 3)
+    return _rearranged(problem, rng, scores, [len(scores)] * count, uses, 0.02)
 
 
 def shrink(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
     """Starts from an optimum with one group more: dissolve, in turn, the groups that are missed least."""
-    ordered = np.sort(scores, axis=0)
-    losses = np.bincount(scores.argmax(axis=0), (ordered[-1] - ordered[-2]) * problem.weights, len(scores))
-    kept = [np.delete(scores, group, axis=0) for group in np.argsort(losses)[:count]]
-    return soften(softmax(np.array(kept)), rng, 0.02)
+    count = min(count, len(scores))
+    return _rearranged(problem, rng, scores, [-1] * count, [LEAVE] * count, 0.02)
 
 
 def halve(problem: Problem, rng: np.random.Generator, shares: np.ndarray) -> np.ndarray:
@@ -68,44 +81,122 @@ def halve(problem: Problem, rng: np.random.Generator, shares: np.ndarray) -> np.
     return halved
 
 
-def dissolve(
-    problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Empty each group in turn; its rows go to their next choice. Returns the shares and the empty label."""
-    freed = np.resize(rng.permutation(len(scores)), count)
-    remaining = np.repeat(scores[None], count, axis=0)
-    remaining[np.arange(count), freed] = -np.inf
-    return softmax(remaining), freed
+def _each_in_turn(rng: np.random.Generator, groups: int, count: int) -> list[int]:
+    return (rng.permutation(groups).tolist() * count)[:count]
 
 
-def split(problem: Problem, rng: np.random.Generator, shares: np.ndarray, freed: np.ndarray) -> np.ndarray:
-    """Cut a group between two of its rows, and give one side the empty label. Works in place."""
-    every = np.arange(len(shares))
-    chosen = pick_rows(np.sqrt(shares @ problem.weights), rng)
-    members = shares[every, chosen]
-    one, other = (_closeness_to(problem, pick_rows(members * problem.weights, rng)) for _ in range(2))
-    side = np.where(one == other, rng.random(members.shape), one > other)
-    shares[every, chosen] -= members * side
-    shares[every, freed] += members * side
-    return shares
-
-
-def plant(
-    problem: Problem, rng: np.random.Generator, shares: np.ndarray, freed: np.ndarray, fit: np.ndarray
+def _rearranged(
+    problem: Problem,
+    rng: np.random.Generator,
+    scores: np.ndarray,
+    freed: list[int],
+    uses: list[int],
+    leak: float,
 ) -> np.ndarray:
-    """Give the empty label to the rows around one row, more often one that fits badly. Works in place."""
-    count, groups, n = shares.shape
-    badness = 1 / (2 + np.argsort(np.argsort(fit)))
-    near = _closeness_to(problem, pick_rows(np.broadcast_to(badness + badness.mean(), (count, n)), rng))
-    sizes = np.exp(rng.uniform(0, np.log(max(n / groups, 2)), size=count)).astype(int)
-    radius = np.sort(near, axis=1)[np.arange(count), np.maximum(n - 1 - sizes, 0)]
-    taken = near >= radius[:, None]
-    shares *= ~taken[:, None, :]
-    shares[np.arange(count), freed] += taken
-    return shares
+    n, views = problem.n_rows, problem.coordinates
+    starts = np.empty((len(uses), problem.n_components, n))
+    scratch = np.empty((len(scores) + 6) * (n + 2) + views.shape[1])
+    plan, draws = np.array([freed, uses], dtype=np.int64), rng.random((len(uses), 5))
+    _rearrange(views, problem.weights, scores, plan[0], plan[1], leak, draws, starts, scratch)
+    return starts
 
 
-def _closeness_to(problem: Problem, rows: np.ndarray) -> np.ndarray:
-    """Closeness of every row to each of ``rows``, taking the views in turn."""
-    parts = zip(problem.views, np.array_split(rows, len(problem.views)), strict=True)
-    return np.concatenate([closeness(view, view[part]) for view, part in parts])
+@kernel
+def _rearrange(
+    views: Floats3,
+    weights: Floats,
+    scores: Floats2,
+    freed: Integers,
+    uses: Integers,
+    leak: float,
+    draws: Floats2,
+    starts: Floats3,
+    scratch: Floats,
+) -> None:
+    """Give the rows of each freed group to their next choice, and put its label, now the last, to use.
+
+    A group beyond the last is none, and -1 is the one that is missed least, among those not freed yet.
+    """
+    groups, n = scores.shape
+    shares, scratch = carve(scratch, (groups, n))
+    losses, scratch = carve(scratch, groups)
+    lines, scratch = carve(scratch, (3, n))
+    fit, firsts, seconds = lines[0], lines[1], lines[2]
+    clear(losses)
+    for i in range(n):
+        first = second = 0
+        for g in range(1, groups):
+            if scores[g, i] > scores[first, i]:
+                first, second = g, first
+            elif scores[g, i] > scores[second, i] or second == first:
+                second = g
+        fit[i], firsts[i], seconds[i], whole = scores[first, i], first, second, 0.0
+        losses[first] += weights[i] * (fit[i] - scores[second, i])
+        for g in range(groups):
+            shares[g, i] = math.exp(scores[g, i] - fit[i]) if scores[g, i] > fit[i] - 20 else 0.0
+            whole += shares[g, i]
+        for g in range(groups):
+            shares[g, i] /= whole
+    for j in range(len(starts)):
+        start, gone = starts[j], freed[j]
+        if gone < 0:
+            gone = 0
+            for g in range(groups):
+                gone = g if losses[g] < losses[gone] else gone
+            losses[gone] = math.inf
+        clear(start)
+        for g in range(groups):
+            if g != gone:
+                copy(shares[g], start[g - (g > gone)])
+        for i in range(n if gone < groups else 0):
+            heir = int(seconds[i] if firsts[i] == gone else firsts[i])
+            start[heir - (heir > gone), i] += shares[gone, i]
+        if uses[j] != LEAVE:
+            view = views[int(draws[j, 0] * len(views))]
+            _fill_last(uses[j], view, weights, fit, draws[j], start, scratch)
+        soften(start, leak, draws[j, 4])
+
+
+@helper
+def _fill_last(
+    use: int, view: Floats2, weights: Floats, fit: Floats, draws: Floats, start: Floats2, scratch: Floats
+) -> None:
+    """Cut a group between two of its rows; or take the rows around one row, more often one that fits badly."""
+    last, n = len(start) - 1, len(weights)
+    lines, scratch = carve(scratch, (3, n))
+    centre, scratch = carve(scratch, len(view))
+    chances, sizes, chosen, row = lines[2], carve(scratch, last)[0], 0, 0
+    if use == SPLIT:
+        for g in range(last):
+            size = 0.0
+            for i in range(n):
+                size += start[g, i] * weights[i]
+            sizes[g] = math.sqrt(size)
+        chosen = pick(sizes, draws[1])
+        for i in range(n):
+            chances[i] = start[chosen, i] * weights[i]
+    else:
+        for i in range(n):
+            chances[i] = -fit[i]
+        bar = cutoff(chances, int(math.exp(smaller(2 * draws[1], 1.0) * math.log(n))))
+        for i in range(n):
+            chances[i] = chances[i] >= bar
+    for side in range(2 if use == SPLIT else 1):
+        row = pick(chances, draws[2 + side])
+        for a in range(len(view)):
+            centre[a] = view[a, row]
+        measure(view, centre, lines[side])
+    if use == SPLIT:
+        for i in range(n):
+            scattered = (i * GOLDEN_RATIO + draws[1]) % 1.0
+            part = scattered if lines[0, i] == lines[1, i] else 1.0 * (lines[0, i] < lines[1, i])
+            start[last, i] = part * start[chosen, i]
+            start[chosen, i] -= start[last, i]
+        return
+    for i in range(n):
+        chances[i] = -lines[0, i]
+    bar = cutoff(chances, 1 + int(math.exp(draws[3] * math.log(larger(n / len(start), 2.0)))))
+    for i in range(n):
+        if chances[i] >= bar:
+            for g in range(last + 1):
+                start[g, i] = g == last

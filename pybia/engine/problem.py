@@ -1,18 +1,21 @@
 """The contract between a family and the engine.
 
 Shapes throughout: J candidates, G components, n distinct rows (or nodes). Every array that describes
-candidates has J first, so the engine can cut and join batches without knowing what the arrays mean.
+candidates has J first. A candidate's parameters and statistics are each one line of floats, which the engine
+cuts, joins and extrapolates without knowing what they mean. It reads only the first parameter, which is not
+zero if the candidate is spurious.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pybia.errors import InputError
 
-Parameters = dict[str, np.ndarray]
+Parameters = np.ndarray
 
 # exp() is several times slower where it underflows, and so is arithmetic on denormal numbers.
 LOWEST_LOG_SHARE = -200.0
@@ -26,12 +29,31 @@ class Step(NamedTuple):
     objective: np.ndarray
 
 
+class Compiled(NamedTuple):
+    """A problem's step as compiled code, with which the engine runs candidates without Python.
+
+    ``step`` is a hook of (record, statistics, parameters, new statistics, warm, scratch). It turns the
+    parameters, which are the last ones if ``warm``, into the next, and returns the objective.
+    """
+
+    step: Any
+    record: Any
+    scratch_size: int
+
+
 def softmax(scores: np.ndarray) -> np.ndarray:
     """Normalise log scores of shape (..., G, n) over the components."""
     shares = scores - scores.max(axis=-2, keepdims=True)
     np.exp(shares.clip(LOWEST_LOG_SHARE, 0.0, out=shares), out=shares)
     shares /= shares.sum(axis=-2, keepdims=True)
     return shares
+
+
+def stack_views(views: Sequence[np.ndarray]) -> np.ndarray:
+    stack = np.zeros((len(views), max(view.shape[1] for view in views), len(views[0])))
+    for lines, view in zip(stack, views, strict=True):
+        lines[: view.shape[1]] = view.T
+    return stack
 
 
 class Problem(ABC):
@@ -59,19 +81,30 @@ class Problem(ABC):
     def cost(self) -> float:
         """Rough nanoseconds for one iteration of one candidate. It sizes batches, so it is never timed."""
 
+    parameter_size: int
+    statistic_size: int
+
     @property
-    @abstractmethod
     def candidate_size(self) -> int:
         """How many numbers one candidate holds."""
+        return self.parameter_size + self.statistic_size
+
+    compiled: Compiled | None = None
+    """Without it, the engine calls ``step`` on whole batches."""
 
     @property
     @abstractmethod
     def views(self) -> Sequence[np.ndarray]:
         """Coordinates of the rows, each of shape (n, k), in which near rows may share a component."""
 
+    @cached_property
+    def coordinates(self) -> np.ndarray:
+        """The views as one array (views, k, n), for kernels."""
+        return stack_views(self.views)
+
     @abstractmethod
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        """Reduce responsibilities (J, G, n) to what an M-step needs, shape (J, G, F)."""
+        """Reduce responsibilities (J, G, n) to what an M-step needs, shape (J, statistic_size)."""
 
     @abstractmethod
     def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
@@ -84,16 +117,14 @@ class Problem(ABC):
     def responsibilities(self, parameters: Parameters) -> np.ndarray:
         return softmax(self.scores(parameters))
 
-    def spurious(self, parameters: Parameters) -> np.ndarray:
-        """Which candidates have a finite objective that should not be trusted, shape (J,)."""
-        return np.zeros(len(next(iter(parameters.values()))), dtype=bool)
-
     extrapolates = False
-    """Whether statistics stay meaningful, after ``repair``, when pushed beyond EM's own step."""
+    """Whether statistics stay meaningful when pushed beyond EM's own step."""
+    counts = np.empty(0, dtype=np.int64)
+    """The places of statistics that must stay positive when they are."""
 
-    def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
-        """Bring extrapolated statistics back to where an M-step is defined."""
-        return extrapolated
+    def relaxed(self) -> "Problem | None":
+        """The problem to turn to if this one has no sound fit."""
+        return None
 
     def quickened(self) -> Self:
         """The same problem with an M-step that improves, but may stop short of the maximum."""
@@ -112,7 +143,7 @@ class Problem(ABC):
         return None
 
     def loosened(self, parameters: Parameters) -> Parameters:
-        """Parameters from a subsample, moved off any boundary that EM could not leave on all rows."""
+        """Its parameters, moved off any boundary that EM could not leave on more rows than these."""
         return parameters
 
     def expect(self, parameters: Parameters) -> Step:

@@ -1,14 +1,13 @@
 """Converge the candidates that could still win, and stop spending on the rest."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
-from pybia.engine.acceleration import Squarem
+from pybia.engine import laps
 from pybia.engine.batch import Batch, join
-from pybia.engine.ledger import SAME_OPTIMUM
 from pybia.engine.matching import averaging_weights, relabel
+from pybia.engine.run import Rules, Run
 from pybia.engine.search import Search
 
 AVERAGING_TEMPERATURE = 0.5
@@ -16,7 +15,7 @@ MOST_AVERAGED = 16  # the rest would have next to no weight
 
 
 @dataclass(frozen=True)
-class Race:
+class Race(Rules):
     """The rules of a race. A lap is one accelerated step, of three iterations, or one plain iteration.
 
     Ranks mislead early on flat likelihoods, so a candidate is judged by its outlook: its objective after
@@ -29,7 +28,7 @@ class Race:
     half_life: float = 4.0
     """After the grace, the field is halved this often, by outlook, down to ``finalists``."""
     finalists: int = 4
-    laps: int = 30
+    most_laps: int = 30
     settled: float = 1e-3
     """A gain a lap below which a candidate has found its optimum; only the leaders are then polished."""
 
@@ -44,52 +43,21 @@ class Race:
         So that the user sees other optima too, the ``rivals`` next best candidates also finish, and so do
         ``spared`` candidates taken evenly from the field, whatever their prospects.
         """
-        safe = batch.ids[np.arange(spared) * batch.size // max(spared, 1)] if batch.size else batch.ids
-        accelerate, field = Squarem(search), batch.size
-        earlier_gain = np.full(batch.size, np.inf)
-        for lap in range(1, self.laps + 1):
-            if not batch.size:
-                return
-            moved = accelerate(batch)
-            gain = moved.objective - batch.objective
-            pace, alive = np.maximum(gain, earlier_gain), np.isfinite(moved.objective)
-            done = (pace < self.settled) | search.has_converged(batch, moved)
-            batch, gain, pace, done = search.record(moved), gain[alive], pace[alive], done[alive]
-            exhausted = batch.iterations >= search.max_iter
-            for ended, fate in ((done, "converged"), (exhausted & ~done, "max_iter")):
-                if ended.any():
-                    search.settle(batch.take(ended), fate)
-            running = ~(done | exhausted)
-            if lap >= self.grace and running.any():
-                spurious = running & search.problem.spurious(batch.parameters)
-                search.ledger.close(batch.ids[spurious], "spurious")
-                running &= ~spurious
-                width = max(self.finalists, int(field * 0.5 ** ((lap - self.grace) / self.half_life)))
-                promising = self._promising(search, batch.objective[running], pace[running], width, rivals)
-                running[running] = promising | (batch.ids[running, None] == safe).any(axis=1)
-            batch, earlier_gain = batch.take(running), gain[running]
-            if average and lap == self.grace + 1 and batch.size > 1:
-                averaged = _average(search, batch)
-                batch = join([batch, averaged])
-                earlier_gain = np.append(earlier_gain, np.full(averaged.size, np.inf))
-        if batch.size:
-            search.settle(batch, "abandoned")  # unless it is among the leaders, which are finished later
-
-    def _promising(
-        self, search: Search, objective: np.ndarray, pace: np.ndarray, width: int, rivals: int
-    ) -> np.ndarray:
-        standing = sorted(
-            [*objective.tolist(), *(each.objective for each in search.optima[: 1 + rivals])], reverse=True
-        )
-        distinct = [low for high, low in pairwise([np.inf, *standing]) if high - low > SAME_OPTIMUM]
-        bar = min(distinct[: 1 + rivals], default=-np.inf)
-        outlook = objective + self.horizon * pace
-        promising = outlook >= bar - SAME_OPTIMUM
-        if promising.sum() > width:
-            # The leaders keep half the places: a fast climber from far below must not push them out.
-            outlook[np.argsort(-objective)[: width // 2]] = np.inf
-            promising[np.argsort(-outlook, kind="stable")[width:]] = False
-        return promising
+        if not (count := batch.size):
+            return
+        standing = [each.objective for each in search.optima[: 1 + rivals]]
+        field = join([batch, batch.take([0])]) if average else batch  # with a place for the average
+        run = Run(search.problem, field, search.tol, search.max_iter, True, self, standing, rivals)
+        if spared:
+            run.spared[np.arange(spared) * count // spared] = True
+        if average:
+            run.status[count] = laps.WAITING
+            run.go(self.grace + 1, search.ledger, search.on_step)
+            running = run.status == laps.RUNNING
+            if running.sum() > 1 and (averaged := _average(search, run.batch.take(running))).size:
+                run.enter(count, averaged)
+        run.go(self.most_laps, search.ledger, search.on_step)
+        search.settle(run.batch, run.status)
 
 
 def _average(search: Search, batch: Batch) -> Batch:

@@ -1,19 +1,25 @@
 """What a strategy works with: start candidates, advance them, converge them."""
 
+import math
+import sys
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pybia.engine.batch import Batch, join
+from pybia.engine import laps
+from pybia.engine.batch import Batch
 from pybia.engine.ledger import Ledger, Optimum, merge_optima
 from pybia.engine.problem import Problem
 from pybia.engine.row_map import RowMap
+from pybia.engine.run import Rules, Run
 from pybia.limits import require_memory
 
 MOST_SHARES = 4_000_000  # responsibilities held at once, beyond the one candidate that is always allowed
 STANDSTILL = 1e-10  # a loose tolerance must not cut short a run of fixed length
 COPIES_OF_A_CANDIDATE = 8  # steps and extrapolation keep a few batches alive together
+TO_THE_END = Rules()
+FATES = ("abandoned", "converged", "max_iter", "abandoned", "collapsed", "spurious")  # by status
 
 
 @dataclass
@@ -35,7 +41,14 @@ class Search:
 
     def branch(self, problem: Problem) -> "Search":
         """A search on another problem, with its own optima, that writes in the same ledger."""
-        return replace(self, problem=problem, optima=[])
+        return Search(problem, self.row_map, self.rng, self.tol, self.max_iter, self.on_step, self.ledger)
+
+    def run(self, strategy: Callable[["Search"], None]) -> None:
+        """Run a strategy, and if it finds nothing sound, again on the relaxed problem."""
+        strategy(self)
+        if not self.optima and "collapsed" in self.ledger.fates and (relaxed := self.problem.relaxed()):
+            self.problem = relaxed
+            strategy(self)
 
     def slices(self, count: int) -> Iterator[slice]:
         """Cut ``count`` candidates into runs whose responsibilities are small enough to hold."""
@@ -90,42 +103,42 @@ class Search:
 
     def advance(self, batch: Batch, n_iter: int) -> Batch:
         """Run ``n_iter`` plain iterations. A candidate at a standstill waits for the others."""
-        waiting = []
-        for _ in range(n_iter):
-            if not batch.size:
-                break
-            moved = self.iterate(batch)
-            done = self.has_converged(batch, moved, STANDSTILL)
-            self.record(moved)
-            if done.any():
-                waiting.append(moved.take(done))
-            batch = moved.take(np.isfinite(moved.objective) & ~done)
-        batch = join([batch, *waiting])
-        return batch.take(np.argsort(batch.ids)) if waiting else batch
+        run = Run(self.problem, batch, min(self.tol, STANDSTILL), sys.maxsize, False, TO_THE_END)
+        run.go(n_iter, self.ledger, self.on_step)
+        return self.keep(run.batch, run.status != laps.COLLAPSED, "collapsed")
 
     def screen(self, batch: Batch) -> Batch:
         """Drop spurious candidates. Call it before ranking or weighting."""
-        return self.keep(batch, ~self.problem.spurious(batch.parameters), "spurious") if batch.size else batch
-
-    def has_converged(self, before: Batch, after: Batch, loosest: float = np.inf) -> np.ndarray:
-        return after.objective - before.objective <= min(self.tol, loosest) * (1 + np.abs(after.objective))
+        return self.keep(batch, ~batch.spurious, "spurious")
 
     def converge(self, batch: Batch, move: Callable[[Batch], Batch] | None = None) -> None:
         """Run candidates to convergence, by plain iterations or by ``move``, and enter their optima."""
+        if move is None:
+            return self.complete(batch, accelerated=False)
         while batch.size:
-            exhausted = batch.iterations >= self.max_iter
-            if exhausted.any():
-                self.settle(batch.take(exhausted), "max_iter")
-                batch = batch.take(~exhausted)
-                continue
-            moved = (move or self.iterate)(batch)
-            done = self.has_converged(batch, moved)
-            self.record(moved)
-            if done.any():
-                self.settle(moved.take(done), "converged")
-            batch = moved.take(np.isfinite(moved.objective) & ~done)
+            moved = move(batch)
+            done = moved.objective - batch.objective <= self.tol * (1 + np.abs(moved.objective))
+            status = np.select([done, moved.iterations >= self.max_iter], [laps.CONVERGED, laps.EXHAUSTED])
+            self.settle(moved.take(status != laps.RUNNING), status[status != laps.RUNNING])
+            batch = self.record(moved).take(status[np.isfinite(moved.objective)] == laps.RUNNING)
+        return None
 
-    def settle(self, batch: Batch, fate: str) -> None:
-        """Enter the sound ones among finished candidates as optima."""
-        self.ledger.close(batch.ids, fate)
-        merge_optima(self.optima, self.screen(batch), self.tol)
+    def complete(self, batch: Batch, accelerated: bool = True) -> None:
+        """Like ``converge``, by SQUAREM."""
+        run = Run(self.problem, batch, self.tol, self.max_iter, accelerated, TO_THE_END)
+        run.go(math.inf, self.ledger, self.on_step)
+        self.settle(run.batch, run.status)
+
+    def settle(self, batch: Batch, status: np.ndarray) -> None:
+        """Write the fates of a run's candidates, and enter as optima the sound ones that were not stopped.
+
+        One that was still running counts as abandoned, unless it is among the leaders, which are finished later.
+        """
+        places, fates = [], self.ledger.fates
+        columns = batch.ids.tolist(), status.tolist(), batch.parameters[:, 0].tolist()
+        for place, (candidate, state, is_spurious) in enumerate(zip(*columns, strict=True)):
+            if state <= laps.EXHAUSTED and not is_spurious:
+                places.append(place)
+            if state != laps.WAITING:
+                fates[candidate] = "spurious" if state <= laps.EXHAUSTED and is_spurious else FATES[state]
+        merge_optima(self.optima, batch, places, self.tol)

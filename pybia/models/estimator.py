@@ -74,7 +74,7 @@ class Estimator(BaseEstimator, ABC):
         refuse_reordered("init", self.init, data.index)
         search = model.search(data, as_generator(self.random_state))
         with working(search, self.progress):
-            strategy.run(search)
+            search.run(strategy.run)
             fits = model.fits(data, search)
             return adopt(self, data, fits, report_on(search, repr(strategy)))
 

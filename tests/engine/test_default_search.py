@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
 from pybia.models.estimator import fitted_of
-from pybia.models.gaussian.steps import GaussianProblem
+from pybia.models.mixture.problem import MixtureProblem
 from pybia.models.network.problem import sample_network
 
 
@@ -114,7 +114,12 @@ def test_a_column_that_is_constant_in_the_subsample_does_not_end_the_search(monk
     rows = np.random.default_rng(0).normal(size=(400, 2))
     rows[:200, 0], rows[2:, 1] = rows[:200, 0] + 8, 0
     monkeypatch.setattr("pybia.engine.exploration.SUBSAMPLE", 100)
-    monkeypatch.setattr(GaussianProblem, "subsample", lambda p, *_: p.on_rows(p.rows[:100], p.weights[:100]))
+
+    def constant_sample(problem, *_):
+        own = problem.parts[0].rows
+        return problem.on_rows([own[own[:, 1] == 0][:100]], problem.weights[:100])
+
+    monkeypatch.setattr(MixtureProblem, "subsample", constant_sample)
     model = GaussianMixture(2, "EEI", random_state=0).fit(rows)
     assert set(model.search_.candidates["observations"]) == {100, 400}
     assert "subsample" not in set(model.search_.candidates["origin"])

@@ -8,7 +8,6 @@ import pytest
 from scipy import special, stats
 
 from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel
-from pybia.engine.acceleration import Squarem
 from pybia.engine.starts import random_centres
 from pybia.extend import CustomMixture, Family
 from pybia.models.estimator import fitted_of, model_of
@@ -189,13 +188,15 @@ def test_the_objective_never_falls(name, pace):
     search, starts = started(name)
     if pace != "plain":
         search.problem = search.problem.quickened()
-    batch, move = search.start(starts, "test"), Squarem(search) if pace == "accelerated" else search.iterate
+    batch = search.start(starts, "test")
     first = batch.objective.max()
-    for _ in range(12):
-        moved = move(batch)
-        assert not (moved.objective < batch.objective - 1e-10 * np.abs(batch.objective)).any()
-        batch = search.record(moved)
-    assert batch.objective.max() > first
+    if pace == "accelerated":
+        search.complete(batch)
+    for _ in range(0 if pace == "accelerated" else 12):
+        batch = search.record(search.iterate(batch))
+    ids, _, objective = search.ledger.joined_trace()
+    assert not (pd.Series(objective).groupby(ids).diff() < -1e-10 * np.abs(objective)).any()
+    assert np.nanmax(objective) > first
 
 
 def test_a_batch_equals_its_members_run_alone(name):

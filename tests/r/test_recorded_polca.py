@@ -19,11 +19,11 @@ ERROR = 1e-3  # relative; standard errors follow the estimates
 
 @cache
 def polished(name):
-    """The default fit, run on to a tolerance as tight as that of the recording."""
+    """The default fit, run on until it gains nothing."""
     model, rows, theirs = latent_class_fit(name)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        return clone(model).set_params(init=model.predict_proba(rows), tol=1e-14).fit(rows), rows, theirs
+        return clone(model).set_params(init=model.predict_proba(rows), tol=0).fit(rows), rows, theirs
 
 
 def test_the_default_fit_reaches_polcas_best(model_name):

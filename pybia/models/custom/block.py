@@ -6,9 +6,9 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from pybia.engine.problem import Parameters, softmax
+from pybia.engine.problem import softmax
 from pybia.errors import InputError
-from pybia.models.custom.family import Family, require_free_shares
+from pybia.models.custom.family import Family, Parameters, require_free_shares
 from pybia.models.custom.fit import FamilyFit
 from pybia.models.custom.steps import FamilySteps
 from pybia.models.fitted import Record
@@ -41,7 +41,7 @@ class FamilyBlock(Block):
             raise InputError(
                 "Some rows have features that are not finite. Check that the family allows them."
             )
-        return FamilySteps(family)
+        return FamilySteps(self.family, columns.values, columns.counts, n_components)
 
     def refuse_company(self, columns: Numbers, n_components: int) -> None:
         require_free_shares(

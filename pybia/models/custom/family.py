@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pybia.engine.problem import Parameters
 from pybia.errors import InputError
+
+Parameters = dict[str, np.ndarray]
 
 
 class Family(ABC):

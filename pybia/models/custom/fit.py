@@ -5,9 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from pybia.engine.problem import Parameters
 from pybia.errors import InputError
-from pybia.models.custom.family import Family, require_free_shares
+from pybia.models.custom.family import Family, Parameters, require_free_shares
 from pybia.models.mixture.data import Columns
 from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
 

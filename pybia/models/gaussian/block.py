@@ -11,7 +11,7 @@ from pybia.errors import InputError
 from pybia.limits import require_memory
 from pybia.messages import listed, setting, with_flag
 from pybia.models.fitted import Record
-from pybia.models.gaussian.data import Measurements, check_measurements
+from pybia.models.gaussian.data import Measurements, check_measurements, column_order
 from pybia.models.gaussian.fit import GaussianFit
 from pybia.models.gaussian.steps import GaussianSteps
 from pybia.models.gaussian.structures import Structure, structure_for
@@ -58,7 +58,10 @@ class GaussianBlock(Block):
         columns.require_variation()
         if not structure.axis_aligned:
             _require_full_rank(columns, n_components)
-        return GaussianSteps(columns.values, columns.counts, structure, self.min_variance_ratio)
+        arguments = structure, self.min_variance_ratio, columns.resolution, columns.order
+        return columns.remembered(
+            arguments[:2], lambda: GaussianSteps(columns.values, columns.counts, *arguments)
+        )
 
     def fit(self, columns: Measurements, estimates: Any, shares: np.ndarray) -> GaussianFit:
         means, covariances = estimates
@@ -98,7 +101,8 @@ class GaussianBlock(Block):
         return {"variables": pack_index(columns.names), "values": columns.values}, optima
 
     def unpack(self, stored: Record, optima: list[Record]) -> tuple[Measurements, list[BlockFit]]:
-        columns = Measurements(unpack_index(stored.get("variables") or stored["columns"]), stored["values"])
+        names, values = unpack_index(stored.get("variables") or stored["columns"]), stored["values"]
+        columns = Measurements(names, values, column_order(values, np.ones(len(values))))
         return columns, [
             GaussianFit(own["means"], own["covariances"], self.structure(columns)) for own in optima
         ]

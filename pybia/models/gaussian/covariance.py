@@ -1,139 +1,126 @@
-"""M-steps for the covariance structures of Celeux and Govaert (1995).
+"""M-steps for the structures that do not depend on the columns' units: EEE, VEE, EVV and VVV."""
 
-A component's covariance is volume * axes @ diag(shape) @ axes.T. A structure's three letters say whether
-volume, shape and orientation are Equal across components, Variable, or the Identity.
+import math
 
-Every M-step takes the sizes n_k (J, G) and the scatter matrices W_k (J, G, d, d), or their diagonals
-(J, G, d) for axis-aligned structures. It returns ``roots`` U with precision U @ U.T (for axis-aligned
-structures, the diagonal of U) and ``log_det`` of each covariance. Singular input gives NaN, not an error.
-"""
+from pybia.compiled.helpers import helper
+from pybia.compiled.spans import Floats, Floats2, Floats4, carve, stacked
+from pybia.compiled.vectors import PACK, larger, pack, smaller
+from pybia.models.gaussian.layout import Gaussians
+from pybia.models.gaussian.matrices import (
+    combine,
+    compose,
+    diagonalize,
+    invert_roots,
+    multiply,
+    pool,
+    read_lanes,
+    set_diagonal,
+)
+from pybia.models.gaussian.variances import EQUAL, INNER_TOLERANCE, VARIABLE, fit_variances
 
-from collections.abc import Callable
-from typing import TypeVar
-
-import numpy as np
-
-from pybia.engine.problem import Parameters
-from pybia.models.gaussian.linalg import eigen, inverse_roots, transposed
-from pybia.models.gaussian.rotation import rotate
-from pybia.models.gaussian.structures import Structure
-
-Shape = TypeVar("Shape")
-
-INNER_TOLERANCE = 1e-12  # on log variances and on the objective a row: far below any EM tolerance
+MOST_SWEEPS = 30
 
 
-def _spherical(scatter: np.ndarray) -> np.ndarray:
-    return np.repeat(scatter.mean(axis=2, keepdims=True), scatter.shape[2], axis=2)
-
-
-def _equal(sizes: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    pooled = scatter.sum(axis=1, keepdims=True) / sizes.sum(axis=1)[:, None, None]
-    return np.repeat(pooled, scatter.shape[1], axis=1)
-
-
-def _free(sizes: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    return scatter / sizes[:, :, None]
-
-
-def _equal_volume(sizes: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    spread = np.exp(np.log(scatter).mean(axis=2))
-    volume = spread.sum(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True)
-    return scatter * (volume / spread)[:, :, None]
-
-
-# The variances along given axes, from the scatter along them, by the letters for volume and shape.
-_VARIANCES: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
-    "EI": lambda sizes, scatter: _equal(sizes, _spherical(scatter)),
-    "VI": lambda sizes, scatter: _free(sizes, _spherical(scatter)),
-    "EE": _equal,
-    "EV": _equal_volume,
-    "VV": _free,
-}
-
-
-class Maximizer(Structure):
-    def maximize(
-        self, sizes: np.ndarray, scatter: np.ndarray, previous: Parameters | None, inner_steps: int
-    ) -> Parameters:
-        """Structures with no closed form take up to ``inner_steps`` steps on from ``previous``."""
-        if self.axis_aligned:
-            variances = self._variances(sizes, scatter, previous, inner_steps)
-            return {"roots": 1 / np.sqrt(variances), "log_det": np.log(variances).sum(axis=2)}
-        if self.shape == self.orientation:
-            return _WHOLE_MATRICES[self.name](sizes, scatter, previous, inner_steps)
-        if self.orientation == "V":
-            along_axes, axes = eigen(scatter)
-            return _from_axes(axes, self._variances(sizes, np.maximum(along_axes, 0), previous, inner_steps))
-        rule = _VARIANCES[self.volume + self.shape]
-        axes, variances = rotate(sizes, scatter, rule, previous, inner_steps, INNER_TOLERANCE)
-        return {**_from_axes(axes[:, None], variances), "axes": axes}
-
-    def _variances(
-        self, sizes: np.ndarray, scatter: np.ndarray, previous: Parameters | None, inner_steps: int
-    ) -> np.ndarray:
-        if self.volume + self.shape in _VARIANCES:
-            return _VARIANCES[self.volume + self.shape](sizes, scatter)
-
-        def fit_shape(volumes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            shape = (scatter / volumes[:, :, None]).sum(axis=1, keepdims=True)
-            return shape, (scatter / shape).sum(axis=2)
-
-        shape, volumes = _alternate(fit_shape, sizes, scatter.shape[2], previous, inner_steps)
-        return volumes[:, :, None] * shape
-
-
-def _from_axes(axes: np.ndarray, variances: np.ndarray) -> Parameters:
-    return {"roots": axes / np.sqrt(variances)[:, :, None, :], "log_det": np.log(variances).sum(axis=2)}
-
-
-def _alternate(
-    fit_shape: Callable[[np.ndarray], tuple[Shape, np.ndarray]],
-    sizes: np.ndarray,
-    d: int,
-    previous: Parameters | None,
-    inner_steps: int,
-) -> tuple[Shape, np.ndarray]:
-    """Fit a shared shape and free volumes in turn. ``fit_shape`` also returns tr(W_k / shape)."""
-    volumes = np.ones(sizes.shape) if previous is None else np.exp(previous["log_det"] / d)
-    for _ in range(inner_steps):
-        shape, traces = fit_shape(volumes / volumes.mean(axis=1, keepdims=True))
-        before, volumes = volumes, traces / (d * sizes)
-        if inner_steps == 1 or not (np.ptp(np.log(volumes / before), axis=1) > INNER_TOLERANCE).any():
+@helper
+def fit_matrices(
+    model: Gaussians,
+    sizes: Floats,
+    flat: Floats2,
+    scatter: Floats4,
+    volumes: Floats,
+    steps: int,
+    bounded: bool,
+    covariances: Floats4,
+    scratch: Floats,
+) -> None:
+    """``flat`` and ``scatter`` are the same matrices. Unless ``bounded``, the floors are ignored."""
+    groups, d = len(sizes), len(model.floors)
+    factors, scratch = carve(scratch, groups)
+    traces, scratch = carve(scratch, (len(scatter), PACK))
+    roots, scratch = carve(scratch, scatter.shape)
+    shared, n = model.shape == EQUAL, 0.0
+    for g in range(groups):
+        n += sizes[g]
+    for _ in range(steps):
+        least = math.inf
+        for g in range(groups):
+            least = smaller(least, volumes[g])
+        for g in range(groups):
+            volumes[g] = volumes[g] / least if shared and model.volume == VARIABLE else 1.0
+            factors[g] = 1 / (volumes[g] * n) if shared else 1 / sizes[g]
+        if shared:
+            pool(flat, factors, covariances)
+        else:
+            combine(scatter, 0.0, factors, scatter, covariances, scratch)
+        volume = VARIABLE if shared else model.volume
+        least = _raise_to_floors(model, volume, sizes, covariances, scratch) if bounded else 0.0
+        if model.volume == model.shape or (bounded and not shared):
+            return
+        invert_roots(covariances, roots, factors, scratch)
+        if not shared:
+            common = 0.0
+            for g in range(groups):
+                common += sizes[g] / n * math.exp(factors[g] / d)
+            for g in range(groups):
+                volumes[g] = common * math.exp(-factors[g] / d)
             break
-    return shape, volumes
+        whitened = carve(scratch, scatter.shape)[0]
+        multiply(roots, scatter, whitened, False)
+        for p in range(len(scatter)):
+            trace = pack(0.0)
+            for a in range(d):
+                for b in range(a + 1):
+                    trace += stacked(whitened)[p, a, b] * stacked(roots)[p, a, b]
+            stacked(traces)[p] = trace
+        low, high = math.inf, 0.0
+        for g in range(groups):
+            new = larger(traces[g // PACK, g % PACK] / (d * sizes[g]), least)
+            low, high, volumes[g] = smaller(low, new / volumes[g]), larger(high, new / volumes[g]), new
+        if not high - low > INNER_TOLERANCE * low:
+            break
+    combine(covariances, 0.0, volumes, covariances, covariances, scratch)
 
 
-def _scaled(roots: np.ndarray, log_det: np.ndarray, factors: np.ndarray) -> Parameters:
-    """The covariances with these roots, each multiplied by its factor."""
-    log_det = log_det + roots.shape[-1] * np.log(factors)
-    return {"roots": roots / np.sqrt(factors)[:, :, None, None], "log_det": log_det}
+@helper
+def _raise_to_floors(
+    model: Gaussians, volume: int, sizes: Floats, covariances: Floats4, scratch: Floats
+) -> float:
+    """Fit variances along the axes on which each covariance S and the floors B are both diagonal.
 
-
-def _eee(sizes: np.ndarray, scatter: np.ndarray, previous: Parameters | None, steps: int) -> Parameters:
-    factors = np.repeat(1 / sizes.sum(axis=1, keepdims=True), sizes.shape[1], axis=1)
-    return _scaled(*inverse_roots(scatter.sum(axis=1, keepdims=True)), factors)
-
-
-def _vvv(sizes: np.ndarray, scatter: np.ndarray, previous: Parameters | None, steps: int) -> Parameters:
-    return _scaled(*inverse_roots(scatter), 1 / sizes)
-
-
-def _evv(sizes: np.ndarray, scatter: np.ndarray, previous: Parameters | None, steps: int) -> Parameters:
-    roots, log_det = inverse_roots(scatter)
-    spread = np.exp(log_det / scatter.shape[-1])
-    return _scaled(roots, log_det, spread.sum(axis=1, keepdims=True) / sizes.sum(axis=1)[:, None] / spread)
-
-
-def _vee(sizes: np.ndarray, scatter: np.ndarray, previous: Parameters | None, steps: int) -> Parameters:
-    def fit_shape(volumes: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-        roots, log_det = inverse_roots(np.einsum("jg,jgab->jab", 1 / volumes, scatter))
-        return (roots[:, None], log_det[:, None]), np.einsum(
-            "jab,jgab->jg", roots @ transposed(roots), scatter
-        )
-
-    shape, volumes = _alternate(fit_shape, sizes, scatter.shape[-1], previous, steps)
-    return _scaled(*shape, volumes)
-
-
-_WHOLE_MATRICES = {"EEE": _eee, "VEE": _vee, "EVV": _evv, "VVV": _vvv}
+    Those come from whitening by S + B, since either alone may be singular. Returns the least factor by which
+    the results could be multiplied and still exceed the floors.
+    """
+    groups, d, shape = len(sizes), len(model.floors), covariances.shape
+    roots, scratch = carve(scratch, shape)
+    axes, scratch = carve(scratch, shape)
+    seen, scratch = carve(scratch, shape)
+    spare, scratch = carve(scratch, shape)
+    lines, scratch = carve(scratch, (3, groups, d))
+    scales, scratch = carve(scratch, groups)
+    floors, scatter, variances = lines[0], lines[1], lines[2]
+    ones, scratch = carve(scratch, larger(groups, d))
+    for place in range(len(ones)):
+        ones[place] = 1.0
+    set_diagonal(model.floors, seen)
+    combine(covariances, 1.0, ones, seen, covariances, scratch)
+    invert_roots(covariances, roots, scales, scratch)
+    multiply(roots, seen, spare, False)
+    multiply(spare, roots, seen, True)
+    set_diagonal(carve(ones, d)[0], axes)
+    diagonalize(seen, axes, MOST_SWEEPS)
+    read_lanes(seen, d + 1, floors)
+    for g in range(groups):
+        scales[g] = math.exp(scales[g] / d)  # so that volumes compare across components
+        for a in range(d):
+            scatter[g, a] = sizes[g] * scales[g] * (1 - floors[g, a])
+            floors[g, a] = scales[g] * larger(floors[g, a], 0.0)
+    fit_variances(volume, VARIABLE, sizes, scatter, floors, ones, 1, variances, scratch)
+    tightest = 0.0
+    for g in range(groups):
+        for a in range(d):
+            tightest = larger(tightest, floors[g, a] / variances[g, a])
+            variances[g, a] /= scales[g]
+    multiply(covariances, roots, spare, False)
+    multiply(axes, spare, seen, False)
+    compose(seen, variances, covariances, scratch)
+    return tightest

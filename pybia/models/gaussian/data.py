@@ -8,6 +8,7 @@ import pandas as pd
 
 from pybia.errors import InputError
 from pybia.messages import listed, with_flag
+from pybia.models.gaussian.resolution import Resolution, find_resolution
 from pybia.models.mixture.numbers import LARGEST_VALUE, Numbers, numeric_values
 
 MOST_COLUMNS_COMPARED = 500  # for a note; with more, a diagonal fit is quicker than the comparison
@@ -16,6 +17,17 @@ COLLINEAR = 1e-14  # a column's share of variance that the earlier ones leave un
 
 @dataclass(frozen=True, eq=False)
 class Measurements(Numbers):
+    """``order`` sorts the columns by their contents. Whatever computes in that order is blind to the user's."""
+
+    order: np.ndarray
+
+    def sort_keys(self) -> list[np.ndarray]:
+        return [self.values[:, column] for column in self.order]
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        return find_resolution(self.values, self.counts)
+
     subject = "A Gaussian mixture"
 
     @cached_property
@@ -62,7 +74,7 @@ def check_measurements(frame: pd.DataFrame, weights: np.ndarray) -> Measurements
     used = values if weights.all() else values[weights > 0]
     if len(used) < 2:
         raise InputError("A Gaussian mixture needs at least two rows, and there is 1 sample.")
-    Measurements(frame.columns, used).require_variation()
+    Measurements(frame.columns, used, np.arange(used.shape[1])).require_variation()
     seen: dict[tuple[float, float, float], list[int]] = {}
     for column, key in enumerate(zip(used[0], used[-1], used.sum(axis=0), strict=True)):
         for earlier in seen.setdefault(key, []):
@@ -74,4 +86,16 @@ def check_measurements(frame: pd.DataFrame, weights: np.ndarray) -> Measurements
                     + "."
                 )
         seen[key].append(column)
-    return Measurements(frame.columns, values)
+    return Measurements(frame.columns, values, column_order(values, weights))
+
+
+def column_order(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """By where each column's mean lies in its range, which no change of units or origin moves; then by content."""
+    used, own = (values, weights) if weights.all() else (values[weights > 0], weights[weights > 0])
+    low, high = used.min(axis=0), used.max(axis=0)
+    places = ((own @ used / own.sum() - low) / (high - low)).round(6)
+    if len(set(places.tolist())) == len(places):
+        return np.argsort(places)
+    return np.array(
+        sorted(range(len(places)), key=lambda column: (places[column], used[:, column].tobytes()))
+    )

@@ -4,67 +4,119 @@ A fit has *collapsed* when its likelihood is heading for infinity, and is *spuri
 likelihood to a few rows that happen to lie almost in a plane. ``docs/search.md`` gives the reasons.
 """
 
-import numpy as np
+import math
 
-from pybia.engine.problem import Parameters
-from pybia.models.gaussian.linalg import transposed
-from pybia.models.gaussian.structures import Structure
+from pybia.compiled.helpers import helper, tuned
+from pybia.compiled.spans import Floats, Floats2, Floats4, carve
+from pybia.compiled.vectors import larger
+from pybia.models.gaussian.layout import Gaussians
+from pybia.models.gaussian.matrices import combine, invert_roots, pool, set_diagonal
+from pybia.models.gaussian.variances import IDENTITY, VARIABLE
 
-EMPTY_SHARE = 1e-12
 COLLAPSED_AGAINST_POOLED = 1e-11  # above the rounding noise of a singular scatter matrix
 COLLAPSED_AGAINST_TOTAL = 1e-24  # catches all components collapsing together
+AT_THE_BOUND = 1.1  # a variance within this factor of its floor is held by it
 
 
-def collapsed(
-    structure: Structure, shares: np.ndarray, precisions: np.ndarray, pooled: np.ndarray, total: np.ndarray
-) -> np.ndarray:
-    """Whether a component is empty, or leaves some variable no variance given the others.
+@helper
+def collapsed(model: Gaussians, n: float, scatter: Floats2, precisions: Floats2) -> bool:
+    """Whether some variable has no variance given the others. ``precisions`` are the matrices' diagonals."""
+    groups, d = precisions.shape
+    for a in range(d):
+        pooled = 0.0
+        for g in range(groups):
+            pooled += scatter[g, a if model.orientation == IDENTITY else a * (d + 1)] / n
+        least = larger(COLLAPSED_AGAINST_POOLED * pooled, COLLAPSED_AGAINST_TOTAL * model.spreads[a])
+        for g in range(groups):
+            if not 0 < precisions[g, a] * least < 1:
+                return True
+    return False
 
-    ``precisions`` (J, G, d) are the diagonals of the precision matrices; ``pooled`` (J, d) and ``total`` (d,)
-    are the variables' within-cluster and overall variances.
-    """
-    floor = np.maximum(COLLAPSED_AGAINST_POOLED * pooled, COLLAPSED_AGAINST_TOTAL * total)
-    lost = ~(((precisions * floor[:, None]).max(axis=(1, 2)) < 1) & (shares.min(axis=1) > EMPTY_SHARE))
-    if not structure.axis_aligned:
-        # A column that is constant in every component leaves eigenvalues that are only rounding noise.
-        lost |= (pooled < COLLAPSED_AGAINST_TOTAL * total).any(axis=1)
-    return lost
 
-
-def enough_rows(structure: Structure, d: int) -> int:
+@tuned
+def enough_rows(axis_aligned: bool, d: int) -> int:
     """A component this large is not thin by chance: twice the rows that define its covariance, and three."""
-    return 2 * (2 if structure.axis_aligned else d + 1) + 3
+    return 2 * (2 if axis_aligned else d + 1) + 3
 
 
-def spurious(structure: Structure, parameters: Parameters, min_variance_ratio: float) -> np.ndarray:
-    """Whether a component is both small and, in some direction, far thinner than the pooled covariance."""
-    sizes, roots, pooled = parameters["sizes"], parameters["roots"], parameters["pooled"]
-    d = roots.shape[-1]
-    small = sizes < enough_rows(structure, d)
-    if not (small.any() and min_variance_ratio):
-        return np.zeros(len(sizes), dtype=bool)
+@helper
+def spurious(
+    model: Gaussians,
+    n: float,
+    sizes: Floats,
+    scatter: Floats2,
+    precisions: Floats2,
+    covariances: Floats4,
+    volumes: Floats,
+    scratch: Floats,
+) -> bool:
+    """Whether a small component is far thinner than the pooled covariance, or rests on the floors by itself."""
+    groups, d = precisions.shape
+    aligned = model.orientation == IDENTITY
+    enough, n_small, usual_volume = enough_rows(aligned, d), 0, 0.0
+    for g in range(groups):
+        n_small, usual_volume = n_small + (sizes[g] < enough), usual_volume + sizes[g] * volumes[g] / n
+    if not (n_small and model.min_variance_ratio and groups > 1):
+        return False
     # A shared shape keeps a component from flattening. With free axes, only if a large component holds it.
-    held = np.full((len(sizes), 1), structure.shape != "V")
-    if structure.orientation == "V":
-        held &= ~small.all(axis=1, keepdims=True)
-    volumes = np.exp(parameters["log_det"] / d)
-    thinness = ((sizes * volumes).sum(axis=1) / sizes.sum(axis=1))[:, None] / volumes
-    free = small & ~held
-    if free.any():
-        own, others = roots[free], pooled[np.nonzero(free)[0]]
-        if structure.axis_aligned:
-            thinness[free] = (own**2 * others).max(axis=1)
-        else:
-            thinness[free] = _largest_eigenvalues(transposed(own) @ others @ own, min_variance_ratio**-0.5)
-    # With at most one row to spare, chance alone makes thin components, so the bar is the square root.
-    defining = np.where(held | structure.axis_aligned, 2, d + 1)
-    least = np.where(sizes < defining + 1.5, np.sqrt(min_variance_ratio), min_variance_ratio)
-    return (small & (thinness * least > 1)).any(axis=1)
+    flattens = model.shape == VARIABLE or (model.orientation == VARIABLE and n_small == groups)
+    defining = d + 1 if flattens and not aligned else 2
+    least, scratch = carve(scratch, groups)
+    for g in range(groups):
+        # With at most one row to spare, chance alone makes thin components, so the bar is the square root.
+        ratio = math.sqrt(model.min_variance_ratio) if sizes[g] < defining + 1.5 else model.min_variance_ratio
+        least[g] = ratio if sizes[g] < enough else 0.0
+        if not flattens and volumes[g] < least[g] * usual_volume:
+            return True
+    if flattens:
+        shares, scratch = carve(scratch, groups)
+        for g in range(groups):
+            shares[g] = 1 / n
+        if thinner(model, precisions, covariances, least, scatter, shares, scratch):
+            return True
+    if not (model.holds and (flattens or model.volume == VARIABLE)):
+        return False
+    for g in range(groups):
+        least[g] = AT_THE_BOUND if sizes[g] < enough else 0.0
+    return thinner(model, precisions, covariances, least, scatter, carve(least, 0)[0], scratch)
 
 
-def _largest_eigenvalues(matrices: np.ndarray, harmless: float) -> np.ndarray:
-    """Exact above ``harmless``. Below it the trace stands in, which spares most decompositions."""
-    values = np.einsum("caa->c", matrices)
-    doubtful = np.isfinite(values) & (values > harmless)
-    values[doubtful] = np.linalg.eigvalsh(matrices[doubtful])[:, -1]
-    return values
+@helper
+def thinner(
+    model: Gaussians,
+    precisions: Floats2,
+    covariances: Floats4,
+    factors: Floats,
+    scatter: Floats2,
+    shares: Floats,
+    scratch: Floats,
+) -> bool:
+    """Whether some covariance is, in some direction, below its factor times a matrix.
+
+    That matrix is the scatter pooled by ``shares``, or with no shares, the floors.
+    """
+    groups, d = precisions.shape
+    if model.orientation == IDENTITY:
+        for a in range(d):
+            bar = 0.0 if len(shares) else model.floors[a]
+            for g in range(len(shares)):
+                bar += shares[g] * scatter[g, a]
+            for g in range(groups):
+                if factors[g] * bar * precisions[g, a] > 1:
+                    return True
+        return False
+    excess, scratch = carve(scratch, covariances.shape)
+    roots, scratch = carve(scratch, covariances.shape)
+    signed, scratch = carve(scratch, groups)
+    if len(shares):
+        pool(scatter, shares, excess)
+    else:
+        set_diagonal(model.floors, excess)
+    for g in range(groups):
+        signed[g] = -factors[g]
+    combine(covariances, 1.0, signed, excess, excess, scratch)
+    invert_roots(excess, roots, signed, scratch)
+    log_dets = 0.0
+    for g in range(groups):
+        log_dets += signed[g]
+    return math.isnan(log_dets)

@@ -31,7 +31,9 @@ class CategoricalBlock(Block):
         return check_answers(frame, weights)
 
     def steps(self, columns: Answers, n_components: int) -> CategoricalSteps:
-        return CategoricalSteps(columns.values, columns.counts, columns.n_categories)
+        return columns.remembered(
+            "steps", lambda: CategoricalSteps(columns.values, columns.counts, columns.n_categories)
+        )
 
     def fit(self, columns: Answers, estimates: np.ndarray, shares: np.ndarray) -> CategoricalFit:
         return CategoricalFit(estimates, columns.n_categories)

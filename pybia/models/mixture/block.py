@@ -11,7 +11,7 @@ import pandas as pd
 from pybia.models.fitted import Record
 from pybia.models.mixture.data import Columns, MixtureData
 from pybia.models.mixture.fit import BlockFit, MixtureFit
-from pybia.models.mixture.problem import Steps
+from pybia.models.mixture.steps import Steps
 from pybia.report.grouping import Grouping
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents

@@ -1,7 +1,7 @@
 """A checked table: the columns of each block, the covariates and the weights."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -46,6 +46,14 @@ class Columns(ABC):
     def notes(self) -> list[str]:
         """What a user should know about these rows, which are the distinct ones."""
         return []
+
+    def remembered(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """What ``make`` gives, made once for these rows: the models of a grid share their steps."""
+        made = vars(self).setdefault("_made", {})
+        return made[key] if key in made else made.setdefault(key, make())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_made"}
 
     def take(self, rows: np.ndarray, counts: np.ndarray | None = None) -> Self:
         return replace(self, values=self.values[rows], counts=counts)

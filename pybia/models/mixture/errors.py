@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pybia.engine.acceleration import Squarem
 from pybia.engine.matching import match_exact
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
@@ -149,7 +148,7 @@ def _replicate(
         search = model.search(resampled, rng)
     except InputError:  # too few distinct rows, or constant or dependent columns
         return None
-    search.converge(search.start(search.row_map.collapse(start)[None], "given"), Squarem(search))
+    search.run(lambda own: own.complete(own.start(own.row_map.collapse(start)[None], "given")))
     if not search.optima:
         return None
     fit = model.fits(resampled, search)[0]

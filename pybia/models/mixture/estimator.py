@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from pybia.models.mixture.errors import METHODS, analytic_errors, default_method
 from pybia.models.mixture.fitted import FittedMixture
 from pybia.models.mixture.lazy import lazy_posterior, sample_partitions, search_partitions
 from pybia.models.mixture.model import MixtureModel
+from pybia.models.mixture.problem import MixtureProblem
 from pybia.models.mixture.tables import coefficient_table
 from pybia.settings import as_generator, check_choice, check_count, check_number
 
@@ -46,6 +47,7 @@ class Mixture(DensityMixin, Estimator):
             self._fit_data(data)
         else:
             search = model.search(data, rng)
+            search.problem = cast(MixtureProblem, search.problem).for_any_rows()
             totals = search_partitions(search, data, partitions, strategy, self.progress)
             fits = model.fits(data, search)
             adopt(self, data, fits, report_on(search, repr(strategy)), 0, totals)

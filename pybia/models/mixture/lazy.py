@@ -49,13 +49,13 @@ def search_partitions(
     """Run a search on the sample, and leave in it the optima of all rows."""
     import dask
 
-    problem: Any = rehearsal.problem
     encode = partial(_encode, tuple(part.take(np.arange(0)) for part in data.parts))
     total = sum(dask.compute(*map(dask.delayed(partial(_total, encode)), partitions)))
     with working(rehearsal, progress):
-        strategy.run(rehearsal)
+        rehearsal.run(strategy.run)
+        problem: Any = rehearsal.problem
         search = rehearsal.branch(PartitionedProblem(problem, partitions, encode, total))
-        take_up(rehearsal.optima, search, Plan())
+        take_up(rehearsal, search, Plan())
         finish(search, 1)
     rehearsal.optima = search.optima
     return total, [each.objective for each in search.optima]

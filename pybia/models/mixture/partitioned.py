@@ -7,7 +7,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from pybia.engine.problem import Parameters, Problem, Step
-from pybia.models.mixture.rows import RowProblem
+from pybia.models.mixture.problem import MixtureProblem
 
 Encoder = Callable[[Any], tuple[list[np.ndarray], np.ndarray]]
 """Turns a partition into each block's values, and the rows' weights."""
@@ -17,7 +17,7 @@ Encoder = Callable[[Any], tuple[list[np.ndarray], np.ndarray]]
 class PartitionedProblem(Problem):
     """``model`` supplies the mathematics, and its own rows are ignored. Candidates enter by ``expect``."""
 
-    model: RowProblem
+    model: MixtureProblem
     partitions: Sequence[Any]
     encode: Encoder
     total: float
@@ -26,7 +26,9 @@ class PartitionedProblem(Problem):
 
     def __post_init__(self) -> None:
         self.n_components = self.model.n_components
-        self.model = self.model.on_rows(self.model.rows[:1].copy(), self.model.weights[:1].copy())
+        self.model = self.model.on_rows([part.rows[:1].copy() for part in self.model.parts], np.ones(1))
+        self.parameter_size, self.statistic_size = self.model.parameter_size, self.model.statistic_size
+        self.counts = self.model.counts
 
     @property
     def n_observations(self) -> float:
@@ -40,13 +42,8 @@ class PartitionedProblem(Problem):
     def cost(self) -> float:
         return self.model.cost * self.total
 
-    @property
-    def candidate_size(self) -> int:
-        return self.model.candidate_size
-
     def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
-        with np.errstate(all="ignore"):
-            return self.expect(self.model.maximize(statistics, previous))
+        return self.expect(self.model.maximize(statistics, previous))
 
     def expect(self, parameters: Parameters) -> Step:
         import dask
@@ -55,18 +52,9 @@ class PartitionedProblem(Problem):
             _Expectation(self.model, self.encode, parameters), name="pybia-e-step", pure=False
         )
         parts = [part for part in dask.compute(*map(task, self.partitions)) if part is not None]
-        statistics, objectives = zip(*parts, strict=True)
+        sums, logliks = zip(*parts, strict=True)
         with np.errstate(all="ignore"):
-            return Step(parameters, self.model.pool(statistics), np.sum(objectives, axis=0))
-
-    def spurious(self, parameters: Parameters) -> np.ndarray:
-        return self.model.spurious(parameters)
-
-    def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
-        return self.model.repair(extrapolated, safe)
-
-    def loosened(self, parameters: Parameters) -> Parameters:
-        return self.model.loosened(parameters)
+            return self.model.finish(parameters, np.sum(sums, axis=0), np.sum(logliks, axis=0))
 
     def quickened(self) -> Self:
         return replace(self, model=self.model.quickened())
@@ -81,12 +69,11 @@ class PartitionedProblem(Problem):
 class _Expectation:
     """An E-step on one partition. Not a dataclass, which Dask would take apart in search of tasks."""
 
-    def __init__(self, model: RowProblem, encode: Encoder, parameters: Parameters) -> None:
+    def __init__(self, model: MixtureProblem, encode: Encoder, parameters: Parameters) -> None:
         self.model, self.encode, self.parameters = model, encode, parameters
 
     def __call__(self, partition: Any) -> tuple[np.ndarray, np.ndarray] | None:
         rows, weights = self.encode(partition)
         if not weights.any():
             return None
-        with np.errstate(all="ignore"):
-            return self.model.on_raw_rows(rows, weights).expect(self.parameters)[1:]
+        return self.model.on_rows(rows, weights).sweep(self.parameters)

@@ -1,149 +1,263 @@
-"""A mixture as the engine sees it: the steps of its membership model and of its blocks, joined."""
+"""A mixture as the engine sees it: a membership model and blocks, bound to the distinct rows."""
 
-import copy
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import log_softmax
 
-from pybia.engine.problem import Parameters, Problem, Step
-from pybia.models.mixture.regression import Regression
-from pybia.models.mixture.rows import RowProblem, normalize
+from pybia import runtime
+from pybia.compiled.records import Record
+from pybia.compiled.tiles import tile_shape, tiled_weights
+from pybia.engine.problem import Compiled, Parameters, Problem, Step, stack_views
+from pybia.engine.run import MOST_WORK_A_CALL, candidate_slices, compiled_step
+from pybia.models.mixture import kernels
+from pybia.models.mixture.regression import RegressionSteps
+from pybia.models.mixture.steps import Steps
 
-
-class Steps(ABC):
-    """A block's part of EM."""
-
-    @abstractmethod
-    def alone(self, n_components: int) -> RowProblem:
-        """The mixture of this block alone, with constant shares."""
-
-
-def MixtureProblem(
-    steps: Sequence[Steps],
-    weights: np.ndarray,
-    n_components: int,
-    covariates: tuple[np.ndarray, np.ndarray] | None,
-) -> Problem:
-    blocks = [own.alone(n_components) for own in steps]
-    if covariates is None and len(blocks) == 1:
-        return blocks[0]
-    patterns, pattern_of_row = covariates or (np.ones((1, 1)), np.zeros(len(weights), dtype=int))
-    return _Joined([Regression(pattern_of_row[:, None], weights, n_components, patterns), *blocks])
+MOST_TILES_A_CANDIDATE = 128  # beyond these, threads share the rows and not the candidates
+MOST_PARTS = 16
+FEWEST_TILES_A_PART = 8
+LOOSENING = 1e-4  # of a component's rows, added to each count
 
 
-class _Joined(Problem):
-    """The first part is the membership. The others' own shares are divided out."""
+class Estimates(NamedTuple):
+    """One candidate in the data's own terms, with its components in no particular order."""
 
-    def __init__(self, parts: list[RowProblem]) -> None:
-        self.parts, self.weights, self.n_components = parts, parts[0].weights, parts[0].n_components
-        self.rows = parts[0].rows
-        self.extrapolates = all(part.extrapolates for part in parts)
-        even = np.full((1, self.n_components, self.n_rows), 1 / self.n_components)
-        self.ends = np.cumsum([part.statistics(even).shape[2] for part in parts])[:-1]
+    shares: np.ndarray
+    coefficients: np.ndarray
+    blocks: list[Any]
 
-    def _with(self, parts: list[RowProblem]) -> Self:
-        other = copy.copy(self)
-        vars(other).pop("views", None)
-        other.parts, other.weights, other.n_components = parts, parts[0].weights, parts[0].n_components
-        other.rows = parts[0].rows
+
+class MixtureProblem(Problem):
+    """``covariates`` are the distinct rows of the design matrix, and each row's."""
+
+    def __init__(
+        self,
+        steps: Sequence[Steps],
+        weights: np.ndarray,
+        n_components: int,
+        covariates: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self.weights, self.n_components, self.quick = weights, n_components, False
+        self.parts = [*steps] if covariates is None else [*steps, RegressionSteps(*covariates, weights)]
+        self.n_blocks = len(steps)
+
+    def _changed(self, **attributes: Any) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(self.__getstate__(), **attributes)
         return other
 
-    def _each(self, parameters: Parameters) -> list[tuple[RowProblem, Parameters]]:
-        return [
-            (part, {name[2:]: own for name, own in parameters.items() if name[0] == str(place)})
-            for place, part in enumerate(self.parts)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("weights", "n_components", "quick", "parts", "n_blocks")}
+
+    @cached_property
+    def _places(self) -> list[tuple[slice, slice]]:
+        """Where each part's statistics and parameters lie."""
+        places, statistics, parameters = [], self.n_components, 1 + self.n_components
+        for part in self.parts:
+            own = part.sizes(self.n_components)
+            ends = statistics + own.statistics, parameters + own.parameters
+            places.append((slice(statistics, ends[0]), slice(parameters, ends[1])))
+            statistics, parameters = ends
+        return places
+
+    @property
+    def statistic_size(self) -> int:  # type: ignore[override]
+        return self._places[-1][0].stop
+
+    @property
+    def parameter_size(self) -> int:  # type: ignore[override]
+        return self._places[-1][1].stop + 1
+
+    @cached_property
+    def _scratch_size(self) -> int:
+        own = max(part.sizes(self.n_components).scratch for part in self.parts)
+        return own + self.n_components * tile_shape(self.n_rows)[1] + 64
+
+    @cached_property
+    def _has_shares(self) -> bool:
+        return any(part.has_shares for part in self.parts)
+
+    @cached_property
+    def _record(self) -> Record:
+        blocks = [
+            [*map(int, (part.record, *part.hooks)), sums.start, sums.stop, own.start, own.stop]
+            for part, (sums, own) in zip(self.parts, self._places, strict=True)
         ]
+        table = np.array(blocks, dtype=np.int64)
+        return Record(
+            kernels.Mixture(
+                table, tiled_weights(self.weights), self.n_components, self._has_shares, self.quick
+            )
+        )
 
-    def _merged(self, parts: Sequence[Parameters]) -> Parameters:
-        return {f"{place} {name}": own for place, part in enumerate(parts) for name, own in part.items()}
+    @cached_property
+    def compiled(self) -> Compiled | None:  # type: ignore[override]
+        is_small = tile_shape(self.n_rows)[0] <= MOST_TILES_A_CANDIDATE and self.cost < MOST_WORK_A_CALL
+        if is_small and all(part.hooks.maximize for part in self.parts):
+            return Compiled(kernels.step, self._record, self._scratch_size)
+        return None
 
-    def _piecewise(self, method: Callable[..., np.ndarray], *statistics: np.ndarray) -> np.ndarray:
-        pieces = zip(self.parts, *(np.split(own, self.ends, axis=2) for own in statistics), strict=True)
-        return np.concatenate([method(*own) for own in pieces], axis=2)
+    @cached_property
+    def extrapolates(self) -> bool:  # type: ignore[override]
+        return all(part.extrapolates for part in self.parts)
 
-    @property
+    @cached_property
+    def counts(self) -> np.ndarray:  # type: ignore[override]
+        own = [sums.start + part.counts(self.n_components) for part, (sums, _) in self._each_part()]
+        return np.concatenate([np.arange(self.n_components if any(map(len, own)) else 0), *own])
+
+    def _each_part(self) -> zip:
+        return zip(self.parts, self._places, strict=True)
+
+    @cached_property
+    def n_observations(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
     def n_parameters(self) -> int:
-        return sum(part.n_parameters for part in self.parts) - (len(self.parts) - 1) * (self.n_components - 1)
+        own = sum(part.n_parameters(self.n_components) for part in self.parts)
+        return own if self._has_shares else own + self.n_components - 1
 
-    @property
+    @cached_property
     def cost(self) -> float:
-        return sum(part.cost for part in self.parts)
-
-    @property
-    def candidate_size(self) -> int:
-        return sum(part.candidate_size for part in self.parts) + self.n_components * self.n_rows // 4
+        return (
+            200 + (1 + self.n_components) * self.n_rows + sum(p.cost(self.n_components) for p in self.parts)
+        )
 
     @cached_property
     def views(self) -> Sequence[np.ndarray]:
-        return [np.hstack([part.views[at] for part in self.parts[1:]]) for at in (0, -1)]
+        each = [block.views for block in self.parts[: self.n_blocks]]
+        if len(each) == 1:
+            return each[0]
+        return [np.hstack([views[k % len(views)] for views in each]) for k in range(max(map(len, each)))]
+
+    @cached_property
+    def coordinates(self) -> np.ndarray:
+        return self.parts[0].coordinates if self.n_blocks == 1 else stack_views(self.views)
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        return np.concatenate([part.statistics(responsibilities) for part in self.parts], axis=2)
+        shares = np.ascontiguousarray(responsibilities, dtype=float)
+        if shares.shape[1:] != (self.n_components, self.n_rows):
+            raise ValueError(
+                f"Expected the shape (J, {self.n_components}, {self.n_rows}), not {shares.shape}."
+            )
+        sums = np.empty((len(shares), self.statistic_size))
 
-    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
-        before = [None] * len(self.parts) if previous is None else [own for _, own in self._each(previous)]
-        pieces = zip(self.parts, np.split(statistics, self.ends, axis=2), before, strict=True)
-        after = [part.maximize(own, last) for part, own, last in pieces]
-        for own in after[1:]:
-            sizes = own["sizes"] if "offsets" in own else statistics[:, :, 0]
-            shares = np.log(sizes / sizes.sum(axis=1, keepdims=True))[:, :, None]
-            own["own shares"] = own["membership"].copy() if "membership" in own else shares
-        return self._merged(after)
+        def reduce(some: slice) -> None:
+            guess, scratch = np.empty(self.parameter_size), np.empty(self._scratch_size)
+            kernels.reduce_shares(self._record.address, shares[some], sums[some], guess, scratch)
 
-    def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
-        with np.errstate(all="ignore"):
-            return self.expect(self.maximize(statistics, previous))
+        runtime.share_out(reduce, candidate_slices(self, len(shares)))
+        return sums
 
     def scores(self, parameters: Parameters) -> np.ndarray:
-        (membership, first), *blocks = self._each(parameters)
-        priors = log_softmax(membership.scores(first), axis=1)
-        return sum((part.scores(own) - own["own shares"] for part, own in blocks), priors)
+        scores = np.empty((len(parameters), self.n_components, self.n_rows))
+        kernels.all_scores(
+            self._record.address, self._checked(parameters), scores, np.empty(self._scratch_size)
+        )
+        return scores
+
+    def _checked(self, parameters: Parameters) -> Parameters:
+        if parameters.shape[1] != self.parameter_size:
+            raise ValueError("These parameters belong to another model.")
+        return np.ascontiguousarray(parameters)
+
+    def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
+        if self.compiled:
+            return compiled_step(self, np.ascontiguousarray(statistics), previous)
+        return self.expect(self.maximize(statistics, previous))
 
     def expect(self, parameters: Parameters) -> Step:
-        shares = self.scores(parameters)
-        objective = normalize(shares, self.weights)
-        return Step(parameters, self.statistics(shares / np.maximum(self.weights, 1e-300)), objective)
+        return self.finish(parameters, *self.sweep(parameters))
 
-    def spurious(self, parameters: Parameters) -> np.ndarray:
-        return np.any([part.spurious(own) for part, own in self._each(parameters)], axis=0)
+    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
+        count, warm, statistics = len(statistics), previous is not None, np.ascontiguousarray(statistics)
+        parameters = np.zeros((count, self.parameter_size)) if previous is None else previous.copy()
+        extra = np.zeros(count)
+        with np.errstate(all="ignore"):  # a collapse shows as NaN, and is an outcome rather than an error
+            for part, (sums, own) in self._each_part():
+                if not part.hooks.maximize:
+                    arrays = statistics[:, sums], parameters[:, own]
+                    extra += part.maximize(self.n_components, *arrays, warm, self.quick)
 
-    def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
-        return self._piecewise(lambda part, *own: part.repair(*own), extrapolated, safe)
+        def maximize(some: slice) -> None:
+            arrays = statistics[some], parameters[some], int(warm), extra[some]
+            kernels.maximize_each(self._record.address, *arrays, np.empty(self._scratch_size))
 
-    def pool(self, parts: Sequence[np.ndarray]) -> np.ndarray:
-        return self._piecewise(lambda part, *own: part.pool(own), *parts)
+        runtime.share_out(maximize, candidate_slices(self, count))
+        return parameters
 
-    def loosened(self, parameters: Parameters) -> Parameters:
-        return self._merged([part.loosened(own) for part, own in self._each(parameters)])
+    def sweep(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """Sums and log-likelihoods, which add over rows. The rows' parts are the same on any number of threads."""
+        tiles, count, parameters = tile_shape(self.n_rows)[0], len(parameters), self._checked(parameters)
+        width = max(-(-tiles // MOST_PARTS), FEWEST_TILES_A_PART)
+        stride = math.ceil(MOST_WORK_A_CALL * tiles / (self.cost * max(count, 1)))
+
+        def sweep_part(start: int) -> tuple[np.ndarray, np.ndarray]:
+            sums, objective = np.zeros((count, self.statistic_size)), np.zeros(count)
+            scratch, stop = np.empty(self._scratch_size), min(start + width, tiles)
+            for first in range(start, stop, stride):
+                runtime.checkpoint()
+                last = min(first + stride, stop)
+                kernels.sweep_each(self._record.address, parameters, first, last, sums, objective, scratch)
+            return sums, objective
+
+        sums, objectives = zip(*runtime.share_out(sweep_part, range(0, tiles, width)), strict=True)
+        with np.errstate(all="ignore"):
+            return sum(sums[1:], sums[0]), sum(objectives[1:], objectives[0])
+
+    def finish(self, parameters: Parameters, sums: np.ndarray, loglik: np.ndarray) -> Step:
+        kernels.finish_each(self._record.address, parameters, sums, np.empty(self._scratch_size))
+        return Step(parameters, sums, loglik + parameters[:, -1])
+
+    def estimates(self, parameters: Parameters) -> Estimates:
+        """The first candidate."""
+        found = [
+            part.estimates(self.n_components, parameters[0, own]) for part, (_, own) in self._each_part()
+        ]
+        if len(found) > self.n_blocks:
+            shares, coefficients = found.pop()
+            return Estimates(shares, coefficients, found)
+        shares = np.exp(parameters[0, 1 : 1 + self.n_components])
+        return Estimates(shares, np.log(shares)[:, None], found)
+
+    @cached_property
+    def _quickened(self) -> Self:
+        return self._changed(quick=True)
 
     def quickened(self) -> Self:
-        return self._with([part.quickened() for part in self.parts])
+        return self if self.quick else self._quickened
 
-    def variant(self, **settings: Any) -> Any:
-        size = {"n_components": settings.get("n_components", self.n_components)}
-        return _Joined(
-            [self.parts[0].variant(**size), *(part.variant(**settings) for part in self.parts[1:])]
-        )
+    def relaxed(self) -> Self | None:
+        parts = [part.relaxed() for part in self.parts]
+        return None if parts == self.parts else self._changed(parts=parts)
+
+    def loosened(self, parameters: Parameters) -> Parameters:
+        statistics = self.expect(parameters).statistics
+        statistics[:, self.counts] += LOOSENING * self.n_observations / self.n_components
+        return self.maximize(statistics, parameters)
+
+    def variant(self, **settings: Any) -> Self:
+        groups = settings.pop("n_components", self.n_components)
+        first = self.parts[0].variant(**settings) if settings else self.parts[0]
+        return self._changed(n_components=groups, parts=[first, *self.parts[1:]])
 
     def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
-        return self.parts[1].dendrogram_inputs()
+        return self.parts[0].dendrogram_inputs() if self.n_blocks == 1 else super().dendrogram_inputs()
+
+    def for_any_rows(self) -> Self:
+        return self._changed(parts=[part.for_any_rows() for part in self.parts])
+
+    def on_rows(self, rows: Sequence[np.ndarray], weights: np.ndarray) -> Self:
+        """The same model on other rows, given for each part, so that parameters carry over."""
+        parts = [part.on_rows(own, weights) for part, own in zip(self.parts, rows, strict=True)]
+        return self._changed(parts=parts, weights=weights)
 
     def subsample(self, rng: np.random.Generator, n_rows: int) -> Self:
+        # Each observation is kept with the same chance, so a repeated row keeps a share of its copies.
         weights = np.floor(n_rows / self.n_observations * self.weights + rng.random(self.n_rows))
-        return self._with([part.on_rows(part.rows[weights > 0], weights[weights > 0]) for part in self.parts])
-
-    def on_rows(self, rows: np.ndarray, weights: np.ndarray) -> Self:
-        return self._with([part.on_rows(part.rows[: len(rows)].copy(), weights) for part in self.parts])
-
-    def on_raw_rows(self, rows: Sequence[np.ndarray], weights: np.ndarray) -> Self:
-        pairs = zip(self.parts, [np.zeros((len(weights), 1), dtype=int), *rows], strict=True)
-        return self._with([part.on_raw_rows([own], weights) for part, own in pairs])
-
-    def estimates(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, list[Any]]:
-        for_blocks = {name: own for name, own in parameters.items() if name[2:] != "own shares"}
-        found = [part.estimates(own) for part, own in self._each(for_blocks)]
-        return found[0][0], found[0][1], [own[2][0] for own in found[1:]]
+        kept = np.flatnonzero(weights)
+        return self.on_rows([part.rows[kept] for part in self.parts], weights[kept])

@@ -1,131 +1,196 @@
 """Membership by multinomial regression: the shares of row i are softmax(coefficients @ covariates_i).
 
-Rows hold the number of their covariate pattern. The logit needs only the covariates' sums in each class.
+In the search it is one more block, whose rows hold the number of their covariate pattern. Its M-step needs only
+the covariates' sums in each component, and Newton's method on the patterns.
 """
 
+import math
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from pybia.engine.problem import Parameters, softmax
-from pybia.limits import row_blocks
-from pybia.models.mixture.rows import RowProblem, normalize
+from pybia.compiled.build import hook
+from pybia.compiled.helpers import helper
+from pybia.compiled.records import Record, unpack
+from pybia.compiled.spans import Floats, Floats2, Floats3, carve, clear, copy, strips
+from pybia.compiled.tiles import WIDEST, add_combinations, add_products, tiled, tiled_weights
+from pybia.compiled.vectors import larger
+from pybia.engine.problem import softmax
+from pybia.engine.shares import normalize
+from pybia.models.mixture import linear
+from pybia.models.mixture.steps import Hooks, Sizes, Steps
 
 FULL_NEWTON_STEPS = 25
+FIRST_NEWTON_STEPS = 3
 MOST_HALVINGS = 20
 LONGEST_STEP = 5.0  # on whitened covariates; Newton's step is wild where a class is nearly separated
 NEGLIGIBLE_GAIN = 1e-13  # a row
+RIDGE = (
+    1e-9  # a row: it settles the direction that shifts every class alike, and any that the data leave open
+)
 
 
-class Regression(RowProblem):
-    """``design`` holds the distinct covariate patterns, with a column of ones first."""
+class Logit(NamedTuple):
+    tiles: Floats3
+    """First, as in ``linear.Features``."""
+    patterns: Floats3
+    counts: Floats2
+    n: float
 
-    def __init__(
-        self,
-        rows: np.ndarray,
-        weights: np.ndarray,
-        n_components: int,
-        design: np.ndarray,
-    ) -> None:
-        super().__init__(rows, weights, n_components)
-        self.newton_steps = FULL_NEWTON_STEPS
+
+@hook
+def maximize(
+    address: int, groups: int, statistics: Floats, parameters: Floats, warm: int, quick: int, scratch: Floats
+) -> float:
+    logit = unpack(address, Logit)
+    terms, slack = logit.tiles.shape[1], NEGLIGIBLE_GAIN * logit.n
+    coefficients = carve(carve(parameters, 1)[1], groups * terms)[0]
+    shares, scratch = carve(scratch, (groups + terms, logit.counts.shape[1]))
+    information, scratch = carve(scratch, (groups * terms, groups * terms))
+    step, scratch = carve(scratch, groups * terms)
+    trial, scratch = carve(scratch, groups * terms)
+    for g in range(0 if warm else groups):
+        coefficients[g * terms] = math.log(larger(statistics[g * terms] / logit.n, 1e-12))
+    for _ in range(FULL_NEWTON_STEPS if not quick else 1 if warm else FIRST_NEWTON_STEPS):
+        before = reached = _objective(logit, statistics, coefficients, shares, step, information, scratch)
+        _solve(information, RIDGE * logit.n, step)
+        length = 1.0
+        for f in range(len(step)):
+            length = larger(length, abs(step[f]) / LONGEST_STEP)
+        for _ in range(MOST_HALVINGS):
+            for f in range(len(step)):
+                trial[f] = coefficients[f] + step[f] / length
+            reached = _objective(logit, statistics, trial, shares, carve(step, 0)[0], information, scratch)
+            if reached >= before - slack:
+                copy(trial, coefficients)
+                break
+            length *= 2
+        if not reached - before > slack:
+            break
+    return 0.0
+
+
+@helper
+def _objective(
+    logit: Logit,
+    sums: Floats,
+    coefficients: Floats,
+    lines: Floats2,
+    gradient: Floats,
+    information: Floats2,
+    scratch: Floats,
+) -> float:
+    """The logit's log-likelihood. Unless ``gradient`` is empty, also that and the lower part of the information."""
+    terms, width = logit.tiles.shape[1], lines.shape[1]
+    groups, value = len(lines) - terms, 0.0
+    shares, rest = carve(lines, (groups, width))
+    weighted = carve(rest, (terms, width))[0]
+    expected, scratch = carve(scratch, (groups, terms))
+    products = carve(scratch, (terms, terms))[0]
+    clear(expected)
+    if len(gradient):
+        clear(information)
+    for tile in range(len(logit.counts)):
+        patterns, counts, own = logit.patterns[tile], strips(logit.counts[tile]), strips(shares)
+        clear(shares)
+        add_combinations(carve(coefficients, (groups, terms))[0], patterns, shares)
+        value -= normalize(shares, logit.counts[tile], carve(scratch, 0)[0])
+        if len(gradient):
+            add_products(shares, patterns, expected, False)
+        for g in range(groups if len(gradient) else 0):
+            for h in range(g + 1):
+                for i in range(len(counts)):
+                    factor = own[g, i] * (1.0 * (g == h) - own[h, i] / larger(counts[i], 1e-300))
+                    for a in range(terms):
+                        strips(weighted)[a, i] = factor * strips(patterns)[a, i]
+                clear(products)
+                add_products(weighted, patterns, products, False)
+                for a in range(terms):
+                    for b in range(terms):
+                        information[g * terms + a, h * terms + b] += products[a, b]
+    for f in range(len(coefficients)):
+        value += sums[f] * coefficients[f]
+        if len(gradient):
+            gradient[f] = sums[f] - expected[f // terms, f % terms]
+    return value
+
+
+@helper
+def _solve(matrix: Floats2, ridge: float, vector: Floats) -> None:
+    """By Cholesky's factor of the lower triangle, in place."""
+    for a in range(len(vector)):
+        for b in range(a + 1):
+            value = matrix[a, b]
+            for k in range(b):
+                value -= matrix[a, k] * matrix[b, k]
+            matrix[a, b] = math.sqrt(larger(value, 0.0) + ridge) if a == b else value / matrix[b, b]
+            vector[a] = vector[a] / matrix[a, a] if a == b else vector[a] - matrix[a, b] * vector[b]
+    for a in range(len(vector) - 1, -1, -1):
+        vector[a] /= matrix[a, a]
+        for b in range(a):
+            vector[b] -= matrix[a, b] * vector[a]
+
+
+@hook
+def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch: Floats) -> float:
+    design = unpack(address, Logit).tiles[tile]
+    odds, scratch = carve(scratch, scores.shape)
+    normalizers = carve(scratch, scores.shape[1])[0]
+    clear(odds)
+    add_combinations(carve(carve(parameters, 1)[1], (len(scores), len(design)))[0], design, odds)
+    lines = strips(scores)
+    for g in range(len(lines)):
+        for i in range(lines.shape[1]):
+            lines[g, i] += strips(odds)[g, i]
+    normalize(odds, design[0], normalizers)
+    for g in range(len(lines)):
+        for i in range(lines.shape[1]):
+            lines[g, i] -= strips(normalizers)[i]
+    return 0.0
+
+
+class RegressionSteps(Steps):
+    """``patterns`` are the distinct rows of the design matrix, with a column of ones first."""
+
+    hooks = Hooks(maximize, score, linear.gather)
+    has_shares = True
+
+    def __init__(self, patterns: np.ndarray, pattern_of_row: np.ndarray, weights: np.ndarray) -> None:
+        self.rows, self.weights, self.terms = pattern_of_row, weights, patterns.shape[1]
         # Whitened covariates keep Newton's method and extrapolation independent of the user's units.
-        root_shares = np.sqrt(np.bincount(rows[:, -1], weights, len(design)) / weights.sum())
-        triangle = np.linalg.qr(design * root_shares[:, None], mode="r")
-        self._whitening = np.linalg.inv(triangle * np.sign(np.diagonal(triangle))[:, None])
-        self.design = design @ self._whitening
+        root_shares = np.sqrt(np.bincount(pattern_of_row, weights, len(patterns)) / weights.sum())
+        triangle = np.linalg.qr(patterns * root_shares[:, None], mode="r")
+        self.whitening = np.linalg.inv(triangle * np.sign(np.diagonal(triangle))[:, None])
+        self.design = patterns @ self.whitening
 
     @cached_property
     def _patterns(self) -> tuple[np.ndarray, np.ndarray]:
         """The covariate patterns that occur, and how often."""
-        counts = np.bincount(self.rows[:, -1], self.weights, len(self.design))
+        counts = np.bincount(self.rows, self.weights, len(self.design))
         return self.design[counts > 0], counts[counts > 0]
 
-    @property
-    def cost(self) -> float:
-        unknowns = self.n_components * self.design.shape[1]
-        return super().cost + len(self._patterns[1]) * (20 * unknowns + unknowns**2 / 10)
+    @cached_property
+    def record(self) -> Record:
+        patterns, counts = self._patterns
+        return Record(
+            Logit(tiled(self.design[self.rows]), tiled(patterns), tiled_weights(counts), counts.sum())
+        )
 
-    def features(self, rows: np.ndarray) -> np.ndarray:
-        return self.design[rows[:, -1]]
+    def sizes(self, groups: int) -> Sizes:
+        unknowns = groups * self.terms
+        scratch = (groups + self.terms + 1) * WIDEST + unknowns * (unknowns + 3) + self.terms**2
+        return Sizes(unknowns, 1 + unknowns, scratch)
 
-    @property
-    def n_parameters(self) -> int:
-        return (self.n_components - 1) * self.design.shape[1]
+    def n_parameters(self, groups: int) -> int:
+        return (groups - 1) * self.terms
 
-    def coefficients(self, parameters: Parameters) -> np.ndarray:
-        return parameters["membership"]
+    def cost(self, groups: int) -> float:
+        unknowns = groups * self.terms
+        newton = len(self._patterns[1]) * (3 * groups + unknowns**2 / 20) + unknowns**3 / 6
+        return linear.linear_cost(groups, len(self.rows), self.terms + 10) + newton
 
-    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        return self.sums(responsibilities)
-
-    def quickened(self) -> "Regression":
-        return self._changed(newton_steps=1)
-
-    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
-        sums = statistics
-        if sums.shape[2] == 1:
-            return {"membership": np.log(sums + 1e-200)}
-        if previous is None:
-            membership = np.zeros(sums.shape)
-            membership[:, :, 0] = np.log(np.maximum(sums[:, :, 0] / self.n_observations, 1e-12))
-        else:
-            membership = previous["membership"].copy()
-        value = self._logit_objective(sums, membership)
-        for _ in range(self.newton_steps if previous is not None else max(self.newton_steps, 3)):
-            before = value.copy()
-            self._newton_step(sums, membership, value)
-            if not (value - before > NEGLIGIBLE_GAIN * self.n_observations).any():
-                break
-        return {"membership": membership}
-
-    def _newton_step(self, sums: np.ndarray, membership: np.ndarray, value: np.ndarray) -> None:
-        """Move ``membership`` and ``value`` in place, halving each step until its objective rises."""
-        count, groups, terms = sums.shape
-        design, counts = self._patterns
-        gradient, information = sums.copy(), np.zeros((count, groups * terms, groups * terms))
-        for block in row_blocks(len(counts), max(200_000 // max(sums.size, 1), 64)):
-            shares = softmax(membership @ design[block].T)
-            gradient -= (shares * counts[block]) @ design[block]
-            spread = shares[:, :, None, :] * design[block].T
-            flat = spread.reshape(count, groups * terms, shares.shape[2])
-            information -= (flat * counts[block]) @ flat.swapaxes(1, 2)
-            own = spread @ (design[block] * counts[block, None])
-            information += np.einsum("jgab,gh->jgahb", own, np.eye(groups)).reshape(information.shape)
-        # The ridge settles the direction that shifts every class alike, and any that the data leave open.
-        information += 1e-9 * self.n_observations * np.eye(groups * terms)
-        step = np.linalg.solve(information, gradient.reshape(count, groups * terms, 1)).reshape(sums.shape)
-        step -= step.mean(axis=1, keepdims=True)
-        step /= np.maximum(np.abs(step).max(axis=(1, 2), keepdims=True) / LONGEST_STEP, 1)
-        waiting = np.arange(count)
-        for _ in range(MOST_HALVINGS):
-            trial = membership[waiting] + step[waiting]
-            reached = self._logit_objective(sums[waiting], trial)
-            better = reached >= value[waiting] - NEGLIGIBLE_GAIN * self.n_observations
-            membership[waiting[better]], value[waiting[better]] = trial[better], reached[better]
-            waiting, step = waiting[~better], step / 2
-            if not waiting.size:
-                break
-
-    def _logit_objective(self, sums: np.ndarray, membership: np.ndarray) -> np.ndarray:
-        return np.einsum("jgp,jgp->j", sums, membership) - self._log_normalizer(membership)
-
-    def _log_normalizer(self, membership: np.ndarray) -> np.ndarray:
-        design, counts = self._patterns
-        blocks = row_blocks(len(counts), max(200_000 // max(membership.size, 1), 256))
-        return np.sum([normalize(membership @ design[block].T, counts[block]) for block in blocks], axis=0)
-
-    def repair(self, extrapolated: np.ndarray, safe: np.ndarray) -> np.ndarray:
-        repaired = extrapolated
-        np.maximum(repaired[:, :, 0], 0.1 * safe[:, :, 0], out=repaired[:, :, 0])
-        # The logit has a maximum only while the classes' covariate sums add up to the data's.
-        sums = repaired
-        excess = (sums - safe).sum(axis=1, keepdims=True)
-        sums -= excess * sums[:, :, :1] / sums[:, :, :1].sum(axis=1, keepdims=True)
-        return repaired
-
-    def estimates(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, list[Any]]:
-        design, counts = self._patterns
-        membership = parameters["membership"][0]
-        return softmax(membership @ design.T) @ counts / counts.sum(), membership @ self._whitening.T, []
+    def estimates(self, groups: int, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean shares, and the coefficients on the user's covariates."""
+        (design, counts), coefficients = self._patterns, parameters[1:].reshape(groups, self.terms)
+        return softmax(coefficients @ design.T) @ counts / counts.sum(), coefficients @ self.whitening.T

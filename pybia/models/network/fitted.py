@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pybia.engine.problem import Parameters, softmax
+from pybia.engine.problem import softmax
 from pybia.errors import InputError
 from pybia.models.fitted import Fitted, Record
 from pybia.models.network.data import Network, check_network
 from pybia.models.network.model import BlockModel
-from pybia.models.network.problem import BlockFit
+from pybia.models.network.problem import BlockFit, Posterior
 from pybia.report.pictures import Plot
 from pybia.report.sections import Section, decimals_for, headed, number
 from pybia.report.summary import Contents
@@ -36,17 +36,17 @@ class FittedNetwork(Fitted):
         return f"Stochastic block model ({'directed' if self.data.directed else 'undirected'})"
 
     @cached_property
-    def _variational(self) -> Parameters:
+    def _variational(self) -> Posterior:
         problem = self.model.problem(self.data)
-        return problem.posterior(problem.statistics(self.fit.memberships[None]))
+        return problem.posterior(self.fit.memberships)
 
     @property
     def objective(self) -> float:
-        return float(self._variational["bound"][0])
+        return self._variational.bound
 
     @property
     def connectivity(self) -> np.ndarray:
-        links, gaps = self._variational["links"][0], self._variational["gaps"][0]
+        links, gaps = self._variational.links, self._variational.gaps
         return links / (links + gaps)
 
     @property
@@ -68,9 +68,7 @@ class FittedNetwork(Fitted):
         shares = self.fit.memberships[:, places]
         shares[:, new] = self.fit.shares[:, None]
         for _ in range(NEW_NODE_ITERATIONS if new.any() else 0):
-            target = softmax(problem.mean_field(problem.statistics(shares[None]), self._variational))[0][
-                :, new
-            ]
+            target = softmax(problem.mean_field(shares, self._variational))[:, new]
             change = target - shares[:, new]
             shares[:, new] += change / 2  # half steps, since linked new nodes could otherwise oscillate
             if np.abs(change).max() < 1e-9:

@@ -9,7 +9,6 @@ A candidate's statistics are Z beside its products with the adjacency matrix, so
 sparse product (two when directed), and shortening a step costs none.
 """
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,13 +16,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.special import betaln, digamma, gammaln
 
-from pybia.engine.problem import Parameters, Problem, Step, softmax
+from pybia.compiled.records import Record
+from pybia.compiled.vectors import PACK, STRIP
+from pybia.engine.problem import Compiled, Parameters, Problem, Step
+from pybia.engine.run import compiled_step
+from pybia.models.network import kernels
 from pybia.models.network.spectral import spectral_views
-
-MOST_HALVINGS = 10
-DENSE_ABOVE = 0.03  # the share of linked pairs from which a dense product is the faster one
 
 
 class Priors(NamedTuple):
@@ -43,23 +42,28 @@ class BlockFit:
         return self.memberships.mean(axis=1)
 
 
+class Posterior(NamedTuple):
+    """The Betas' parameters (G, G) and the bound, and the line of parameters that holds them."""
+
+    links: np.ndarray
+    gaps: np.ndarray
+    bound: float
+    parameters: Parameters
+
+
 class BlockProblem(Problem):
     """A block model on a 0/1 adjacency matrix without self-loops."""
 
     def __init__(
         self, adjacency: sparse.csr_array, directed: bool, n_components: int, priors: Priors
     ) -> None:
-        self.adjacency, self.directed, self.n_components, self.priors = (
-            adjacency,
-            directed,
-            n_components,
-            priors,
-        )
-        n = adjacency.shape[0]
-        self.weights = np.ones(n)
-        operators = [adjacency, sparse.csr_array(adjacency.T)] if directed else [adjacency]
-        self._dense = adjacency.nnz > DENSE_ABOVE * n * n and n <= 3000
-        self._operators = [each.T.toarray() if self._dense else each for each in operators]
+        self.adjacency, self.directed, self.priors = adjacency, directed, priors
+        self.n_components, self.weights = n_components, np.ones(adjacency.shape[0])
+        self._width = -(-self.n_rows // STRIP) * STRIP
+        self._table_size = n_components * self._width
+        self.statistic_size = (2 + directed) * self._table_size
+        self.parameter_size = 2 + self._table_size + n_components * (1 + 2 * n_components)
+        self._scratch_size = (self.n_rows + 2) * PACK + 4 * n_components**2 + 8
 
     @property
     def n_parameters(self) -> int:
@@ -68,93 +72,79 @@ class BlockProblem(Problem):
 
     @property
     def cost(self) -> float:
-        products = self.n_rows**2 / 20 if self._dense else self.adjacency.nnz
-        return self.n_components * (
-            15 * self.n_rows + len(self._operators) * products + 150 * self.n_components
+        groups, sides = self.n_components, 1 + self.directed
+        return (
+            groups * (self.n_rows * (6 + groups / 4) + 60 * sides * groups) + 2 * sides * self.adjacency.nnz
         )
-
-    @property
-    def candidate_size(self) -> int:
-        return self.n_components * (self.n_rows * (1 + len(self._operators)) + self.n_components)
 
     @cached_property
     def views(self) -> Sequence[np.ndarray]:
         return spectral_views(self.adjacency, self.directed, self.n_components)
 
-    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        stacked = responsibilities.reshape(-1, self.n_rows)
-        neighbours = [stacked @ each if self._dense else (each @ stacked.T).T for each in self._operators]
-        joined = np.concatenate([stacked, *neighbours], axis=1)
-        return joined.reshape(*responsibilities.shape[:2], joined.shape[1])
+    @cached_property
+    def _record(self) -> Record:
+        sides = [self.adjacency, sparse.csr_array(self.adjacency.T)] if self.directed else [self.adjacency]
+        starts = np.array([each.indptr.astype(np.int64) + k * each.nnz for k, each in enumerate(sides)])
+        ends = np.concatenate([each.indices for each in sides]).astype(np.int64)
+        present = 1.0 * (np.arange(self._width) < self.n_rows)
+        return Record(kernels.Links(starts, ends, present, self.n_components, *self.priors))
 
-    def posterior(self, statistics: np.ndarray) -> Parameters:
-        """The Dirichlet's and the Betas' parameters, and the bound."""
-        n, priors, groups = self.n_rows, self.priors, self.n_components
-        shares = statistics[:, :, :n]
-        sizes = shares.sum(axis=2)
-        links = shares @ statistics[:, :, n : 2 * n].swapaxes(1, 2)
-        pairs = sizes[:, :, None] * sizes[:, None, :] - shares @ shares.swapaxes(1, 2)
-        # Undirected, a pair inside a block was counted twice, and the table holds each other cell twice.
-        once = 1.0 if self.directed else 1 - np.eye(groups) / 2
-        cell = 1.0 if self.directed else (1 + np.eye(groups)) / 2
-        links, gaps = priors.link + once * links, priors.gap + once * np.maximum(pairs - links, 0)
-        bound = (
-            gammaln(priors.block + sizes).sum(axis=1)
-            - gammaln(groups * priors.block + n)
-            + gammaln(groups * priors.block)
-            - groups * gammaln(priors.block)
-            + (cell * (betaln(links, gaps) - betaln(priors.link, priors.gap))).sum(axis=(1, 2))
-            - np.einsum("jgn,jgn->j", shares, np.log(shares + 1e-300))
+    @cached_property
+    def compiled(self) -> Compiled:  # type: ignore[override]
+        return Compiled(kernels.step, self._record, self._scratch_size)
+
+    def _complete(
+        self, shares: np.ndarray, parameters: Parameters | None = None, refit: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The statistics of responsibilities, and under any ``parameters``, each node's scores."""
+        tables = np.zeros((len(shares), 2 + self.directed, self.n_components, self._width))
+        tables[:, 0, :, : self.n_rows] = shares
+        statistics = tables.reshape(len(shares), self.statistic_size)
+        parameters = np.empty((0, 0)) if parameters is None else np.ascontiguousarray(parameters)
+        scores, scratch = (
+            np.empty((len(parameters), self.n_components, self._width)),
+            np.empty(self._scratch_size),
         )
-        return {"sizes": priors.block + sizes, "links": links, "gaps": gaps, "bound": bound}
+        kernels.complete(self._record.address, statistics, parameters, refit, scores, scratch)
+        return statistics, np.ascontiguousarray(scores[:, :, : self.n_rows])
 
-    def mean_field(self, statistics: np.ndarray, posterior: Parameters) -> np.ndarray:
-        """Each node's log scores, were it alone to move."""
-        n, links, gaps = self.n_rows, posterior["links"], posterior["gaps"]
-        shares = statistics[:, :, :n]
-        log_gap = digamma(gaps)
-        log_odds, log_gap = digamma(links) - log_gap, log_gap - digamma(links + gaps)
-        scores = log_odds @ statistics[:, :, n : 2 * n]
-        if self.directed:
-            scores += log_odds.swapaxes(1, 2) @ statistics[:, :, 2 * n :]
-            log_gap = log_gap + log_gap.swapaxes(1, 2)
-        scores -= log_gap @ shares
-        scores += log_gap @ shares.sum(axis=2, keepdims=True) + digamma(posterior["sizes"])[:, :, None]
-        return scores
+    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
+        return self._complete(responsibilities)[0]
 
     def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
-        before = self.posterior(statistics) if previous is None else previous
-        moved = self.statistics(softmax(self.mean_field(statistics, before)))
-        after = self.posterior(moved)
-        # All nodes move at once, which can overshoot. The direction is uphill, so a shorter step gains.
-        for halving in range(MOST_HALVINGS + 1):
-            fell = np.flatnonzero(after["bound"] < before["bound"] - 1e-13 * np.abs(before["bound"]))
-            if not fell.size:
-                break
-            moved[fell] = (
-                (moved[fell] + statistics[fell]) / 2 if halving < MOST_HALVINGS else statistics[fell]
-            )
-            for name, value in self.posterior(moved[fell]).items():
-                after[name][fell] = value
-        return Step({**after, "memberships": moved[:, :, : self.n_rows]}, moved, after["bound"].copy())
+        return compiled_step(self, np.ascontiguousarray(statistics), previous)
 
     def scores(self, parameters: Parameters) -> np.ndarray:
-        return self.mean_field(self.statistics(parameters["memberships"]), parameters)
+        return self._complete(self.responsibilities(parameters), parameters)[1]
 
     def responsibilities(self, parameters: Parameters) -> np.ndarray:
-        return parameters["memberships"]
+        tables = parameters[:, 1 : 1 + self._table_size].reshape(
+            len(parameters), self.n_components, self._width
+        )
+        return tables[:, :, : self.n_rows]
+
+    def posterior(self, memberships: np.ndarray) -> Posterior:
+        groups, parameters = self.n_components, np.zeros((1, self.parameter_size))
+        self._complete(memberships[None], parameters, refit=True)
+        own = parameters[0, 1 + self._table_size :].copy()
+        links, gaps = own[groups:-1].reshape(2, groups, groups)
+        return Posterior(links, gaps, float(own[-1]), own)
+
+    def mean_field(self, memberships: np.ndarray, posterior: Posterior) -> np.ndarray:
+        """Each node's log scores (G, n), were it alone to move, under a posterior that may be another network's."""
+        parameters = np.append(np.zeros(1 + self._table_size), posterior.parameters)
+        return self._complete(memberships[None], parameters[None])[1][0]
 
     def variant(self, **settings: Any) -> Self:
         if set(settings) - {"n_components"}:
             return super().variant(**settings)
-        other = copy.copy(self)
-        vars(other).pop("views", None)
-        vars(other).update(settings)
-        return other
+        return type(self)(
+            self.adjacency, self.directed, settings.get("n_components", self.n_components), self.priors
+        )
 
     def fit(self, parameters: Parameters) -> BlockFit:
         """The first candidate, with its largest block first."""
-        memberships = parameters["memberships"][0]
+        memberships = self.responsibilities(parameters)[0]
         return BlockFit(
             memberships[np.lexsort((memberships.argmax(axis=1), -memberships.sum(axis=1).round(6)))]
         )

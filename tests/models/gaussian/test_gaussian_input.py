@@ -10,7 +10,6 @@ from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from pybia import DataWarning, DegenerateFitError, GaussianMixture, InputError, datasets, init, runtime
-from pybia.engine.search import Search
 
 IRIS = datasets.load_iris().data
 SPIKED = np.append(np.random.default_rng(0).normal(size=100), [10.0] * 10)[:, None]
@@ -100,15 +99,14 @@ def test_tight_clusters_far_apart(structure):
 
 
 def test_a_long_fit_shows_progress_stops_on_ctrl_c_and_makes_no_square_array(monkeypatch, capsys):
-    rows, iterate, steps = np.random.default_rng(0).normal(size=(50_000, 20)), Search.iterate, []
+    rows, steps = np.random.default_rng(0).normal(size=(50_000, 20)), []
 
-    def interrupted(search, batch):
-        steps.append(batch.size)
+    def interrupted():
+        steps.append(None)
         if len(steps) == 3:
             signal.raise_signal(signal.SIGINT)
-        return iterate(search, batch)
 
-    monkeypatch.setattr(Search, "iterate", interrupted)
+    monkeypatch.setattr(runtime, "checkpoint", interrupted)
     monkeypatch.setattr(runtime, "QUIET_SECONDS", 0)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     tracemalloc.start()

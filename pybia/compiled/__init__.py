@@ -1,0 +1,1 @@
+"""What kernels are written in: Numba, with explicit vectors, unchecked views of arrays, and a shared cache."""

@@ -1,0 +1,67 @@
+"""Functions that kernels call, and that become part of each kernel that does.
+
+Numba would optimise and assemble each on its own, and again inside every caller, however deep the calls go.
+These are only translated. They are optimised once, with their kernel, which compiles in a third of the time.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core import compiler, registry
+from numba.core.codegen import JITCodeLibrary
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+
+class _Unassembled(JITCodeLibrary):
+    attributes: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            for attribute in () if function.is_declaration else self.attributes:
+                function.attributes.add(attribute)
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _register(function: Callable[..., Any], attributes: tuple[str, ...]) -> Any:
+    @cache
+    def translate(kinds: tuple[Any, ...]) -> Any:
+        target, flags = registry.cpu_target, compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+        flags.nrt, flags.error_model = False, "numpy"
+        library = _Unassembled(target.target_context.codegen(), function.__name__)
+        library.attributes = attributes
+        contexts = target.typing_context, target.target_context
+        return compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library)
+
+    def generic(self: Any, kinds: Any, keywords: Any) -> Any:
+        return translate(tuple(map(types.unliteral, kinds))).signature
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        translated = translate(signature.args)
+        context.add_linking_libs([translated.library])
+        return context.call_internal(builder, translated.fndesc, signature, values)
+
+    infer_global(
+        function, types.Function(type("Helper", (AbstractTemplate,), {"key": function, "generic": generic}))
+    )
+    lower_builtin(function, types.VarArg(types.Any))(lower)
+    return function
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Its loops are short or use explicit vectors, so they are compiled as they are written."""
+    return _register(function, ("optsize", "noinline"))
+
+
+def tuned(function: Callable[..., Any]) -> Any:
+    """A helper that may be inlined, and whose loops may be unrolled and vectorised. That is slow to compile."""
+    return _register(function, ())
