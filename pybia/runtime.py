@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -13,6 +13,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
+
+from pybia.settings import check_jobs
 
 Result = TypeVar("Result")
 
@@ -46,17 +48,27 @@ def _team(process: int) -> ThreadPoolExecutor:
 
 def one_thread() -> AbstractContextManager[Any]:
     """Keep BLAS to one thread: faster on small matrices, and the same rounding in every process."""
+    if _allowance.stop is not None:  # the limit is the whole process's, and the team's leader has set it
+        return nullcontext()
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @contextmanager
 def using_threads(n_jobs: int | None) -> Iterator[None]:
-    """Let ``share_out`` use this many threads, counted as in joblib, unless this thread is one of a team."""
+    """Let ``share_out`` use this many threads, counted as in joblib, and BLAS one.
+
+    None leaves the allowance as it is, and so does a thread that is already one of a team.
+    """
+    check_jobs(n_jobs)
+    if _allowance.stop is not None:
+        yield
+        return
     before = _allowance.n_threads
-    if n_jobs is not None and _allowance.stop is None:
+    if n_jobs is not None:
         _allowance.n_threads = min(effective_n_jobs(n_jobs), MOST_THREADS)
     try:
-        yield
+        with one_thread():
+            yield
     finally:
         _allowance.n_threads = before
 
@@ -128,9 +140,10 @@ def run_jobs(
         bar.update()
         return result
 
+    check_jobs(n_jobs)
     count = effective_n_jobs(n_jobs)
     if count == 1 or (compiled and type(get_active_backend()[0]).__name__ == "LokyBackend"):
-        with one_thread(), using_threads(count):
+        with using_threads(count):
             return share_out(counted, list(jobs))
     tasks = [delayed(_on_one_thread)(function, job) for job in jobs]
     # joblib's own batches grow until the last of them leaves the other workers idle.

@@ -30,6 +30,13 @@ def check_number(name: str, value: Any, low: float, high: float = np.inf, *, abo
         raise InputError(_subject(name) + f" must be a number {bounds}, not {value!r}.")
 
 
+def check_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise InputError(
+            setting("n_jobs") + f" must be a number of cores, or -1 for all of them, not {n_jobs!r}."
+        )
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(_subject(name) + f" must be one of {', '.join(map(repr, choices))}, not {value!r}.")

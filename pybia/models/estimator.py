@@ -24,6 +24,7 @@ from pybia.models.plots import plots_of
 from pybia.models.summary import summarize
 from pybia.report.pictures import show
 from pybia.report.summary import Summary
+from pybia.runtime import using_threads
 from pybia.settings import as_generator, check_count
 
 
@@ -33,6 +34,7 @@ class Estimator(BaseEstimator, ABC):
     tol: float
     max_iter: int
     random_state: Any
+    n_jobs: int | None
     progress: bool | str
 
     search_: SearchReport
@@ -66,7 +68,8 @@ class Estimator(BaseEstimator, ABC):
         return self._fitted
 
     def _fit_input(self, X: Any, sample_weight: Any) -> Self:
-        warn_about(self._fit_data(self._model().check(X, sample_weight))._fitted)
+        with using_threads(self.n_jobs):
+            warn_about(self._fit_data(self._model().check(X, sample_weight))._fitted)
         return self
 
     def _fit_data(self, data: Any) -> Self:

@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,11 +14,19 @@ from pybia.engine.search import Search
 from pybia.errors import DegenerateFitError, InputError
 from pybia.limits import require_memory
 from pybia.messages import either, setting
-from pybia.runtime import one_thread, progress_bar
+from pybia.runtime import progress_bar
 from pybia.settings import check_count, check_number
 
 RESPONSIBILITY_TABLES = 4  # of rows by components, alive at once
-THREADED_ABOVE = 2000  # the cost of a row, in nanoseconds, from which BLAS's own threads pay
+
+
+class Rounding(NamedTuple):
+    """What a fit owes to the steps at which its data were recorded."""
+
+    charge: float = 0.0
+    """By how much -2 log-likelihood would rise if each value were spread evenly over its step."""
+    held: Sequence[Hashable] = ()
+    """The columns in which some component is as narrow as their rounding allows."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,9 @@ class Model(ABC):
         """What is doubtful about this fit in particular."""
         return []
 
+    def rounding(self, data: Any, fit: Any) -> Rounding:
+        return Rounding()
+
     def search(self, data: Any, rng: np.random.Generator) -> Search:
         row_map = data.row_map
         rows = max(int(np.count_nonzero(row_map.weights)), int(row_map.weights.sum()))
@@ -116,9 +127,7 @@ class Model(ABC):
 
 @contextmanager
 def working(search: Search, progress: bool | str) -> Iterator[None]:
-    """The threads and the progress bar of one search."""
-    wide = search.problem.cost > THREADED_ABOVE * max(search.problem.n_rows, 10_000)
-    threads = nullcontext() if wide else one_thread()
-    with threads, progress_bar(progress, "Searching", "EM iterations") as bar:
+    """The progress bar of one search."""
+    with progress_bar(progress, "Searching", "EM iterations") as bar:
         search.on_step = None if bar.disable else bar.update
         yield

@@ -25,8 +25,13 @@ FAMILIES: dict[str, type[Estimator]] = {
     "latent_class": LatentClassAnalysis,
     "block": StochasticBlockModel,
 }
-# Settings that format 1 lacks. They are stored only where they are not None, and then in format 2.
-LATER_SETTINGS = {"gaussian": ["covariates"]}
+# A setting that format 1 lacks is stored only where it differs from its default, and then in format 2.
+COMMON_SETTINGS = {"n_components", "init", "tol", "max_iter", "random_state", "progress"}
+FORMAT_1_SETTINGS = {
+    "gaussian": {*COMMON_SETTINGS, "covariance_type", "min_variance_ratio"},
+    "latent_class": {*COMMON_SETTINGS, "items", "covariates"},
+    "block": {*COMMON_SETTINGS, "directed", "binarize", "block_prior", "link_prior"},
+}
 SEARCH_TABLES = ("candidates", "optima", "traces")
 AVERAGING_ARRAYS = ("candidates", "criteria", "weights", "responsibilities", "start")
 
@@ -76,11 +81,16 @@ def pack_model(model: Estimator) -> Record:
         raise InputError("This model is not fitted, so there is nothing to save. Call fit first.")
     fitted, settings = fitted_of(model), model.get_params(deep=False)
     (data, optima, version), totals = fitted.pack(), fitted.totals
-    for key in LATER_SETTINGS.get(name, []):
-        if settings[key] is None and getattr(fitted.model, key) is None:
-            del settings[key]
-        else:
-            version = max(version, 2)
+    del settings["n_jobs"]  # it describes a machine, not the model
+    if name in FORMAT_1_SETTINGS:
+        defaults = FAMILIES[name]().get_params(deep=False)
+        for key in settings.keys() - FORMAT_1_SETTINGS[name]:
+            if settings[key] is defaults[key] or (
+                isinstance(settings[key], str) and settings[key] == defaults[key]
+            ):
+                del settings[key]
+    if not settings.keys() <= FORMAT_1_SETTINGS.get(name, set()):
+        version = max(version, 2)
     return {
         "version": version,
         "family": name,

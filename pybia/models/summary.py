@@ -117,7 +117,9 @@ def _search_notes(fitted: Fitted) -> list[str]:
         gap = report.optima["below_best"].iloc[fitted.rank]
         what = FIGURES[fitted.model.objective_name].lower()
         notes.append(f"This is rival optimum {fitted.rank}. Its {what} is {gap:,.3f} below the best found.")
-    if report.times_reached <= 1 and len(fitted.fit.shares) > 1:
+    # At the bound, a harder search would only find more ways to follow the rounding.
+    lonely = report.times_reached <= 1 and len(fitted.fit.shares) > 1
+    if lonely and not fitted.model.rounding(fitted.data, fitted.fit).held:
         notes.append(
             "The best optimum was reached by only one start, so a better one may exist. Search harder with "
             + either("init=pybia.init.AdaptiveBIA(effort=4)", setting("effort", 4))

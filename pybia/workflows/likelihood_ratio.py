@@ -12,7 +12,7 @@ from pybia.init.strategy import Given
 from pybia.limits import require_memory
 from pybia.models.estimator import fit_checked, fitted_of, last_fit, model_of, warn_about
 from pybia.models.inputs.table import is_lazy
-from pybia.models.mixture.data import MixtureData
+from pybia.models.mixture.data import Columns, MixtureData
 from pybia.models.mixture.estimator import Mixture
 from pybia.models.mixture.fit import MixtureFit
 from pybia.runtime import one_thread, progress_bar, run_jobs
@@ -104,7 +104,7 @@ def bootstrap_lrt(
     warn_about(fitted_of(alternative))
     for note in fitted_of(null).convergence_notes() if alternative.converged_ else []:
         warn(note, ConvergenceWarning)
-    shared = (_unfitted(estimator), fitted_of(null).fit, _one_row_each(checked))
+    shared = (_unfitted(estimator), fitted_of(null).fit, _one_row_each(checked), checked.distinct.parts)
     with progress_bar(progress, "Bootstrap test", "replicates", n_boot) as bar:
         replicates = np.array(run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar))
     test = LikelihoodRatioTest(_statistic(null, alternative), replicates, null, alternative)
@@ -149,11 +149,14 @@ def _one_row_each(data: MixtureData) -> MixtureData:
     return data.take(rows, np.ones(len(rows)))
 
 
-def _simulate(fit: MixtureFit, data: MixtureData, rng: np.random.Generator) -> MixtureData:
-    """New values, with the data's covariates and its gaps."""
-    drawn = zip(data.parts, fit.sample(rng, data.covariates)[0], strict=True)
+def _simulate(
+    fit: MixtureFit, data: MixtureData, distinct: tuple[Columns, ...], rng: np.random.Generator
+) -> MixtureData:
+    """New values, with the data's covariates, its rounding and its gaps."""
+    drawn = zip(data.parts, distinct, fit.sample(rng, data.covariates)[0], strict=True)
     parts = [
-        replace(part, values=np.where(part.observed(part.values), own, part.values)) for part, own in drawn
+        replace(part, values=np.where(part.observed(part.values), seen.as_recorded(own), part.values))
+        for part, seen, own in drawn
     ]
     return replace(data, parts=tuple(parts))
 
@@ -167,8 +170,8 @@ def _statistic(null: Any, alternative: Any) -> float:
     return max(2 * (alternative.loglik_ - null.loglik_), 0.0)
 
 
-def _replicate(estimator: Any, fit: Any, data: Any, rng: np.random.Generator) -> float:
+def _replicate(estimator: Any, fit: Any, data: Any, distinct: Any, rng: np.random.Generator) -> float:
     try:
-        return _statistic(*_fit_both(estimator, _simulate(fit, data, rng), rng))
-    except DegenerateFitError:
+        return _statistic(*_fit_both(estimator, _simulate(fit, data, distinct, rng), rng))
+    except (DegenerateFitError, InputError):  # rounding can leave a simulated column constant
         return np.nan

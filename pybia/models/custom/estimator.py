@@ -17,7 +17,7 @@ class CustomMixture(Mixture):
     ----------
     family : subclass of Family
     n_components : int, default=2
-    covariates, init, tol, max_iter, random_state, progress
+    covariates, init, tol, max_iter, random_state, n_jobs, progress
         As in ``GaussianMixture``.
 
     Attributes
@@ -41,6 +41,7 @@ class CustomMixture(Mixture):
         tol: float = 1e-10,
         max_iter: int = 10_000,
         random_state: Any = None,
+        n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> None:
         self.family = family
@@ -50,6 +51,7 @@ class CustomMixture(Mixture):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.n_jobs = n_jobs
         self.progress = progress
 
     def _blocks(self) -> list[FamilyBlock]:

@@ -13,11 +13,13 @@ from pybia.messages import listed, setting, with_flag
 from pybia.models.fitted import Record
 from pybia.models.gaussian.data import Measurements, check_measurements, column_order
 from pybia.models.gaussian.fit import GaussianFit
+from pybia.models.gaussian.rounding import rounding_of
 from pybia.models.gaussian.steps import GaussianSteps
 from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.gaussian.tables import describe_gaussian
 from pybia.models.mixture.block import Block, View
 from pybia.models.mixture.fit import BlockFit
+from pybia.models.model import Rounding
 from pybia.report.pictures import PROFILES, UNCERTAINTY, Plot
 from pybia.report.summary import Contents
 from pybia.settings import check_number
@@ -73,6 +75,10 @@ class GaussianBlock(Block):
     def n_parameters(self, columns: Measurements, n_components: int) -> int:
         d = len(columns.names)
         return n_components * d + self.structure(columns).n_parameters(n_components, d)
+
+    def rounding(self, columns: Measurements, fit: GaussianFit, sizes: np.ndarray) -> Rounding:
+        floors = columns.resolution.floors
+        return rounding_of(columns.names, floors, fit.covariances, sizes) if floors.any() else Rounding()
 
     def title(self, has_covariates: bool) -> str:
         return f"Gaussian mixture ({self.covariance_type})"

@@ -9,6 +9,7 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.messages import listed, with_flag
 from pybia.models.gaussian.resolution import Resolution, find_resolution
+from pybia.models.gaussian.rounding import resolution_notes
 from pybia.models.mixture.numbers import LARGEST_VALUE, Numbers, numeric_values
 
 MOST_COLUMNS_COMPARED = 500  # for a note; with more, a diagonal fit is quicker than the comparison
@@ -45,7 +46,17 @@ class Measurements(Numbers):
                 + "."
             )
 
+    def as_recorded(self, values: np.ndarray) -> np.ndarray:
+        values = values.copy()
+        for column in np.flatnonzero(self.resolution.coarse):
+            seen = np.unique(self.values[:, column])
+            values[:, column] = seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, values[:, column])]
+        return values
+
     def notes(self) -> list[str]:
+        return [*resolution_notes(self.names, self.resolution), *self._redundancy_notes()]
+
+    def _redundancy_notes(self) -> list[str]:
         n, d = self.values.shape
         if n <= d or d > MOST_COLUMNS_COMPARED or self.dependent_column is None:
             return []

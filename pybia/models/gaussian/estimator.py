@@ -32,6 +32,8 @@ class GaussianMixture(Mixture):
         A component of very few rows is spurious if, in some direction, its variance is below this share of
         the pooled variance. 0 admits such fits.
     random_state : int, Generator or None
+    n_jobs : int, optional
+        The cores to use: one by default, and -1 for all. The result does not depend on it.
     progress : bool or "auto", default="auto"
         Whether a long fit shows progress; "auto" does in terminals and notebooks.
 
@@ -65,6 +67,7 @@ class GaussianMixture(Mixture):
         max_iter: int = 10_000,
         min_variance_ratio: float = 1e-3,
         random_state: Any = None,
+        n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> None:
         self.n_components = n_components
@@ -75,6 +78,7 @@ class GaussianMixture(Mixture):
         self.max_iter = max_iter
         self.min_variance_ratio = min_variance_ratio
         self.random_state = random_state
+        self.n_jobs = n_jobs
         self.progress = progress
 
     def _blocks(self) -> list[GaussianBlock]:

@@ -28,6 +28,8 @@ class LatentClassAnalysis(Mixture):
         EM stops when the log-likelihood gains less than ``tol * (1 + |loglik|)``.
     max_iter : int, default=10000
     random_state : int, Generator or None
+    n_jobs : int, optional
+        The cores to use: one by default, and -1 for all. The result does not depend on it.
     progress : bool or "auto", default="auto"
         Whether a long fit shows progress; "auto" does in terminals and notebooks.
 
@@ -59,6 +61,7 @@ class LatentClassAnalysis(Mixture):
         tol: float = 1e-10,
         max_iter: int = 10_000,
         random_state: Any = None,
+        n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> None:
         self.n_components = n_components
@@ -68,6 +71,7 @@ class LatentClassAnalysis(Mixture):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.n_jobs = n_jobs
         self.progress = progress
 
     def __sklearn_tags__(self) -> Any:

@@ -12,6 +12,7 @@ from pybia.models.fitted import Record
 from pybia.models.mixture.data import Columns, MixtureData
 from pybia.models.mixture.fit import BlockFit, MixtureFit
 from pybia.models.mixture.steps import Steps
+from pybia.models.model import Rounding
 from pybia.report.grouping import Grouping
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents
@@ -87,6 +88,10 @@ class Block(ABC):
         """Raise if it cannot be joined with covariates or with other blocks."""
 
     # The results
+
+    def rounding(self, columns: Any, fit: Any, sizes: np.ndarray) -> Rounding:
+        """As ``Model.rounding``, given the components' numbers of rows."""
+        return Rounding()
 
     @abstractmethod
     def title(self, has_covariates: bool) -> str:

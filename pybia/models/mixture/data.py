@@ -47,6 +47,10 @@ class Columns(ABC):
         """What a user should know about these rows, which are the distinct ones."""
         return []
 
+    def as_recorded(self, values: np.ndarray) -> np.ndarray:
+        """Simulated values, rounded as these distinct rows are."""
+        return values
+
     def remembered(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """What ``make`` gives, made once for these rows: the models of a grid share their steps."""
         made = vars(self).setdefault("_made", {})

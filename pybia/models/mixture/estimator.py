@@ -22,6 +22,7 @@ from pybia.models.mixture.lazy import lazy_posterior, sample_partitions, search_
 from pybia.models.mixture.model import MixtureModel
 from pybia.models.mixture.problem import MixtureProblem
 from pybia.models.mixture.tables import coefficient_table
+from pybia.runtime import using_threads
 from pybia.settings import as_generator, check_choice, check_count, check_number
 
 
@@ -71,7 +72,8 @@ class Mixture(DensityMixin, Estimator):
             Frequency weights: a weight of 3 is three copies of the row, and their sum is the n in BIC.
         """
         if is_lazy(X):
-            self._fit_partitions(X, sample_weight)
+            with using_threads(self.n_jobs):
+                self._fit_partitions(X, sample_weight)
             return self
         self._fit_input(X, sample_weight)
         if y is not None and sample_weight is None:
@@ -147,6 +149,8 @@ class Mixture(DensityMixin, Estimator):
         if method == "bootstrap":
             if options.get("random_state") is None:
                 options["random_state"] = self.random_state
+            if options.get("n_jobs") is None:
+                options["n_jobs"] = self.n_jobs
             return resampled_errors(fitted.model, fitted.data, fitted.fit, level, self.progress, **options)
         if options:
             raise InputError(

@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from pybia.engine.problem import Parameters, Problem
+from pybia.messages import listed
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.checking import Covariates, check_table, weight_notes
 from pybia.models.mixture.data import Columns, MixtureData
 from pybia.models.mixture.fit import MixtureFit
 from pybia.models.mixture.membership import Membership
 from pybia.models.mixture.problem import MixtureProblem
-from pybia.models.model import Model
+from pybia.models.model import Model, Rounding
 
 SEPARATED = -18.0  # a log share, near where EM stops on its way to zero
 SAME_PROFILE = 1e-7
@@ -88,12 +89,25 @@ class MixtureModel(Model):
         of_columns = [note for part in data.distinct.parts for note in part.notes()]
         return [*data.notes, *of_columns, *weight_notes(data.weights)]
 
+    def rounding(self, data: MixtureData, fit: MixtureFit) -> Rounding:
+        sizes, pairs = (
+            fit.shares * data.distinct.weights.sum(),
+            zip(self._bound(data), fit.blocks, strict=True),
+        )
+        each = [block.rounding(part, own, sizes) for (block, part), own in pairs]
+        return Rounding(sum(own.charge for own in each), [name for own in each for name in own.held])
+
     def cautions(self, data: MixtureData, fit: MixtureFit) -> list[str]:
         cautions, free_cells = [], self._free_cells(data)
         if not self.criteria_hold(data):
             cautions.append(
                 f"{data.n_rows:g} rows are too few for {self.n_parameters(data)} parameters: the fit follows single "
                 "rows, and information criteria do not hold. Use fewer components or a simpler structure."
+            )
+        if held := self.rounding(data, fit).held:
+            cautions.append(
+                f"The fit is at the bound: a component is as narrow as the rounding of {listed(held, 30)} allows. "
+                "Its likelihood rests on that bound, differs from other programs', and says little about groups."
             )
         if free_cells is not None and self.n_parameters(data) > free_cells:
             cautions.append(

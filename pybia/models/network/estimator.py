@@ -35,6 +35,8 @@ class StochasticBlockModel(Estimator):
         The fit stops when the bound gains less than ``tol * (1 + |bound|)``.
     max_iter : int, default=10000
     random_state : int, Generator or None
+    n_jobs : int, optional
+        The cores to use: one by default, and -1 for all. The result does not depend on it.
     progress : bool or "auto", default="auto"
         Whether a long fit shows progress; "auto" does in terminals and notebooks.
 
@@ -70,6 +72,7 @@ class StochasticBlockModel(Estimator):
         tol: float = 1e-10,
         max_iter: int = 10_000,
         random_state: Any = None,
+        n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> None:
         self.n_components = n_components
@@ -81,6 +84,7 @@ class StochasticBlockModel(Estimator):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.n_jobs = n_jobs
         self.progress = progress
 
     def fit(self, X: Any, y: Any = None) -> Self:
