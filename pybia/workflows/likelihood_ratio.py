@@ -1,21 +1,24 @@
 """The parametric bootstrap test of G components against G + 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
+from tqdm import tqdm
 
-from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
+from pybia.errors import DataWarning, InputError, warn
 from pybia.init.choice import as_strategy
-from pybia.init.strategy import Given
+from pybia.init.strategy import Given, Strategy
 from pybia.limits import require_memory
 from pybia.models.estimator import fit_checked, fitted_of, last_fit, model_of, warn_about
 from pybia.models.inputs.table import is_lazy
 from pybia.models.mixture.data import Columns, MixtureData
 from pybia.models.mixture.estimator import Mixture
-from pybia.models.mixture.fit import MixtureFit
-from pybia.runtime import one_thread, progress_bar, run_jobs
+from pybia.models.mixture.fit import MixtureFit, normalized
+from pybia.models.mixture.model import MixtureModel
+from pybia.runtime import progress_bar, run_jobs, using_threads
 from pybia.settings import as_generator, check_count
 
 TIE = 1e-6  # statistics this close differ only by EM's stopping rule
@@ -84,7 +87,7 @@ def bootstrap_lrt(
     sample_weight : array-like of shape (n_samples,), optional
         Whole-number frequencies.
     n_jobs : int, optional
-        Worker processes. The result does not depend on it.
+        Threads, by default the estimator's. The result does not depend on it.
     random_state : int, Generator or None
         By default, the estimator's.
     progress : bool or "auto", default="auto"
@@ -99,18 +102,32 @@ def bootstrap_lrt(
     first, *seeds = as_generator(estimator.random_state if random_state is None else random_state).spawn(
         n_boot + 1
     )
-    with one_thread():
+    n_jobs = estimator.n_jobs if n_jobs is None else n_jobs
+    with using_threads(n_jobs):
         null, alternative = _fit_both(estimator, checked, first)
     warn_about(fitted_of(alternative))
     for note in fitted_of(null).convergence_notes() if alternative.converged_ else []:
         warn(note, ConvergenceWarning)
-    shared = (_unfitted(estimator), fitted_of(null).fit, _one_row_each(checked), checked.distinct.parts)
     with progress_bar(progress, "Bootstrap test", "replicates", n_boot) as bar:
-        replicates = np.array(run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar))
-    test = LikelihoodRatioTest(_statistic(null, alternative), replicates, null, alternative)
+        return bootstrap_fits(null, alternative, seeds, n_jobs, bar)
+
+
+def bootstrap_fits(
+    null: Any, alternative: Any, seeds: Sequence[np.random.Generator], n_jobs: int | None, bar: tqdm
+) -> LikelihoodRatioTest:
+    """The test of two fitted estimators, with a replicate for each seed."""
+    smaller = fitted_of(null)
+    data, models = smaller.data, (smaller.model, fitted_of(alternative).model)
+    shared = (models, as_strategy(null.init), smaller.fit, _one_row_each(data), data.distinct.parts)
+    compiled = models[1].problem(data).compiled is not None
+    replicates = run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar, compiled)
+    statistic = max(2 * (alternative.loglik_ - null.loglik_), 0.0)
+    test = LikelihoodRatioTest(statistic, np.array(replicates), null, alternative)
     if test.n_failed:
-        message = f"{test.n_failed} of {n_boot} replicates had no sound fit, and are left out of the p-value."
-        warn(message, DataWarning)
+        warn(
+            f"{test.n_failed} of {len(seeds)} replicates had no sound fit, and are left out of the p-value.",
+            DataWarning,
+        )
     return test
 
 
@@ -137,7 +154,7 @@ def _check(estimator: Any, data: Any, sample_weight: Any) -> Any:
 
 
 def _unfitted(estimator: Any, **changes: Any) -> Any:
-    """A quiet estimator with the same settings, which carries no data to the workers."""
+    """A quiet estimator with the same settings."""
     return type(estimator)(**estimator.get_params(deep=False) | {"progress": False} | changes)
 
 
@@ -166,12 +183,28 @@ def _fit_both(estimator: Any, data: Any, rng: np.random.Generator) -> list[Any]:
     return [fit_checked(_unfitted(estimator, n_components=size, random_state=seed), data) for size in sizes]
 
 
-def _statistic(null: Any, alternative: Any) -> float:
-    return max(2 * (alternative.loglik_ - null.loglik_), 0.0)
-
-
-def _replicate(estimator: Any, fit: Any, data: Any, distinct: Any, rng: np.random.Generator) -> float:
-    try:
-        return _statistic(*_fit_both(estimator, _simulate(fit, data, distinct, rng), rng))
-    except (DegenerateFitError, InputError):  # rounding can leave a simulated column constant
+def _best_loglik(model: MixtureModel, strategy: Strategy, data: MixtureData, seed: int) -> float:
+    search = model.search(data, np.random.default_rng(seed))
+    search.run(strategy.run)
+    if not search.optima:
         return np.nan
+    # The search's own objective may include a prior.
+    fit, distinct = model.estimate(data, search.problem, search.optima[0].batch.parameters), data.distinct
+    return float(normalized(fit.log_joint(*distinct.rows()))[1] @ distinct.weights)
+
+
+def _replicate(
+    models: Sequence[MixtureModel],
+    strategy: Strategy,
+    fit: MixtureFit,
+    data: MixtureData,
+    distinct: tuple[Columns, ...],
+    rng: np.random.Generator,
+) -> float:
+    """One simulated statistic, or NaN. It builds no estimator or report, which would hold up other threads."""
+    simulated, seed = _simulate(fit, data, distinct, rng), int(rng.integers(2**32))
+    try:
+        smaller, larger = (_best_loglik(model, strategy, simulated, seed) for model in models)
+    except InputError:  # rounding can leave a simulated column constant
+        return np.nan
+    return float(np.maximum(2 * (larger - smaller), 0.0))
