@@ -1,6 +1,6 @@
 """Fitted Gaussians, in the data's own units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -78,6 +78,15 @@ class GaussianFit(BlockFit):
         first, second = self.structure.entries(self.means.shape[1])
         spreads = self.covariances if self.covariances.ndim == 2 else self.covariances[:, first, second]
         return np.concatenate([self.means.ravel(), spreads.ravel()])
+
+    def with_estimates(self, estimates: np.ndarray) -> Self:
+        means, spreads = np.split(estimates, [self.means.size])
+        covariances = spreads.reshape(len(self.means), -1)
+        if self.covariances.ndim == 3:
+            first, second = self.structure.entries(self.means.shape[1])
+            entries, covariances = covariances, np.empty_like(self.covariances)
+            covariances[:, first, second] = covariances[:, second, first] = entries
+        return replace(self, means=means.reshape(self.means.shape), covariances=covariances)
 
     def quantities(self, columns: Columns) -> list[Quantity]:
         clusters, names = range(len(self.means)), list(columns.names)
