@@ -1,6 +1,6 @@
 """Fitted probabilities of answers. The categories of all items lie side by side, K in all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -60,6 +60,9 @@ class CategoricalFit(BlockFit):
 
     def estimates(self) -> np.ndarray:
         return self.probabilities.ravel()
+
+    def with_estimates(self, estimates: np.ndarray) -> Self:
+        return replace(self, probabilities=estimates.reshape(self.probabilities.shape))
 
     def quantities(self, columns: Answers) -> list[Quantity]:
         classes, answers = range(len(self.probabilities)), list(columns.answer_index)
