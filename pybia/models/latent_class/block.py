@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.models.fitted import Record
+from pybia.models.inputs.imagined import Prior, prior_notes, prior_rows
 from pybia.models.latent_class.data import MOST_DECLARED_CATEGORIES, Answers, check_answers
 from pybia.models.latent_class.fit import CategoricalFit
 from pybia.models.latent_class.steps import CategoricalSteps
@@ -21,19 +22,26 @@ from pybia.storage.labels import pack_index, unpack_index
 
 @dataclass(frozen=True)
 class CategoricalBlock(Block):
+    prior: Prior = None
+
     word = "class"
     noun = "items"
     detail = "category"
     takes_gaps = True
     values_to_see = MOST_DECLARED_CATEGORIES + 2
 
+    def __post_init__(self) -> None:
+        prior_rows(self.prior)
+
     def check(self, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Answers, list[str]]:
         return check_answers(frame, weights)
 
     def steps(self, columns: Answers, n_components: int) -> CategoricalSteps:
-        return columns.remembered(
-            "steps", lambda: CategoricalSteps(columns.values, columns.counts, columns.n_categories)
-        )
+        def make() -> CategoricalSteps:
+            imagined = prior_rows(self.prior) * np.concatenate(columns.overall_shares)
+            return CategoricalSteps(columns.values, columns.counts, columns.n_categories, imagined)
+
+        return columns.remembered(("steps", self.prior), make)
 
     def fit(self, columns: Answers, estimates: np.ndarray, shares: np.ndarray) -> CategoricalFit:
         return CategoricalFit(estimates, columns.n_categories)
@@ -49,6 +57,7 @@ class CategoricalBlock(Block):
 
     def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
         describe_answers(view, errors, contents)
+        contents.notes += prior_notes(self.prior)
 
     def assess(self, view: View, contents: Contents) -> None:
         assess_answers(view, contents)

@@ -41,6 +41,13 @@ class Answers(Columns):
         items = np.repeat(np.arange(len(self.names)), self.n_categories)
         return pd.MultiIndex([self.names.to_flat_index(), level], [items, codes], names=["item", "category"])
 
+    @cached_property
+    def overall_shares(self) -> list[np.ndarray]:
+        """Of each item's answers, in these distinct rows."""
+        pairs = zip(self.values.T, self.n_categories, strict=True)
+        counts = [np.bincount(codes + 1, self.counts, size + 1)[1:] for codes, size in pairs]
+        return [own / own.sum() if own.any() else np.full(len(own), 1 / len(own)) for own in counts]
+
     @property
     def factors(self) -> list[tuple[Hashable, pd.Index]]:
         return list(zip(self.names, self.categories, strict=True))

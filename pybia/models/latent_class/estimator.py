@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybia.models.inputs.imagined import Prior
 from pybia.models.latent_class.block import CategoricalBlock
 from pybia.models.mixture.estimator import Mixture
 
@@ -22,6 +23,9 @@ class LatentClassAnalysis(Mixture):
         By default, every column that is not a covariate.
     covariates : list of column names or str, optional
         A string is the right side of a formula, such as ``"age * sex + factor(region)"``.
+    prior : None, "default" or float, default=None
+        A Dirichlet prior that keeps the probabilities off 0 and 1: this many imagined rows, which answer like the
+        whole sample, are shared equally among the classes. "default" is one row. ``loglik_`` leaves the prior out.
     init : "auto", strategy or array-like, default="auto"
         "auto" is ``init.AdaptiveBIA()``. An array holds starting labels (n,) or responsibilities (n, G).
     tol : float, default=1e-10
@@ -57,6 +61,7 @@ class LatentClassAnalysis(Mixture):
         *,
         items: Sequence[Hashable] | None = None,
         covariates: str | Sequence[Hashable] | None = None,
+        prior: Prior = None,
         init: Any = "auto",
         tol: float = 1e-10,
         max_iter: int = 10_000,
@@ -67,6 +72,7 @@ class LatentClassAnalysis(Mixture):
         self.n_components = n_components
         self.items = items
         self.covariates = covariates
+        self.prior = prior
         self.init = init
         self.tol = tol
         self.max_iter = max_iter
@@ -80,7 +86,7 @@ class LatentClassAnalysis(Mixture):
         return tags
 
     def _blocks(self) -> list[CategoricalBlock]:
-        return [CategoricalBlock(names=self.items)]
+        return [CategoricalBlock(self.prior, names=self.items)]
 
     def _describe(self) -> None:
         super()._describe()

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from pybia.compiled.build import hook
+from pybia.compiled.helpers import helper, tuned
 from pybia.compiled.records import unpack
 from pybia.compiled.spans import Bytes3, Floats, Floats2, Integers, carve, copy, packs
 from pybia.compiled.tiles import add_combinations, add_products
@@ -22,6 +23,10 @@ class Answers(NamedTuple):
     """Where each item's categories begin, and last, K."""
     features: Integers
     """Each category's feature, or 0 if it is implied."""
+    prior: Floats
+    """Each category's imagined answers, which the classes share equally."""
+    prior_peak: float
+    """The sum of prior * log(probability) at its highest."""
 
 
 @hook
@@ -29,18 +34,51 @@ def maximize(
     address: int, groups: int, statistics: Floats, parameters: Floats, warm: int, quick: int, scratch: Floats
 ) -> float:
     answers = unpack(address, Answers)
-    bounds, cells = answers.bounds, len(answers.features)
-    counts = carve(statistics, (groups, cells))[0]
+    counts, scratch = with_prior(answers, groups, statistics, scratch)
+    coefficients, probabilities, _ = split_parameters(answers, groups, parameters)
+    for item in range(len(answers.bounds) - 1):
+        set_proportions(counts, answers.bounds[item], answers.bounds[item + 1], probabilities)
+    return set_coefficients(answers, probabilities, coefficients, scratch)
+
+
+@tuned
+def split_parameters(answers: Answers, groups: int, parameters: Floats) -> tuple[Floats2, Floats2, Floats]:
+    """The features' coefficients, the probabilities, and the rest."""
     coefficients, rest = carve(carve(parameters, 1)[1], (groups, answers.tiles.shape[1]))
-    probabilities = carve(rest, (groups, cells))[0]
-    logs = carve(scratch, cells + PACK)[0]
+    probabilities, rest = carve(rest, (groups, len(answers.features)))
+    return coefficients, probabilities, rest
+
+
+@helper
+def with_prior(answers: Answers, groups: int, statistics: Floats, scratch: Floats) -> tuple[Floats2, Floats]:
+    """The real and imagined counts together, and the rest of the scratch memory."""
+    counts, scratch = carve(scratch, (groups, len(answers.prior)))
+    real, share = carve(statistics, counts.shape)[0], 1 / groups
     for g in range(groups):
-        for item in range(len(bounds) - 1):
-            answered = 0.0
-            for k in range(bounds[item], bounds[item + 1]):
-                answered += counts[g, k] + 1e-200
-            for k in range(bounds[item], bounds[item + 1]):
-                probabilities[g, k] = logs[k] = (counts[g, k] + 1e-200) / answered
+        for k in range(len(answers.prior)):
+            counts[g, k] = real[g, k] + share * answers.prior[k] + 1e-200
+    return counts, scratch
+
+
+@tuned
+def set_proportions(counts: Floats2, first: int, last: int, probabilities: Floats2) -> None:
+    for g in range(len(counts)):
+        answered = 0.0
+        for k in range(first, last):
+            answered += counts[g, k]
+        for k in range(first, last):
+            probabilities[g, k] = counts[g, k] / answered
+
+
+@helper
+def set_coefficients(
+    answers: Answers, probabilities: Floats2, coefficients: Floats2, scratch: Floats
+) -> float:
+    """Returns the log prior."""
+    bounds, log_prior = answers.bounds, 0.0
+    logs = carve(scratch, len(answers.features) + PACK)[0]
+    for g in range(len(probabilities)):
+        copy(probabilities[g], logs)
         for k in range(len(packs(logs))):
             packs(logs)[k] = math.log(larger(packs(logs)[k], SMALLEST_PROBABILITY))
         constant = 0.0
@@ -49,8 +87,9 @@ def maximize(
             constant += baseline
             for k in range(bounds[item], bounds[item + 1]):
                 coefficients[g, answers.features[k]] = logs[k] - baseline
+                log_prior += answers.prior[k] * logs[k]
         coefficients[g, 0] = constant
-    return 0.0
+    return log_prior / len(probabilities) - answers.prior_peak
 
 
 @hook

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.special import xlogy
 
 from pybia.compiled.records import Record
 from pybia.compiled.tiles import tiled
@@ -16,10 +17,14 @@ from pybia.models.mixture.steps import Hooks, Sizes, Steps
 
 
 class CategoricalSteps(Steps):
+    """``prior`` holds each category's imagined answers, which the classes share equally."""
+
     hooks = Hooks(kernels.maximize, kernels.score, kernels.gather, kernels.finish)
 
-    def __init__(self, codes: np.ndarray, weights: np.ndarray, n_categories: np.ndarray) -> None:
-        self.rows, self.weights, self.n_categories = codes, weights, n_categories
+    def __init__(
+        self, codes: np.ndarray, weights: np.ndarray, n_categories: np.ndarray, prior: np.ndarray
+    ) -> None:
+        self.rows, self.weights, self.n_categories, self.prior = codes, weights, n_categories, prior
         self.n_cells, self._firsts = int(n_categories.sum()), first_columns(n_categories)
         self._explicit = np.ones(self.n_cells, dtype=bool)
         self._explicit[self._firsts[codes.min(axis=0) >= 0]] = False
@@ -38,11 +43,13 @@ class CategoricalSteps(Steps):
             np.equal(codes[:, item], category, out=tiles[:, feature])
         bounds = np.append(self._firsts, self.n_cells).astype(np.int64)
         features = self._explicit.cumsum(dtype=np.int64) * self._explicit
-        return Record(kernels.Answers(tiles.view(np.uint8), bounds, features))
+        strengths = np.add.reduceat(self.prior, self._firsts)
+        peak = xlogy(self.prior, self.prior).sum() - xlogy(strengths, strengths).sum()
+        return Record(kernels.Answers(tiles.view(np.uint8), bounds, features, self.prior, peak))
 
     def sizes(self, groups: int) -> Sizes:
         sums = groups * (self.n_cells + 1)
-        return Sizes(sums, 1 + groups * (self.n_features + self.n_cells), sums + PACK)
+        return Sizes(sums, 1 + groups * (self.n_features + self.n_cells), sums + self.n_cells + PACK)
 
     def n_parameters(self, groups: int) -> int:
         return groups * (self.n_cells - len(self.n_categories))
