@@ -36,6 +36,6 @@ def fit_criteria(
         row["icl"] += doubt(posteriors, weights)
     entropy = -float(xlogy(posteriors, posteriors).sum(axis=0) @ weights)
     return row | {
-        "entropy": 1 - entropy / (n * math.log(len(shares))) if len(shares) > 1 else math.nan,
+        "entropy": 1 - entropy / (n * math.log(len(posteriors))) if len(posteriors) > 1 else math.nan,
         "smallest_class": float(shares.min()),
     }

@@ -1,9 +1,4 @@
-"""Save a fitted model, and load it again."""
-
-import os
-from typing import Any
-
-import pandas as pd
+"""A fitted model as the record of a saved file."""
 
 from pybia.engine.evidence import SearchReport
 from pybia.engine.ledger import Averaging
@@ -17,8 +12,8 @@ from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.stored_settings import pack_setting, unpack_setting
-from pybia.storage.archive import blaming_damage, read_archive, write_archive
-from pybia.storage.labels import pack_index, unpack_index
+from pybia.storage.archive import WrongContents, blaming_damage, read_archive, write_archive
+from pybia.storage.labels import pack_table, unpack_table
 
 FAMILIES: dict[str, type[Estimator]] = {
     "gaussian": GaussianMixture,
@@ -36,46 +31,14 @@ SEARCH_TABLES = ("candidates", "optima", "traces")
 AVERAGING_ARRAYS = ("candidates", "criteria", "weights", "responsibilities", "start")
 
 
-def save(model: Estimator, path: str | os.PathLike[str]) -> None:
-    """Write a fitted model to one file, which every later release of pybia reads.
-
-    The file holds the training rows, so share it only with those who may see the data. A file already at
-    ``path`` is replaced, once the new one is complete.
-
-    Parameters
-    ----------
-    model : GaussianMixture, LatentClassAnalysis or StochasticBlockModel
-    path : str or path-like
-        By convention it ends in ``.pybia``.
-    """
-    write_archive(pack_model(model), path)
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model written by `save`. Nothing in the file is run as code.
-
-    Returns
-    -------
-    GaussianMixture, LatentClassAnalysis or StochasticBlockModel
-
-    Raises
-    ------
-    InputError
-        If the file is damaged, is not a saved model, or is in a newer format.
-    """
-    document = read_archive(path)
-    with blaming_damage(path):
-        return unpack_model(document)
-
-
 def pack_model(model: Estimator) -> Record:
     if isinstance(model, CustomMixture):
         raise InputError(NOT_SAVED)
     name = next((name for name, family in FAMILIES.items() if type(model) is family), None)
     if name is None:
         raise InputError(
-            "save(model, path) takes a GaussianMixture, LatentClassAnalysis or StochasticBlockModel, not a "
-            f"{type(model).__name__}. From a selection, save its best_."
+            "save(model, path) takes one of pybia's own fitted models, a selection, or the result of cluster or "
+            f"three_step, not a {type(model).__name__}."
         )
     if not hasattr(model, "search_"):
         raise InputError("This model is not fitted, so there is nothing to save. Call fit first.")
@@ -104,6 +67,11 @@ def pack_model(model: Estimator) -> Record:
 
 
 def unpack_model(document: Record) -> Estimator:
+    if "result" in document:
+        raise WrongContents(
+            f"This file holds a {document['result']} result, not one model. Open it with pybia.load, and save "
+            "the model that you need from it."
+        )
     family, totals = FAMILIES[document["family"]], document["totals"]
     model = family(**{key: unpack_setting(value) for key, value in document["settings"].items()})
     return adopt(
@@ -116,28 +84,30 @@ def unpack_model(document: Record) -> Estimator:
 
 
 def _pack_search(report: SearchReport) -> Record:
-    def table(frame: pd.DataFrame) -> Record:
-        columns = [pack_index(pd.Index(frame[name])) for name in frame]
-        return {"index": pack_index(frame.index), "columns": columns}
-
     averaging = report.averaging
     return {
         "strategy": report.strategy,
         "n_starts": report.n_starts,
-        **{name: table(getattr(report, name)) for name in SEARCH_TABLES},
+        **{name: pack_table(getattr(report, name)) for name in SEARCH_TABLES},
         "averaging": averaging and {name: getattr(averaging, name) for name in AVERAGING_ARRAYS},
     }
 
 
 def _unpack_search(stored: Record) -> SearchReport:
-    def table(packed: Record) -> pd.DataFrame:
-        columns = {column.name: column for column in map(unpack_index, packed["columns"])}
-        return pd.DataFrame(columns, index=unpack_index(packed["index"]))
-
     averaging = stored["averaging"]
     return SearchReport(
         strategy=stored["strategy"],
         n_starts=stored["n_starts"],
         averaging=averaging and Averaging(**{name: averaging[name] for name in AVERAGING_ARRAYS}),
-        **{name: table(stored[name]) for name in SEARCH_TABLES},
+        **{name: unpack_table(stored[name]) for name in SEARCH_TABLES},
     )
+
+
+def save(model: Estimator, path: str) -> None:
+    write_archive(pack_model(model), path)
+
+
+def load(path: str) -> Estimator:
+    document = read_archive(path)
+    with blaming_damage(path):
+        return unpack_model(document)

@@ -1,5 +1,6 @@
 """The container of a saved model: a zip of one JSON document and the arrays that it points to."""
 
+import hashlib
 import io
 import json
 import os
@@ -22,8 +23,20 @@ VERSION = 2
 DOCUMENT = "model.json"
 
 
+class WrongContents(InputError):
+    """A sound file holds another kind of result than the one that is needed."""
+
+
+def fingerprint(array: np.ndarray | np.generic) -> str:
+    """Equal for arrays of the same type, shape and values."""
+    content = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    return f"{array.dtype.str}{array.shape}{hashlib.sha256(content.data).hexdigest()}"
+
+
 def write_archive(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Write ``document``, with each array in it replaced by ``{"npy": the name of its file}``.
+
+    Equal arrays share a file.
 
     Its ``version``, by default 1, is the oldest format that holds it, so that older releases read what they can.
     """
@@ -32,14 +45,16 @@ def write_archive(document: dict[str, Any], path: str | os.PathLike[str]) -> Non
         explaining_failure(path),
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
+        names: dict[str, str] = {}
 
         def store(array: np.ndarray | np.generic) -> Any:
             if isinstance(array, np.generic):
                 return array.item()
-            name = f"arrays/{len(archive.filelist)}.npy"
-            with archive.open(name, "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-            return {"npy": name}
+            if (key := fingerprint(array)) not in names:
+                names[key] = f"arrays/{len(names)}.npy"
+                with archive.open(names[key], "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+            return {"npy": names[key]}
 
         heading = {"format": FORMAT, "version": 1, "written_by": f"pybia {__version__}"}
         text = json.dumps(heading | document, default=store, allow_nan=False)
@@ -95,6 +110,8 @@ def _not_a_model(path: str | os.PathLike[str]) -> InputError:
 def blaming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
+    except WrongContents:
+        raise
     except Exception as error:  # zlib, json, NumPy and pandas each have their own
         cause = " ".join(str(error).split())[:200]
         raise InputError(

@@ -15,6 +15,7 @@ from pybia.storage.writing import atomic_path
 
 MODELS_SHOWN = 12
 FAILURES_SHOWN = 4
+SETTINGS = {"n_components": "G", "covariance_type": "structure", "degree_corrected": "degree-corrected"}
 SHORT_NAMES = {name: name.upper() for name in PENALTIES} | {"n_parameters": "parameters"}
 
 
@@ -62,8 +63,8 @@ def report_page(
 
 
 def _ranking(selection: Any) -> list[Section]:
-    keys = [name for name in ("n_components", "covariance_type") if name in selection.table_]
-    headings = ["G", "structure"][: len(keys)]
+    keys = [name for name in SETTINGS if name in selection.table_]
+    headings = [SETTINGS[name] for name in keys]
     ranking = selection.ranking().set_index(keys).rename_axis(headings)
     wanted = ["loglik", "lower_bound", "n_parameters", "bic", "icl", selection.criterion, "entropy"]
     columns = [name for name in dict.fromkeys([*wanted, "smallest_class", "converged"]) if name in ranking]

@@ -19,7 +19,7 @@ from sklearn.base import clone
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
 from pybia.models.estimator import adopt, fitted_of
-from pybia.models.saving import load, save
+from pybia.workflows.saving import load, save
 
 # Written once by format version 1. Never rewrite them: they stand for the files that users hold.
 KEPT = Path(__file__).parent / "saved"

@@ -1,0 +1,74 @@
+"""Save a fitted model or a result, and load it again."""
+
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pybia.models.fitted import Record
+from pybia.models.saving import pack_model, unpack_model
+from pybia.storage.archive import blaming_damage, read_archive, write_archive
+from pybia.workflows.selection import Selection
+from pybia.workflows.stored_parts import Packer, Unpacker
+
+
+class Kind(NamedTuple):
+    """A result's class, and the ways to and from its parts, which are what ``Packer.pack`` takes."""
+
+    result: type
+    parts_of: Callable[[Any], dict[str, Any]]
+    from_parts: Callable[[dict[str, Any]], Any]
+
+
+RESULTS = {
+    "selection": Kind(
+        Selection, lambda selection: {"selection": selection}, lambda parts: parts["selection"]
+    ),
+}
+
+
+def save(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fitted model or a result to one file, which every later release of pybia reads.
+
+    The file holds the training rows, so share it only with those who may see the data. A file already at
+    ``path`` is replaced, once the new one is complete.
+
+    Parameters
+    ----------
+    model : fitted estimator, Selection, or the result of ``cluster`` or ``three_step``
+    path : str or path-like
+        By convention it ends in ``.pybia``.
+    """
+    write_archive(pack(model), path)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` wrote. Nothing in the file is run as code.
+
+    Returns
+    -------
+    The model or result that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, was not written by `save`, or is in a newer format.
+    """
+    return unpack(read_archive(path), path)
+
+
+def pack(saved: Any) -> Record:
+    for name, kind in RESULTS.items():
+        if isinstance(saved, kind.result):
+            packer = Packer()
+            parts = {key: packer.pack(value) for key, value in kind.parts_of(saved).items()}
+            return {"version": 2, "result": name, "parts": parts, **packer.shelves}
+    return pack_model(saved)
+
+
+def unpack(document: Record, path: str | os.PathLike[str]) -> Any:
+    with blaming_damage(path):
+        if "result" not in document:
+            return unpack_model(document)
+        unpacker = Unpacker(document, path)
+        parts = {key: unpacker.unpack(value) for key, value in document["parts"].items()}
+        return RESULTS[document["result"]].from_parts(parts)

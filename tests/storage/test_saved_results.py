@@ -1,0 +1,85 @@
+import json
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pybia
+from pybia import DegenerateFitError, InputError, datasets
+from pybia.cli import main
+from pybia.storage.archive import read_archive, write_archive
+from pybia.workflows.saving import load, save
+from pybia.workflows.stored_parts import Packer, Unpacker
+
+
+@pytest.fixture(scope="module")
+def selection():
+    data = datasets.load_iris().data.rename(index="flower {}".format)
+    return pybia.mclust(data, [1, 2, 60], ["EEE", "VVV"], random_state=0)
+
+
+def test_a_selection_comes_back_whole(selection, tmp_path):
+    save(selection, tmp_path / "s.pybia")
+    loaded = load(tmp_path / "s.pybia")
+    pd.testing.assert_frame_equal(loaded.table_, selection.table_)
+    assert repr(loaded) == repr(selection)
+    assert loaded.best_ is loaded.model(2)
+    for size, structure in [(1, "EEE"), (2, "EEE"), (2, "VVV")]:
+        assert repr(loaded.model(size, structure).summary()) == repr(
+            selection.model(size, structure).summary()
+        )
+    with pytest.raises(DegenerateFitError):
+        loaded.model(60, "VVV")
+    save(loaded, tmp_path / "again.pybia")
+    assert repr(load(tmp_path / "again.pybia")) == repr(selection)
+
+
+def test_the_data_are_stored_once(selection, tmp_path):
+    save(selection, tmp_path / "s.pybia")
+    with zipfile.ZipFile(tmp_path / "s.pybia") as archive:
+        text = archive.read("model.json").decode()
+        shapes = [np.load(archive.open(name)).shape for name in archive.namelist() if name.endswith(".npy")]
+    assert json.loads(text)["version"] == 2
+    assert len(json.loads(text)["models"]) >= 4
+    assert (shapes.count((150, 4)), text.count("flower 149")) == (1, 1)
+
+
+def test_parts_keep_their_types_and_share_their_models(selection, tmp_path):
+    table = pd.DataFrame({"a": pd.Categorical(["x", None]), 1: [True, False], "c": ["p", 2]}, index=[5, 5])
+    nested = pd.DataFrame(
+        np.eye(2), columns=pd.MultiIndex.from_tuples([("a", 1), ("a", 2)], names=["u", "v"])
+    )
+    series = [pd.Series([1.5, np.nan]), pd.Series([1], name=("a", 1), dtype="Int64")]
+    parts = {
+        "tables": [table, nested],
+        "series": series,
+        3: (np.nan, None),
+        "both": [selection.best_, selection],
+    }
+    packer = Packer()
+    write_archive({"parts": packer.pack(parts), **packer.shelves}, tmp_path / "p.pybia")
+    document = read_archive(tmp_path / "p.pybia")
+    back = Unpacker(document, "p.pybia").unpack(document["parts"])
+    for new, old in zip(back["tables"], parts["tables"], strict=True):
+        pd.testing.assert_frame_equal(new, old)
+    for new, old in zip(back["series"], series, strict=True):
+        pd.testing.assert_series_equal(new, old)
+    assert repr(back[3]) == "(nan, None)"
+    assert back["both"][0] is back["both"][1].best_
+
+
+def test_damage_to_one_model_is_named_when_that_model_is_opened(selection, tmp_path):
+    save(selection, tmp_path / "s.pybia")
+    document = read_archive(tmp_path / "s.pybia")
+    del document["models"][0]["optima"]
+    write_archive(document, tmp_path / "s.pybia")
+    with pytest.raises(InputError, match="damaged"):
+        load(tmp_path / "s.pybia").model(1, "EEE")
+
+
+def test_a_selection_is_not_taken_for_a_damaged_model(selection, tmp_path, capsys):
+    save(selection, tmp_path / "s.pybia")
+    datasets.load_iris().data.to_csv(tmp_path / "rows.csv", index=False)
+    main(["predict", str(tmp_path / "s.pybia"), str(tmp_path / "rows.csv")])
+    assert "damaged" not in capsys.readouterr().err
