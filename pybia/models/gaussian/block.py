@@ -19,6 +19,7 @@ from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.gaussian.tables import describe_gaussian
 from pybia.models.mixture.block import Block, View
 from pybia.models.mixture.fit import BlockFit
+from pybia.models.mixture.steps import Steps
 from pybia.models.model import Rounding
 from pybia.report.pictures import PROFILES, UNCERTAINTY, Plot
 from pybia.report.summary import Contents
@@ -34,6 +35,8 @@ class GaussianBlock(Block):
     covariance_type: str = "VVV"
     min_variance_ratio: float = 1e-3
 
+    spread_name = "standard deviation"
+    matrices_name = "covariances"
     detail = "other_variable"
     prefers_bootstrap = True
     values_to_see = 2
@@ -53,7 +56,10 @@ class GaussianBlock(Block):
     def structure(self, columns: Measurements) -> Structure:
         return structure_for(self.covariance_type, len(columns.names))
 
-    def steps(self, columns: Measurements, n_components: int) -> GaussianSteps:
+    def steps(self, columns: Measurements, n_components: int) -> Steps:
+        return self.gaussian_steps(columns, n_components)
+
+    def gaussian_steps(self, columns: Measurements, n_components: int) -> GaussianSteps:
         n, structure = len(columns.values), self.structure(columns)
         if n_components > n:
             raise InputError(f"{n_components} components need as many distinct rows, and there are {n}.")
@@ -84,7 +90,7 @@ class GaussianBlock(Block):
         return f"Gaussian mixture ({self.covariance_type})"
 
     def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
-        describe_gaussian(view, contents)
+        describe_gaussian(view, contents, self.spread_name, self.matrices_name)
 
     def plots(self, view: View) -> dict[str, Plot]:
         from pybia.models.gaussian import plots
@@ -93,7 +99,7 @@ class GaussianBlock(Block):
         rows = "The rows and the fitted clusters." if len(view.columns.names) > 1 else None
         return {
             "classification": Plot(partial(plots.classification, view), rows),
-            "profiles": Plot(partial(plots.profiles, view), PROFILES),
+            "profiles": Plot(partial(plots.profiles, view, self.spread_name), PROFILES),
             "density": Plot(partial(plots.density, view), "The fitted density, over the data."),
             "uncertainty": Plot(partial(plots.uncertainty, view), UNCERTAINTY, "classification"),
         }

@@ -11,7 +11,23 @@ from pybia.models.inputs.table import has_names
 from pybia.models.mixture.estimator import Mixture
 
 
-class GaussianMixture(Mixture):
+class ContinuousMixture(Mixture):
+    """What the mixtures of one block of measurements share."""
+
+    def _describe(self) -> None:
+        super()._describe()
+        self.means_ = self._fitted.fit.blocks[0].means
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, np.ndarray]:
+        """Draw rows and their components, at the overall shares.
+
+        The rows are a data frame if the training data had column names.
+        """
+        rows, labels = self._sample(n_samples, random_state)
+        return rows if has_names(self._fitted.data.columns) else rows.to_numpy(copy=True), labels
+
+
+class GaussianMixture(ContinuousMixture):
     """A mixture of Gaussians with any of mclust's covariance structures.
 
     Parameters
@@ -84,20 +100,8 @@ class GaussianMixture(Mixture):
     def _blocks(self) -> list[GaussianBlock]:
         return [GaussianBlock(self.covariance_type, self.min_variance_ratio)]
 
-    def _describe(self) -> None:
-        super()._describe()
-        self.means_ = self._fitted.fit.blocks[0].means
-
     @property
     def covariances_(self) -> np.ndarray:
         # Built on request: a diagonal model may have too many columns for square matrices.
         check_is_fitted(self)
         return self._fitted.fit.blocks[0].full_covariances()
-
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, np.ndarray]:
-        """Draw rows and their components, at the overall shares.
-
-        The rows are a data frame if the training data had column names.
-        """
-        rows, labels = self._sample(n_samples, random_state)
-        return rows if has_names(self._fitted.data.columns) else rows.to_numpy(copy=True), labels

@@ -1,13 +1,14 @@
 """Fitted Gaussians, in the data's own units."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
+from scipy.special import chdtri
 
 from pybia.limits import row_blocks
 from pybia.models.gaussian.scores import linearize
-from pybia.models.gaussian.structures import Structure
+from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.mixture.data import Columns
 from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
 
@@ -23,6 +24,9 @@ class GaussianFit(BlockFit):
     covariances: np.ndarray
     structure: Structure
 
+    entry_names: ClassVar[tuple[str, str]] = ("variance", "covariance")
+    """Of the matrices' entries, on and off the diagonal."""
+
     def _inverse_roots(self) -> tuple[np.ndarray, np.ndarray]:
         """U with precision U @ U.T, or its diagonal, and each covariance's log determinant."""
         scale = np.sqrt(self.variances())
@@ -33,7 +37,8 @@ class GaussianFit(BlockFit):
         roots = np.linalg.inv(factors.swapaxes(1, 2)) / scale[:, :, None]
         return roots, log_det + 2 * np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
 
-    def log_density(self, values: np.ndarray) -> np.ndarray:
+    def distances(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Squared Mahalanobis distances (G, n), and log det(2 pi covariance), which broadcasts to that shape."""
         roots, log_det = self._inverse_roots()
         distances = np.empty((len(self.means), len(values)))
         # Differences to each mean lose no digits, however tight and far apart the clusters are.
@@ -43,9 +48,24 @@ class GaussianFit(BlockFit):
                 differences = rows - mean[:, None]
                 whitened = differences * root[:, None] if root.ndim == 1 else root.T @ differences
                 distances[k, run] = np.einsum("db,db->b", whitened, whitened)
-        distances += (log_det + values.shape[1] * LOG_2PI)[:, None]
+        return distances, (log_det + values.shape[1] * LOG_2PI)[:, None]
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        distances, log_dets = self.distances(values)
+        distances += log_dets
         distances *= -0.5
         return distances
+
+    def margin(self, columns: list[int]) -> Self:
+        """The distribution of some columns, with square matrices."""
+        spreads = self.covariances[:, columns]
+        spreads = spreads[:, :, columns] if spreads.ndim == 3 else spreads[:, :, None] * np.eye(len(columns))
+        structure = structure_for("VVV", len(columns))
+        return replace(self, means=self.means[:, columns], covariances=spreads, structure=structure)
+
+    def radii(self, mass: float) -> np.ndarray:
+        """For each component, the distance within which this much of it lies."""
+        return np.full(len(self.means), np.sqrt(chdtri(self.means.shape[1], 1 - mass)))
 
     def variances(self) -> np.ndarray:
         """Shape (G, d), without building the square matrices of a diagonal model."""
@@ -57,7 +77,7 @@ class GaussianFit(BlockFit):
         return self.covariances[:, :, None] * np.eye(self.means.shape[1])
 
     def reordered(self, order: np.ndarray) -> Self:
-        return type(self)(self.means[order], self.covariances[order], self.structure)
+        return replace(self, means=self.means[order], covariances=self.covariances[order])
 
     def profile(self) -> np.ndarray:
         spreads = np.sqrt(self.variances())
@@ -92,9 +112,9 @@ class GaussianFit(BlockFit):
         clusters, names = range(len(self.means)), list(columns.names)
         pairs = list(zip(*self.structure.entries(len(names)), strict=True))
         return [Quantity("mean", k, name) for k in clusters for name in names] + [
-            Quantity("variance", k, names[a], scale="log")
+            Quantity(self.entry_names[0], k, names[a], scale="log")
             if a == b
-            else Quantity("covariance", k, names[a], names[b])
+            else Quantity(self.entry_names[1], k, names[a], names[b])
             for k in clusters
             for a, b in pairs
         ]

@@ -1,4 +1,4 @@
-"""The four hooks of a Gaussian block: p(x | g) = N(x; mean_g, covariance_g).
+"""The hooks of a Gaussian block: p(x | g) = N(x; mean_g, covariance_g).
 
 Squares are never expanded, so tight clusters far apart lose no more digits than their coordinates do.
 """
@@ -6,7 +6,7 @@ Squares are never expanded, so tight clusters far apart lose no more digits than
 import math
 
 from pybia.compiled.build import hook
-from pybia.compiled.helpers import helper
+from pybia.compiled.helpers import helper, tuned
 from pybia.compiled.records import unpack
 from pybia.compiled.spans import Floats, Floats2, aligned, carve, copy, strips
 from pybia.compiled.tiles import add_products
@@ -113,27 +113,73 @@ def _maximize(
     return 0.0
 
 
+@tuned
+def add_exponents(
+    diagonal: bool, root: Floats, shift: Floats, offset: float, rows: Floats2, out: Floats
+) -> None:
+    """Add the offset, less half of each row's squared distance from one component."""
+    columns, line, d = strips(rows), strips(out), len(shift)
+    for i in range(len(line)):
+        distance = strip(0.0)
+        alone = d if diagonal else d % 2
+        for a in range(alone):
+            whitened = root[a] * columns[a, i] - shift[a]
+            distance += whitened * whitened
+        for a in range(alone, d, 2):  # two lines of the triangle share their loads
+            first = strip(-shift[a])
+            second = root[a * d + d + a + 1] * columns[a + 1, i] - shift[a + 1]
+            for b in range(a + 1):
+                first += root[a * d + b] * columns[b, i]
+                second += root[a * d + d + b] * columns[b, i]
+            distance = distance + first * first + second * second
+        line[i] += offset - 0.5 * distance
+
+
+@tuned
+def line_total(values: Floats) -> float:
+    line, whole = strips(values), strip(0.0)
+    for i in range(len(line)):
+        whole += line[i]
+    return total(whole)
+
+
+@tuned
+def add_moments(
+    diagonal: bool,
+    means: Floats,
+    rows: Floats2,
+    shares: Floats,
+    firsts: Floats,
+    seconds: Floats,
+    scratch: Floats,
+) -> None:
+    """One component's sums of share * (x - mean), and of that times x."""
+    columns, line, d = strips(rows), strips(shares), len(means)
+    deviations = carve(scratch, rows.shape)[0]
+    for a in range(d):
+        first, second, mean = strip(0.0), strip(0.0), means[a]
+        if diagonal:
+            for i in range(len(line)):
+                deviation = line[i] * (columns[a, i] - mean)
+                first, second = first + deviation, second + deviation * columns[a, i]
+            seconds[a] += total(second)
+        else:
+            for i in range(len(line)):
+                strips(deviations)[a, i] = deviation = line[i] * (columns[a, i] - mean)
+                first += deviation
+        firsts[a] += total(first)
+    if not diagonal:
+        add_products(deviations, rows, carve(seconds, (d, d))[0], True)
+
+
 @hook
 def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch: Floats) -> float:
     model = unpack(address, Gaussians)
     _, roots, shifts, offsets, _ = split_parameters(model, len(scores), parameters)
-    columns, lines, d = strips(model.tiles[tile]), strips(scores), len(model.floors)
-    for g in range(len(lines)):
-        root, shift = roots[g], shifts[g]
-        for i in range(lines.shape[1]):
-            distance = strip(0.0)
-            alone = d if model.orientation == IDENTITY else d % 2
-            for a in range(alone):
-                whitened = root[a] * columns[a, i] - shift[a]
-                distance += whitened * whitened
-            for a in range(alone, d, 2):  # two lines of the triangle share their loads
-                first = strip(-shift[a])
-                second = root[a * d + d + a + 1] * columns[a + 1, i] - shift[a + 1]
-                for b in range(a + 1):
-                    first += root[a * d + b] * columns[b, i]
-                    second += root[a * d + d + b] * columns[b, i]
-                distance = distance + first * first + second * second
-            lines[g, i] += offsets[g] - 0.5 * distance
+    for g in range(len(scores)):
+        add_exponents(
+            model.orientation == IDENTITY, roots[g], shifts[g], offsets[g], model.tiles[tile], scores[g]
+        )
     return 0.0
 
 
@@ -141,33 +187,47 @@ def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch:
 def gather(
     address: int, parameters: Floats, tile: int, shares: Floats2, sums: Floats, scratch: Floats
 ) -> float:
-    """Sums of share, of share * (x - mean), and of that times x."""
-    model = unpack(address, Gaussians)
-    groups, d = len(shares), len(model.floors)
-    means = split_parameters(model, groups, parameters)[0]
-    sizes, firsts, seconds = split_statistics(model, groups, sums)
-    deviations = carve(scratch, (d, shares.shape[1]))[0]
-    columns, lines = strips(model.tiles[tile]), strips(shares)
-    for g in range(groups):
-        size = strip(0.0)
-        for i in range(lines.shape[1]):
-            size += lines[g, i]
-        sizes[g] += total(size)
-        for a in range(d):
-            first, second, mean = strip(0.0), strip(0.0), means[g, a]
-            if model.orientation == IDENTITY:
-                for i in range(lines.shape[1]):
-                    deviation = lines[g, i] * (columns[a, i] - mean)
-                    first, second = first + deviation, second + deviation * columns[a, i]
-                seconds[g, a] += total(second)
-            else:
-                for i in range(lines.shape[1]):
-                    strips(deviations)[a, i] = deviation = lines[g, i] * (columns[a, i] - mean)
-                    first += deviation
-            firsts[g, a] += total(first)
-        if model.orientation != IDENTITY:
-            add_products(deviations, model.tiles[tile], carve(seconds[g], (d, d))[0], True)
+    return _gather(unpack(address, Gaussians), parameters, tile, shares, sums, scratch)
+
+
+@tuned
+def _gather(
+    model: Gaussians, parameters: Floats, tile: int, shares: Floats2, sums: Floats, scratch: Floats
+) -> float:
+    means, diagonal = split_parameters(model, len(shares), parameters)[0], model.orientation == IDENTITY
+    sizes, firsts, seconds = split_statistics(model, len(shares), sums)
+    for g in range(len(shares)):
+        sizes[g] += line_total(shares[g])
+        add_moments(diagonal, means[g], model.tiles[tile], shares[g], firsts[g], seconds[g], scratch)
     return 0.0
+
+
+@hook
+def measure(
+    address: int, parameters: Floats, tile: int, scores: Floats2, exponents: Floats2, scratch: Floats
+) -> float:
+    model = unpack(address, Gaussians)
+    _, roots, shifts, offsets, _ = split_parameters(model, len(scores), parameters)
+    for g in range(len(scores)):
+        for i in range(strips(scores).shape[1]):
+            strips(scores)[g, i] += offsets[g]
+        add_exponents(
+            model.orientation == IDENTITY, roots[g], shifts[g], 0.0, model.tiles[tile], exponents[g]
+        )
+    return 0.0
+
+
+@hook
+def weigh(
+    address: int,
+    parameters: Floats,
+    tile: int,
+    shares: Floats2,
+    pulls: Floats2,
+    sums: Floats,
+    scratch: Floats,
+) -> float:
+    return _gather(unpack(address, Gaussians), parameters, tile, pulls, sums, scratch)
 
 
 @hook

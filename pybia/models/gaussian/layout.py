@@ -1,6 +1,6 @@
 """What the Gaussian kernels are told, and how a candidate's numbers are laid out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pybia.compiled.helpers import tuned
 from pybia.compiled.spans import Floats, Floats2, Floats3, carve
@@ -20,6 +20,15 @@ class Gaussians(NamedTuple):
     orientation: int
     min_variance_ratio: float
     log_constant: float
+
+
+class Halves(NamedTuple):
+    """The hooks ``score`` and ``gather`` in a finer form, for densities that depend on the same distances."""
+
+    measure: Any
+    """(parameters, tile, scores, exponents): add the log normalising constants, and minus half the distances."""
+    weigh: Any
+    """(parameters, tile, shares, pulls, sums): gather, with ``pulls`` as the weights of the observed values."""
 
 
 @tuned

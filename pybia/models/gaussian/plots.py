@@ -1,4 +1,4 @@
-"""Plots of a Gaussian mixture. Each shows the model's exact margin on the variables drawn."""
+"""Plots of a Gaussian or Student mixture. Each shows the model's exact margin on the variables drawn."""
 
 from typing import Any
 
@@ -10,7 +10,6 @@ from scipy.special import logsumexp
 
 from pybia.errors import InputError
 from pybia.models.gaussian.fit import GaussianFit
-from pybia.models.gaussian.structures import structure_for
 from pybia.models.mixture.block import View
 from pybia.models.mixture.plots import choose_variables, moment_profiles, variable_name
 from pybia.report.plots.canvas import (
@@ -28,7 +27,7 @@ from pybia.report.plots.canvas import (
 )
 
 MOST_PAIRED = 4
-ELLIPSE_RADIUS = np.sqrt(-2 * np.log(0.05))  # holds 95% of a bivariate Gaussian
+ELLIPSE_MASS = 0.95
 CONTOUR_MASSES = [0.95, 0.75, 0.5, 0.25]
 
 
@@ -41,12 +40,6 @@ def _one_or_two(view: View, variables: Any) -> list[int]:
     if len(chosen) > 2:
         raise InputError(f"This plot shows one or two variables, not {len(chosen)}.")
     return chosen
-
-
-def _margin(view: View, columns: list[int]) -> GaussianFit:
-    spreads = view.fit.covariances[:, columns]
-    spreads = spreads[:, :, columns] if spreads.ndim == 3 else spreads[:, :, None] * np.eye(len(columns))
-    return GaussianFit(view.fit.means[:, columns], spreads, structure_for("VVV", len(columns)))
 
 
 def _log_joint(view: View, margin: GaussianFit, points: np.ndarray) -> np.ndarray:
@@ -71,9 +64,9 @@ def _plane(view: View, canvas: Canvas, columns: list[int]) -> tuple[Any, np.ndar
 
 def _ellipses(ax: Any, margin: GaussianFit) -> None:
     angles = np.linspace(0, 2 * np.pi, 100)
-    circle = ELLIPSE_RADIUS * np.array([np.cos(angles), np.sin(angles)])
+    circles = margin.radii(ELLIPSE_MASS)[:, None, None] * np.array([np.cos(angles), np.sin(angles)])
     for k, (mean, covariance) in enumerate(zip(margin.means, margin.covariances, strict=True)):
-        ax.plot(*(mean[:, None] + np.linalg.cholesky(covariance) @ circle), color=colour(k), lw=1.2)
+        ax.plot(*(mean[:, None] + np.linalg.cholesky(covariance) @ circles[k]), color=colour(k), lw=1.2)
 
 
 def _bin_edges(values: np.ndarray, n: float) -> np.ndarray:
@@ -99,7 +92,7 @@ def _curves(ax: Any, view: View, column: int) -> tuple[np.ndarray, np.ndarray]:
     values, weights, margin = (
         view.columns.values[used, column],
         view.groups.weights[used],
-        _margin(view, [column]),
+        view.fit.margin([column]),
     )
     heights, edges = np.histogram(values, _bin_edges(values, weights.sum()), weights=weights, density=True)
     ax.stairs(heights, edges, fill=True, color=GREY, alpha=0.3)
@@ -120,7 +113,7 @@ def classification(view: View, canvas: Canvas, variables: Any = None) -> Any:
         return _pairs(view, canvas, columns)
     ax, rows, (x, y) = _plane(view, canvas, columns)
     scatter_groups(ax, x, y, view.groups.labels[rows], **_point_style(len(rows)))
-    _ellipses(ax, _margin(view, columns))
+    _ellipses(ax, view.fit.margin(columns))
     group_legend(ax, view.groups, title="95% ellipses", title_fontsize="small", alignment="left")
     return ax
 
@@ -142,7 +135,7 @@ def _pairs(view: View, canvas: Canvas, columns: list[int]) -> np.ndarray:
             ax.spines["left"].set_visible(False)
         else:
             scatter_groups(ax, values[column], values[row], labels, **_point_style(len(rows), 0.4))
-            _ellipses(ax, _margin(view, [columns[column], columns[row]]))
+            _ellipses(ax, view.fit.margin([columns[column], columns[row]]))
             ax.yaxis.set_major_locator(MaxNLocator(4))
             if column:
                 ax.sharey(axes[row, 0])
@@ -181,7 +174,7 @@ def density(view: View, canvas: Canvas, variables: Any = None) -> Any:
         legend(ax, ax.lines[-len(view.groups.shares) - 1 :], [*group_names(view.groups), "Mixture"])
         return ax
     ax, rows, (x, y) = _plane(view, canvas, columns)
-    style, margin = _point_style(len(rows), 0.6), _margin(view, columns)
+    style, margin = _point_style(len(rows), 0.6), view.fit.margin(columns)
     ax.scatter(x, y, s=style["size"], alpha=style["alpha"], color=GREY, lw=0, rasterized=len(x) > 500)
     # The level above which a given mass lies is a quantile of the density at the model's own draws.
     rng = np.random.default_rng(0)
@@ -226,5 +219,7 @@ def uncertainty(view: View, canvas: Canvas, variables: Any = None) -> Any:
     return ax
 
 
-def profiles(view: View, canvas: Canvas, variables: Any = None) -> Any:
-    return moment_profiles(view, view.fit.means, view.fit.variances(), canvas, variables)
+def profiles(view: View, spread: str, canvas: Canvas, variables: Any = None) -> Any:
+    ax = moment_profiles(view, view.fit.means, view.fit.variances(), canvas, variables)
+    ax.set_xlabel(ax.get_xlabel().replace("standard deviation", spread))
+    return ax

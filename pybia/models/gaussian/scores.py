@@ -77,12 +77,15 @@ def _scores(
     directions: sparse.csr_array,
     values: np.ndarray,
     posteriors: np.ndarray,
+    pulls: np.ndarray | None = None,
 ) -> np.ndarray:
+    """``pulls`` (G, b) weigh each row's differences, as under heavy tails."""
     differences = values.T - means[:, :, None]
     whitened = differences * inverses[:, :, None] if inverses.ndim == 2 else inverses @ differences
     diagonal = (entries[0] == entries[1])[:, None]
-    products = (whitened[:, entries[0]] * whitened[:, entries[1]] - diagonal) / (1 + diagonal)
+    pulled = whitened if pulls is None else whitened * pulls[:, None]
+    products = (pulled[:, entries[0]] * whitened[:, entries[1]] - diagonal) / (1 + diagonal)
     of_means, of_entries = (
-        (own * posteriors[:, None]).reshape(-1, len(values)) for own in (whitened, products)
+        (own * posteriors[:, None]).reshape(-1, len(values)) for own in (pulled, products)
     )
     return np.vstack([of_means, directions @ of_entries])

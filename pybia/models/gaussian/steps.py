@@ -11,7 +11,7 @@ from pybia.compiled.records import Record
 from pybia.compiled.tiles import WIDEST, tiled
 from pybia.compiled.vectors import PACK
 from pybia.models.gaussian import kernels
-from pybia.models.gaussian.layout import Gaussians
+from pybia.models.gaussian.layout import Gaussians, Halves
 from pybia.models.gaussian.resolution import Resolution
 from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.mixture.steps import Hooks, Sizes, Steps
@@ -24,6 +24,7 @@ class GaussianSteps(Steps):
     """``order`` puts the columns in an order of their own, so that the user's cannot steer the search."""
 
     hooks = Hooks(kernels.maximize, kernels.score, kernels.gather, kernels.finish)
+    halves = Halves(kernels.measure, kernels.weigh)
 
     def __init__(
         self,

@@ -10,23 +10,24 @@ from pybia.report.summary import Contents
 MOST_PRINTED = 12  # variables of a covariance matrix; the table itself has no limit
 
 
-def describe_gaussian(view: View, contents: Contents) -> None:
+def describe_gaussian(view: View, contents: Contents, spread: str, matrices: str) -> None:
+    """``spread`` and ``matrices`` are what the roots of the diagonals and the matrices themselves are called."""
     index, word = view.columns.names.to_flat_index().rename("variable"), view.groups.word
     clusters = pd.RangeIndex(len(view.fit.means), name=word)
     means, deviations = view.fit.means.T, np.sqrt(view.fit.variances()).T
     contents.tables["means"] = pd.DataFrame(means, index, clusters, copy=True)
-    contents.tables["standard_deviations"] = pd.DataFrame(deviations, index, clusters)
+    contents.tables[f"{spread}s".replace(" ", "_")] = pd.DataFrame(deviations, index, clusters)
     cells = [
         [f"{number(mean, places)} ({number(sd, places)})" for mean, sd in zip(centres, spreads, strict=True)]
         for centres, spreads in zip(means[:MOST_ROWS], deviations, strict=False)
         for places in [decimals_for(np.median(spreads))]
     ]
     shown = headed(cells, index[:MOST_ROWS], word)
-    contents.sections.append(Section("Means (standard deviations)", shown, n_rows=len(index)))
+    contents.sections.append(Section(f"Means ({spread}s)", shown, n_rows=len(index)))
     if not view.fit.structure.axis_aligned:
         covariances, name = view.fit.covariances, view.fit.structure.name
         correlations = covariances / deviations.T[:, :, None] / deviations.T[:, None, :]
-        _matrices("covariances", covariances, name == "EEE", clusters, index, contents)
+        _matrices(matrices, covariances, name == "EEE", clusters, index, contents)
         _matrices("correlations", correlations, name[1:] == "EE", clusters, index, contents)
 
 
@@ -38,7 +39,9 @@ def _matrices(
     rows = pd.MultiIndex(
         [clusters, index], list(np.divmod(np.arange(len(clusters) * d), d)), names=[clusters.name, index.name]
     )
-    contents.tables[name] = pd.DataFrame(matrices.reshape(-1, d), rows, index.rename(None), copy=True)
+    contents.tables[name.replace(" ", "_")] = pd.DataFrame(
+        matrices.reshape(-1, d), rows, index.rename(None), copy=True
+    )
     side, owners = min(d, MOST_PRINTED), ["all"] if shared else list(clusters)
     spreads = np.sqrt(matrices.diagonal(axis1=1, axis2=2)).min(axis=0)[:side]
     # A shade below, so that correlations get three decimals.

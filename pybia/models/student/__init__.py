@@ -1,0 +1,1 @@
+"""Mixtures of multivariate Student t distributions, built on the Gaussian block."""

@@ -1,0 +1,93 @@
+"""Fitted Student distributions, in the data's own units."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.special import digamma, fdtri, gammaln
+
+from pybia.models.gaussian.fit import GaussianFit
+from pybia.models.mixture.data import Columns
+from pybia.models.mixture.fit import Linearization, Quantity
+from pybia.models.student.degrees import FEWEST, MOST
+from pybia.models.student.tails import Tails
+
+AT_AN_END = 1e-3  # relative; also where the differences for an information matrix have moved an estimate
+
+
+@dataclass(frozen=True, eq=False)
+class StudentFit(GaussianFit):
+    """``covariances`` are the scale matrices, and ``degrees`` (G,) the degrees of freedom."""
+
+    degrees: np.ndarray
+    tails: Tails
+
+    entry_names = ("squared_scale", "cross_scale")
+
+    @property
+    def at_an_end(self) -> np.ndarray:
+        """Whose estimated degrees of freedom are at an end of their range."""
+        ends = (self.degrees < FEWEST * (1 + AT_AN_END)) | (self.degrees > MOST * (1 - AT_AN_END))
+        return ends & (self.tails.fixed is None)
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        (distances, log_dets), degrees = self.distances(values), self.degrees[:, None]
+        seen, halves = _seen(values), np.arange(values.shape[1] + 1) / 2
+        constants = gammaln(degrees / 2 + halves) - gammaln(degrees / 2) - halves * np.log(degrees / 2)
+        return constants[:, seen] - (log_dets + (degrees + seen) * np.log1p(distances / degrees)) / 2
+
+    def radii(self, mass: float) -> np.ndarray:
+        d = self.means.shape[1]
+        return np.sqrt(d * fdtri(d, self.degrees, mass))
+
+    def reordered(self, order: np.ndarray) -> Self:
+        return replace(super().reordered(order), degrees=self.degrees[order])
+
+    def profile(self) -> np.ndarray:
+        return np.column_stack([super().profile(), 1 / self.degrees])
+
+    def sample(self, rng: np.random.Generator, labels: np.ndarray) -> np.ndarray:
+        means, degrees = self.means[labels], self.degrees[labels, None]
+        return means + (super().sample(rng, labels) - means) * np.sqrt(degrees / rng.chisquare(degrees))
+
+    def estimates(self) -> np.ndarray:
+        return np.concatenate([super().estimates(), [] if self.tails.fixed else self.degrees])
+
+    def with_estimates(self, estimates: np.ndarray) -> Self:
+        if self.tails.fixed:
+            return super().with_estimates(estimates)
+        others, degrees = np.split(estimates, [-len(self.degrees)])
+        return replace(super().with_estimates(others), degrees=degrees)
+
+    def quantities(self, columns: Columns) -> list[Quantity]:
+        clusters = range(0 if self.tails.fixed else len(self.degrees))
+        return super().quantities(columns) + [
+            Quantity("degrees_of_freedom", k, scale="log") for k in clusters
+        ]
+
+    def linearized(self, columns: Columns, responsibilities: np.ndarray) -> Linearization:
+        """The Gaussian parameters, then the logs of the degrees of freedom that are free to move."""
+        inner, owners = super().linearized(columns, responsibilities), self.tails.owners(len(self.degrees))
+        owners = owners[owners @ self.at_an_end == 0]
+        scores = partial(self._scores, inner.scores, owners)
+        if self.tails.fixed:
+            return Linearization(scores, inner.gradients)
+        gradients = sparse.block_diag([inner.gradients, sparse.coo_array((owners * self.degrees).T)])
+        boundary = np.concatenate([np.zeros(inner.gradients.shape[0], dtype=bool), self.at_an_end])
+        return Linearization(scores, gradients, boundary)
+
+    def _scores(
+        self, inner: Any, owners: np.ndarray, values: np.ndarray, posteriors: np.ndarray
+    ) -> np.ndarray:
+        distances, degrees, seen = self.distances(values)[0], self.degrees[:, None], _seen(values)
+        pulls = (degrees + seen) / (degrees + distances)
+        slopes = (
+            digamma((degrees + seen) / 2) - digamma(degrees / 2) - np.log1p(distances / degrees) + 1 - pulls
+        )
+        return np.vstack([inner(values, posteriors, pulls), owners @ (posteriors * degrees * slopes / 2)])
+
+
+def _seen(values: np.ndarray) -> np.ndarray:
+    return np.count_nonzero(~np.isnan(values), axis=1)
