@@ -2,52 +2,82 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from itertools import chain
+from typing import Any, Protocol
 
 import numpy as np
 
-from pybia.engine import moves
-from pybia.engine.exploration import Plan, explore, finish, quickened, refine
+from pybia.engine import moves, starts
+from pybia.engine.exploration import Plan, explore, finish, fresh_starts, quickened, refine, sample_size
 from pybia.engine.ledger import Ledger, Optimum
-from pybia.engine.problem import Parameters, Problem
+from pybia.engine.problem import Parameters, softmax
 from pybia.engine.race import Race
-from pybia.engine.search import Search
+from pybia.engine.search import Group, Search
 from pybia.errors import InputError
 
 BRIEF = Plan(
-    n_starts=8,
+    n_starts=4,
     rounds=0,
     rivals=0,
     averages=False,
+    starts={"k-means": (starts.k_means, 1), "random centres": (starts.random_centres, 1)},
     race=Race(horizon=4, grace=1, half_life=0.7, finalists=2, settled=1e-2),
 )
 BRIEF_OPTIMA = 3  # the best, and spares in case it degenerates
-SPLITS = 6
-MERGES = 3
+SPLITS = 4
+MERGES = 2
+MOST_ROWS_KEPT = 10_000  # above these, a grid's cells would together hold too much, and save too little
 # A start from a neighbour may descend from this model's own optimum, so it is never counted as independent.
 NO_ROOTS = frozenset[int]()
+UNUSED_GENERATOR = np.random.default_rng(0)  # each cell brings its own
 
 
 class Searchable(Protocol):
     """A model without its data, light enough to send to a worker."""
 
-    def problem(self, data: Any) -> Problem: ...
-
     def search(self, data: Any, rng: np.random.Generator) -> Search: ...
 
 
-class Seed(NamedTuple):
-    """Another model's best optimum."""
+@dataclass
+class Posed:
+    """A model, and its empty search for as long as it stays in this process."""
 
     model: Searchable
+    blank: Search | None = None
+
+    def search(self, data: Any) -> Search:
+        blank = self.blank or self.model.search(data, UNUSED_GENERATOR)
+        if blank.problem.n_rows <= MOST_ROWS_KEPT:
+            self.blank = blank
+        return blank
+
+    def __reduce__(self) -> tuple[type, tuple[Searchable]]:
+        return Posed, (self.model,)
+
+
+@dataclass
+class Seed:
+    """Another model's best optimum."""
+
+    posed: Posed
     parameters: Parameters
+    kept: np.ndarray | None = None
+
+    def scores(self, data: Any) -> np.ndarray:
+        """Shape (G, n)."""
+        scores = (
+            self.posed.search(data).problem.scores(self.parameters)[0] if self.kept is None else self.kept
+        )
+        if self.posed.blank:
+            self.kept = scores
+        return scores
 
 
 @dataclass
 class Cell:
-    """A search between two jobs. It holds no data, so it travels lightly; each job returns it, changed."""
+    """A search between two jobs. It travels without its data; each job returns it, changed."""
 
-    model: Searchable
+    posed: Posed
     rng: np.random.Generator
     size: int
     """The number of components."""
@@ -63,30 +93,53 @@ class Cell:
     refusal: str | None = None
     """Why the model cannot be fitted at all."""
     thorough: bool = False
+    _seed: Seed | None = None
+
+    @property
+    def model(self) -> Any:
+        return self.posed.model
 
     @property
     def objective(self) -> float:
         return self.optima[0].objective if self.optima else -np.inf
 
     def seed(self) -> Seed:
-        return Seed(self.model, self.optima[0].batch.parameters)
+        parameters = self.optima[0].batch.parameters
+        if self._seed is None or self._seed.parameters is not parameters:
+            self._seed = Seed(self.posed, parameters)
+        return self._seed
 
     def search(self, data: Any) -> Search:
-        return replace(self.model.search(data, self.rng), ledger=self.ledger, optima=self.optima)
+        own = self.posed.search(data)
+        return Search(
+            own.problem, own.row_map, self.rng, own.tol, own.max_iter, None, self.ledger, self.optima
+        )
 
-    def begin(self, data: Any, effort: float | Callable[[Search], None]) -> "Cell":
-        """Search briefly at this effort, or run a whole strategy."""
+    def _opened(self, data: Any) -> Search | None:
         try:
-            search = self.search(data)
+            return self.search(data)
         except InputError as error:
             self.refusal = str(error)
-            return self
-        if callable(effort):
-            effort(search)
-        else:
-            explore(search, replace(BRIEF, effort=effort))
-        self.thorough = callable(effort) or self.size == 1
+            return None
+
+    def run(self, data: Any, strategy: Callable[[Search], None]) -> "Cell":
+        """Fit the model alone."""
+        if search := self._opened(data):
+            strategy(search)
+        self.thorough = True
         return self
+
+    def begin(self, data: Any, seeds: Sequence[Seed], effort: float) -> "Cell":
+        """Search briefly, from fresh starts and from smaller models."""
+        self.thorough, plan = self.size == 1, _brief(effort)
+        if not (search := self._opened(data)):
+            return self
+        if self.size == 1 or sample_size(search.problem, plan):
+            explore(search, plan)
+            return self.borrow(data, seeds, effort) if seeds else self
+        search = quickened(search)
+        fresh = fresh_starts(search, plan, plan.width(plan.n_starts, search))
+        return self._race(search, plan, chain(fresh, _starts_from(seeds, data, search, plan)))
 
     def deepen(self, data: Any, plan: Plan) -> "Cell":
         """Give the model the default search."""
@@ -96,9 +149,11 @@ class Cell:
 
     def borrow(self, data: Any, seeds: Sequence[Seed], effort: float) -> "Cell":
         """Race starts made from other models' optima."""
-        search, plan = quickened(self.search(data)), replace(BRIEF, effort=effort)
-        batch = search.launch(group for seed in seeds for group in _starts_from(seed, data, search, plan))
-        (Race() if self.thorough else plan.race).run(search, batch)
+        search, plan = quickened(self.search(data)), _brief(effort)
+        return self._race(search, plan, _starts_from(seeds, data, search, plan))
+
+    def _race(self, search: Search, plan: Plan, groups: Iterator[Group]) -> "Cell":
+        (Race() if self.thorough else plan.race).run(search, search.launch(groups))
         if not self.thorough:
             del self.optima[BRIEF_OPTIMA:]
         return self
@@ -106,7 +161,7 @@ class Cell:
     def inherit(self, data: Any, seed: Seed) -> "Cell":
         """Climb from the optimum of a nested model, which cannot end below it."""
         search = self.search(data)
-        shares = seed.model.problem(data).responsibilities(seed.parameters)
+        shares = softmax(seed.scores(data))[None]
         while shares.shape[1] < search.problem.n_components:
             shares = moves.halve(search.problem, search.rng, shares)
         batch = search.start(shares, "nested model", NO_ROOTS)
@@ -123,18 +178,21 @@ class Cell:
         return self
 
 
-def _starts_from(
-    seed: Seed, data: Any, search: Search, plan: Plan
-) -> Iterator[tuple[str, frozenset[int], np.ndarray]]:
+def _brief(effort: float) -> Plan:
+    return BRIEF if effort == 1 else replace(BRIEF, effort=effort)
+
+
+def _starts_from(seeds: Sequence[Seed], data: Any, search: Search, plan: Plan) -> Iterator[Group]:
     problem, rng = search.problem, search.rng
-    scores = seed.model.problem(data).scores(seed.parameters)[0]
-    if len(scores) == problem.n_components:
-        yield "another structure", NO_ROOTS, moves.adopt(problem, rng, scores)
-        return
-    origin, move, count = (
-        ("split of a smaller model", moves.grow, SPLITS)
-        if len(scores) < problem.n_components
-        else ("merge of a larger model", moves.shrink, MERGES)
-    )
-    for run in search.slices(plan.width(count, search)):
-        yield origin, NO_ROOTS, move(problem, rng, scores, run.stop - run.start)
+    for seed in seeds:
+        scores = seed.scores(data)
+        if len(scores) == problem.n_components:
+            yield "another structure", NO_ROOTS, moves.adopt(problem, rng, scores)
+            continue
+        origin, move, count = (
+            ("split of a smaller model", moves.grow, SPLITS)
+            if len(scores) < problem.n_components
+            else ("merge of a larger model", moves.shrink, MERGES)
+        )
+        for run in search.slices(plan.width(count, search)):
+            yield origin, NO_ROOTS, move(problem, rng, scores, run.stop - run.start)

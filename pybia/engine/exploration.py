@@ -1,7 +1,7 @@
 """The steps of the default search, which model selection also takes one by one."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 from pybia.engine import laps, moves, starts
 from pybia.engine.batch import Batch, join
 from pybia.engine.ledger import Optimum
+from pybia.engine.problem import Problem
 from pybia.engine.race import Race
 from pybia.engine.run import Rules, Run
-from pybia.engine.search import Search
+from pybia.engine.search import Group, Search
 
 Mix = Mapping[str, tuple[Callable[..., np.ndarray], int]]
 """Kinds of candidate by name, each with its share of a batch."""
@@ -69,8 +70,7 @@ def explore(search: Search, plan: Plan) -> None:
         if not search.optima:
             search.converge(search.draw(starts.random_partitions, 1, "one group"))
         return
-    size = round(max(plan.effort, 1) * max(SUBSAMPLE, ROWS_A_PARAMETER * problem.n_parameters))
-    sample = problem.subsample(search.rng, size) if problem.n_rows > 2 * size else None
+    sample = problem.subsample(search.rng, size) if (size := sample_size(problem, plan)) else None
     if sample is not None:
         rehearsal = search.branch(sample.quickened())
         _rounds(rehearsal, plan)
@@ -78,6 +78,12 @@ def explore(search: Search, plan: Plan) -> None:
     # A sample can be degenerate where the data are not, as when it misses a column's few other values.
     if sample is None or not search.optima:
         _rounds(quickened(search), plan)
+
+
+def sample_size(problem: Problem, plan: Plan) -> int | None:
+    """How many rows to search on, if not on all."""
+    size = round(max(plan.effort, 1) * max(SUBSAMPLE, ROWS_A_PARAMETER * problem.n_parameters))
+    return size if problem.n_rows > 2 * size else None
 
 
 def quickened(search: Search) -> Search:
@@ -132,12 +138,14 @@ def _portions(mix: Mix, count: int) -> list[tuple[str, Any, int]]:
     return [(name, kind, math.ceil(count * share / total)) for name, (kind, share) in mix.items()]
 
 
+def fresh_starts(search: Search, plan: Plan, count: int) -> Iterator[Group]:
+    for name, kind, portion in _portions(plan.starts, count):
+        for run in search.slices(portion):
+            yield name, None, kind(search.problem, search.rng, run.stop - run.start)
+
+
 def _fresh_starts(search: Search, plan: Plan, count: int) -> Batch:
-    return search.launch(
-        (name, None, kind(search.problem, search.rng, run.stop - run.start))
-        for name, kind, portion in _portions(plan.starts, count)
-        for run in search.slices(portion)
-    )
+    return search.launch(fresh_starts(search, plan, count))
 
 
 def _lineage(search: Search, optimum: Optimum) -> frozenset[int]:

@@ -5,6 +5,7 @@ outcome does not depend on how many workers there are.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,152 +18,163 @@ from pybia.runtime import run_jobs
 
 FEW_MODELS = 14  # up to this many, all get the whole search
 CONTENDERS = 3
+MOST_CONTENDERS = 6
 MARGIN = 20.0  # on the scale of BIC: what a whole search seldom gains on a brief, seeded one
-BORROWED_STRUCTURES = 4
+BORROWED_STRUCTURES = 3
 MOST_TURNS = 6
-CONTENDER_ROUNDS = 1
-LEADERS = 2
-LEADER_ROUNDS = 3
+CONTEST = Plan(n_starts=16, n_moves=24, rounds=1, rivals=0, support=1)
+LEADERS = 1
+LEAD = Plan(n_starts=24, rounds=3)
 NESTED_SLACK = 1e-4
+
+Judge = Callable[[Sequence[Cell]], np.ndarray]
+"""Each cell's criterion so far, lower-is-better and on the scale of BIC; infinite where it has no fit."""
 
 
 class Grid:
-    """Cells that differ in their number of components, and perhaps in their structure.
-
-    ``doubt`` is what the criterion adds for a fit's responsibilities (G, n) and the rows' weights, if anything.
-    """
+    """Cells that differ in their number of components, and perhaps in their structure."""
 
     def __init__(
-        self,
-        cells: list[Cell],
-        data: Any,
-        doubt: Callable[[np.ndarray, np.ndarray], float] | None,
-        n_jobs: int | None,
-        bar: tqdm,
+        self, cells: list[Cell], data: Any, judge: Judge, n_jobs: int | None, compiled: bool, bar: tqdm
     ) -> None:
-        self.cells, self.data, self.doubt, self.n_jobs, self.bar = cells, data, doubt, n_jobs, bar
-        self.sizes, self.structures = [cell.size for cell in cells], [cell.structure for cell in cells]
+        self.cells, self.data, self.judge = cells, data, judge
+        self.n_jobs, self.compiled, self.bar = n_jobs, compiled, bar
+        self.sizes = np.array([cell.size for cell in cells])
+        self.structures = np.array([cell.structure for cell in cells])
+        kinds = {cell.contains: np.isin(self.structures, list(cell.contains)) for cell in _kinds(cells)}
+        self._inside = np.array([kinds[cell.contains] for cell in cells]) & (
+            self.sizes <= self.sizes[:, None]
+        )
+        np.fill_diagonal(self._inside, False)
         self._seen: dict[tuple[int, int], float] = {}
-        self._scores: dict[tuple[int, float], float] = {}
+        self._objectives, self._scores = np.full(len(cells), -np.inf), np.full(len(cells), np.inf)
 
     def run_each(self, strategy: Callable[[Search], None]) -> None:
         """Fit each model by this strategy, alone."""
-        self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (strategy,)))
+        self._round(Cell.run, dict.fromkeys(range(len(self.cells)), (strategy,)))
 
     def run_together(self, effort: float) -> None:
-        self._round(Cell.begin, dict.fromkeys(range(len(self.cells)), (effort,)))
+        self._climb(effort)
         self._exchange(effort, self._open())
         if len(self._open()) <= FEW_MODELS:
             self._round(Cell.deepen, dict.fromkeys(self._open(), (Plan(effort),)))
         else:
             # Starts from the neighbours stand in for the later rounds of a lone search, except for the leaders.
-            self._contest(effort, Plan(effort, rounds=CONTENDER_ROUNDS))
-            leaders = sorted(self._eligible(self._open()), key=self._score)[:LEADERS]
-            self._round(Cell.deepen, dict.fromkeys(leaders, (Plan(effort, rounds=LEADER_ROUNDS),)))
+            self._contest(effort, replace(CONTEST, effort=effort))
+            leaders = self._ranked(self._open())[: round(LEADERS * max(effort, 1))]
+            self._round(Cell.deepen, dict.fromkeys(leaders, (replace(LEAD, effort=effort),)))
         for _ in range(MOST_TURNS):
             if not self._exchange(effort, self._contenders(effort)):
                 break
         self._round(Cell.polish, dict.fromkeys(self._open(), ()))
         self._restore_nesting()
 
+    def _climb(self, effort: float) -> None:
+        """From the fewest components up, so that each model can split its own smaller fit, and the best one."""
+        for size in np.unique(self.sizes):
+            best, arguments = self._best_of_size(size - 1)[: int(size > 2)], {}
+            for place in np.flatnonzero(self.sizes == size).tolist():
+                own = [other for other in self._chain(place) if self.sizes[other] < size]
+                arguments[place] = (self._news(place, own + best), effort)
+            self._round(Cell.begin, arguments)
+
     def _contest(self, effort: float, plan: Plan) -> None:
-        for turn in range(MOST_TURNS):
+        for _ in range(MOST_TURNS):
             waiting = [place for place in self._contenders(effort) if not self.cells[place].thorough]
             if not waiting:
                 return
             self._round(Cell.deepen, dict.fromkeys(waiting, (plan,)))
-            self._exchange(effort, self._contenders(effort) if turn else self._open())
+            self._exchange(effort, self._contenders(effort, 2))
 
     def _round(self, job: Callable[..., Cell], arguments: dict[int, tuple[Any, ...]]) -> None:
         # The largest models go first, so that no worker is left with a long job at the end.
-        places = sorted(arguments, key=lambda place: (-self.sizes[place], -place))
+        places = sorted(arguments, key=lambda place: (-self.cells[place].size, -place))
         jobs = [(self.cells[place], self.data, *arguments[place]) for place in places]
-        for place, cell in zip(places, run_jobs(job, jobs, self.n_jobs, self.bar), strict=True):
-            self.cells[place] = cell
+        for place, cell in zip(
+            places, run_jobs(job, jobs, self.n_jobs, self.bar, self.compiled), strict=True
+        ):
+            self.cells[place], self._objectives[place] = cell, cell.objective
+        self._scores = self.judge(self.cells)
 
     def _open(self) -> list[int]:
-        return [place for place, cell in enumerate(self.cells) if not cell.refusal and self.sizes[place] > 1]
+        return [place for place, cell in enumerate(self.cells) if not cell.refusal and cell.size > 1]
 
-    def _score(self, place: int) -> float:
-        """The criterion so far, lower-is-better and on the scale of BIC."""
-        cell = self.cells[place]
-        score = -2 * cell.objective + cell.penalty
-        if not cell.optima or self.doubt is None:
-            return score
-        if (place, cell.objective) not in self._scores:
-            problem = cell.model.problem(self.data)
-            shares = problem.responsibilities(cell.seed().parameters)[0]
-            self._scores[place, cell.objective] = score + self.doubt(shares, problem.weights)
-        return self._scores[place, cell.objective]
-
-    def _eligible(self, places: Sequence[int]) -> list[int]:
-        """Those that can win: all of them only if the criterion holds for no fitted model."""
+    def _ranked(self, places: Sequence[int]) -> list[int]:
+        """Those that can win, best first: all of them only if the criterion holds for no fitted model."""
         any_holds = any(cell.eligible and cell.optima for cell in self.cells)
-        return [place for place in places if self.cells[place].eligible or not any_holds]
+        eligible = [place for place in places if self.cells[place].eligible or not any_holds]
+        return sorted(eligible, key=self._scores.__getitem__)
 
-    def _contenders(self, effort: float) -> list[int]:
+    def _contenders(self, effort: float, widening: float = 1) -> list[int]:
         places = self._open()
         if len(places) <= FEW_MODELS:
             return places
-        bar = min(map(self._score, self._eligible(range(len(self.cells))))) + MARGIN * effort
-        ranked = sorted(self._eligible(places), key=self._score)
-        return [p for rank, p in enumerate(ranked) if rank < CONTENDERS * effort or self._score(p) < bar]
+        reach = effort * widening
+        bar = self._scores[self._ranked(range(len(self.cells)))[0]] + MARGIN * reach
+        ranked = self._ranked(places)[: max(round(MOST_CONTENDERS * reach), 1)]
+        return [p for rank, p in enumerate(ranked) if rank < CONTENDERS * reach or self._scores[p] < bar]
 
-    def _neighbours(self, place: int) -> list[int]:
-        """The next smaller and larger models of this structure, and the best other structures of this size."""
-        fitted = [other for other, cell in enumerate(self.cells) if cell.optima and other != place]
-        size, structure = self.sizes[place], self.structures[place]
-        chain = [o for o in fitted if self.structures[o] == structure and abs(self.sizes[o] - size) == 1]
-        peers = [other for other in fitted if self.sizes[other] == size]
-        return chain + sorted(peers, key=self._score)[:BORROWED_STRUCTURES] + self._nested(place)[:1]
+    def _best_of_size(self, size: int) -> list[int]:
+        fitted = np.flatnonzero((self.sizes == size) & (self._objectives > -np.inf))
+        return fitted[np.argsort(self._scores[fitted], kind="stable")].tolist()
 
-    def _nested(self, place: int) -> list[int]:
-        """The fitted models that this one contains, highest first."""
-        size, contains = self.sizes[place], self.cells[place].contains
-        inside = [
-            other
-            for other, cell in enumerate(self.cells)
-            if cell.optima and other != place and self.sizes[other] <= size and cell.structure in contains
-        ]
-        return sorted(inside, key=lambda other: -self.cells[other].objective)
+    def _chain(self, place: int) -> list[int]:
+        """The next smaller and larger models of this structure that have a fit."""
+        near = (self.structures == self.structures[place]) & (np.abs(self.sizes - self.sizes[place]) == 1)
+        return np.flatnonzero(near & (self._objectives > -np.inf)).tolist()
 
-    def _is_news(self, place: int, other: int, slack: float) -> bool:
-        objective = self.cells[other].objective
-        news = objective > self._seen.get((place, other), -np.inf) + slack
-        if news:
-            self._seen[place, other] = objective
-        return news
+    def _highest_nested(self) -> tuple[list[int], np.ndarray]:
+        """For each model, the highest fit of those that it contains, and its objective."""
+        inside = np.where(self._inside, self._objectives, -np.inf)
+        return inside.argmax(axis=1).tolist(), inside.max(axis=1)
+
+    def _news(self, place: int, others: Sequence[int], slack: float = 0.5) -> list[Any]:
+        """The seeds of those whose fit has risen since this model last started from it."""
+        seeds = []
+        for other in others:
+            if self._objectives[other] > self._seen.get((place, other), -np.inf) + slack:
+                self._seen[place, other] = self._objectives[other]
+                seeds.append(self.cells[other].seed())
+        return seeds
 
     def _exchange(self, effort: float, places: Sequence[int]) -> bool:
+        """Start each model from its neighbours in size, the best other structures and the best nested one."""
         arguments: dict[int, tuple[Any, ...]] = {}
+        peers = {size: self._best_of_size(size) for size in set(self.sizes[places].tolist())}
+        inner, heights = self._highest_nested()
         for place in places:
-            near = [o for o in self._neighbours(place) if abs(self.sizes[o] - self.sizes[place]) <= 1]
-            seeds = [self.cells[other].seed() for other in near if self._is_news(place, other, 0.5)]
-            if seeds:
+            size = self.cells[place].size
+            near = (
+                self._chain(place) + [other for other in peers[size] if other != place][:BORROWED_STRUCTURES]
+            )
+            if heights[place] > -np.inf and self.sizes[inner[place]] >= size - 1:
+                near.append(inner[place])
+            if seeds := self._news(place, near):
                 arguments[place] = (seeds, effort)
         self._round(Cell.borrow, arguments)
         return bool(arguments)
 
     def _outscored(self) -> dict[int, int]:
         """The models that score below one nested in them, each with the highest such."""
-        pairs = ((place, self._nested(place)[:1]) for place in self._open() if self.cells[place].optima)
-        return {
-            place: inner[0]
-            for place, inner in pairs
-            if inner and self.cells[inner[0]].objective > self.cells[place].objective + NESTED_SLACK
-        }
+        inner, heights = self._highest_nested()
+        below = (heights > self._objectives + NESTED_SLACK) & (self._objectives > -np.inf)
+        return {place: inner[place] for place in self._open() if below[place]}
 
     def _restore_nesting(self) -> None:
         self._seen.clear()
         while untried := {
-            p: inner for p, inner in self._outscored().items() if self._is_news(p, inner, NESTED_SLACK)
+            place: tuple(seeds)
+            for place, inner in self._outscored().items()
+            if (seeds := self._news(place, [inner], NESTED_SLACK))
         }:
-            self._round(
-                Cell.inherit, {place: (self.cells[inner].seed(),) for place, inner in untried.items()}
-            )
+            self._round(Cell.inherit, untried)
         for place, inner in self._outscored().items():
             name = f"{self.structures[inner]} G={self.sizes[inner]}".strip()
             self.cells[place].refusal = (
                 f"Its best sound maximum, {self.cells[place].objective:.2f}, lies below that of {name}, which is "
                 "nested in it, and no sound fit came of starting there. Use the simpler model."
             )
+
+
+def _kinds(cells: Sequence[Cell]) -> list[Cell]:
+    return list({cell.contains: cell for cell in cells}.values())

@@ -16,10 +16,14 @@ from pybia.engine.run import Rules, Run
 from pybia.limits import require_memory
 
 MOST_SHARES = 4_000_000  # responsibilities held at once, beyond the one candidate that is always allowed
+SHARES_REDUCED_TOGETHER = 50_000
 STANDSTILL = 1e-10  # a loose tolerance must not cut short a run of fixed length
 COPIES_OF_A_CANDIDATE = 8  # steps and extrapolation keep a few batches alive together
 TO_THE_END = Rules()
 FATES = ("abandoned", "converged", "max_iter", "abandoned", "collapsed", "spurious")  # by status
+
+Group = tuple[str, frozenset[int] | None, np.ndarray]
+"""Starts of one kind: their origin, their roots as in ``Search.start``, and their responsibilities."""
 
 
 @dataclass
@@ -74,14 +78,19 @@ class Search:
         """
         return self.launch([(origin, roots, responsibilities)])
 
-    def launch(self, groups: Iterable[tuple[str, frozenset[int] | None, np.ndarray]]) -> Batch:
-        """Like ``start``, for groups of (origin, roots, responsibilities), each reduced as it arrives."""
-        problem, entered, statistics = self.problem, [], []
+    def launch(self, groups: Iterable[Group]) -> Batch:
+        """Like ``start``, for several groups. Few are reduced together; many, as they arrive."""
+        problem, first, statistics, waiting = self.problem, len(self.ledger.origins), [], []
         for origin, roots, responsibilities in groups:
-            entered.append(self.ledger.enter(origin, len(responsibilities), problem.n_observations, roots))
-            statistics.append(problem.statistics(responsibilities))
-        ids = np.concatenate(entered)
-        return self.record(Batch(ids, np.ones_like(ids), *problem.step(np.concatenate(statistics), None)))
+            self.ledger.enter(origin, len(responsibilities), problem.n_observations, roots)
+            waiting.append(responsibilities)
+            if sum(each.size for each in waiting) > SHARES_REDUCED_TOGETHER:
+                statistics.append(problem.statistics(_stacked(waiting)))
+                waiting.clear()
+        if waiting:
+            statistics.append(problem.statistics(_stacked(waiting)))
+        ids = np.arange(first, len(self.ledger.origins), dtype=np.int64)
+        return self.record(Batch(ids, np.ones_like(ids), *problem.step(_stacked(statistics), None)))
 
     def iterate(self, batch: Batch) -> Batch:
         """One iteration, unrecorded: collapsed candidates stay in the batch, with a NaN objective."""
@@ -142,3 +151,7 @@ class Search:
             if state != laps.WAITING:
                 fates[candidate] = "spurious" if state <= laps.EXHAUSTED and is_spurious else FATES[state]
         merge_optima(self.optima, batch, places, self.tol)
+
+
+def _stacked(arrays: list[np.ndarray]) -> np.ndarray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

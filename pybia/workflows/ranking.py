@@ -1,0 +1,148 @@
+"""The result of a selection: its models, ranked."""
+
+import html
+import textwrap
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from pybia.engine.cell import Cell
+from pybia.engine.evidence import report_on
+from pybia.errors import DegenerateFitError, InputError
+from pybia.inference.criteria import PENALTIES
+from pybia.init.choice import as_strategy
+from pybia.messages import either, joined, setting
+from pybia.models.estimator import Estimator, adopt, last_fit, model_of
+from pybia.report.pictures import Plot, show
+from pybia.report.sections import WIDTH
+from pybia.runtime import one_thread
+
+MODELS_SHOWN = 10
+# The settings that tell models of one size apart, and whose they are.
+STRUCTURAL = {"covariance_type": "Gaussian mixtures", "degree_corrected": "block models"}
+TABLE = either("table_", setting("json"))
+
+
+@dataclass
+class Entry:
+    """One model of a selection. Most are never looked at, so the estimator is built on first use."""
+
+    blank: Estimator
+    settings: dict[str, Any]
+    cell: Cell
+    data: Any
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        estimator = clone(self.blank).set_params(**self.settings, random_state=self.blank.random_state)
+        strategy = repr(as_strategy(estimator.init))
+        with one_thread():
+            search = self.cell.search(self.data)
+            report = report_on(
+                search, strategy if self.cell.thorough else "a brief search, seeded by neighbouring models"
+            )
+            return adopt(estimator, self.data, model_of(estimator).fits(self.data, search), report)
+
+
+class Selection:
+    """The result of ``select``, ``mclust`` or ``polca``.
+
+    Attributes
+    ----------
+    best_ : estimator
+        The fitted model that the criterion prefers.
+    table_ : DataFrame
+        A row a model, in the grid's order. One that could not be fitted has its ``reason``.
+    criterion : str
+        The column of ``table_`` that ranks the models.
+    """
+
+    def __init__(self, entries: list[Entry], table: pd.DataFrame, criterion: str) -> None:
+        self._entries, self.table_, self.criterion = entries, table, criterion
+        self._winner = self._order()[0]
+        self.best_: Any = entries[self._winner].estimator
+
+    def ranking(self) -> pd.DataFrame:
+        """The fitted models' rows, best first. Those with too few rows for the criterion to hold come last."""
+        return self.table_.loc[self._order()]
+
+    def _order(self) -> pd.Index:
+        values = self.table_[self.criterion].dropna()
+        scores = (1 if self.criterion in PENALTIES else -1) * values.to_numpy()
+        if "rounding" in self.table_:
+            scores += self.table_["rounding"][values.index].to_numpy()
+        unsound = [not self._entries[place].cell.eligible for place in values.index]
+        # Rounding lets the earlier of two names for one model win, as with EEE and VVV at G=1.
+        return values.index[np.lexsort((scores.round(5), unsound))]
+
+    def model(
+        self, n_components: int, covariance_type: str | None = None, *, degree_corrected: bool | None = None
+    ) -> Any:
+        """One of the fitted models: the best of those with these settings."""
+        ranked = self._order()
+        table = self.table_.loc[[*ranked, *self.table_.index.difference(ranked)]]
+        wanted = table["n_components"] == n_components
+        for name, value in zip(STRUCTURAL, (covariance_type, degree_corrected), strict=True):
+            if value is not None:
+                wanted &= table.get(name) == value
+        if not wanted.any():
+            raise InputError(
+                "No such model was asked for. The rows of table_ are the models of this selection."
+            )
+        if pd.notna(reason := table["reason"][wanted.idxmax()]):
+            raise DegenerateFitError(reason)
+        return self._entries[wanted.idxmax()].estimator
+
+    def plot(self, criterion: str | None = None, *, ax: Any = None) -> Any:
+        """Draw a criterion across the models, and return the axes."""
+        plot = self._plot(self.criterion if criterion is None else str(criterion).lower())
+        return show({"criteria": plot}, None, ax)
+
+    def _plot(self, criterion: str) -> Plot:
+        from pybia.report.plots.evidence import criteria
+
+        draw = partial(criteria, self.table_, self._winner, criterion, last_fit(self.best_).word)
+        return Plot(draw, "The criterion across the models.", "choice")
+
+    def summary(self) -> Any:
+        """The best model's summary."""
+        return self.best_.summary()
+
+    def _leaders(self) -> tuple[str, pd.DataFrame, list[str]]:
+        """A title, the best models, and the cautions that their last column points to."""
+        ranking, total = self.ranking(), len(self.table_)
+        charged = " plus the charge for rounding" if "rounding" in ranking else ""
+        name = (
+            f"{self.criterion.upper()}{charged}, lowest"
+            if self.criterion in PENALTIES
+            else "the bound, highest"
+        )
+        title = f"Models by {name} first"
+        title += f" ({MODELS_SHOWN} of {total} shown)." if len(ranking) > MODELS_SHOWN else "."
+        if len(ranking) < total:
+            title += f" {total - len(ranking)} could not be fitted; " + TABLE + " gives the reasons."
+        if unsound := sum(not self._entries[place].cell.eligible for place in ranking.index):
+            title += f" Ranked last, with too few rows for their parameters: {unsound}."
+        if unseen := ranking["caution"].iloc[MODELS_SHOWN:].notna().sum():
+            title += " " + TABLE + f" gives cautions on {unseen} of those not shown."
+        hidden = ["reason", "caution", "search", "sabic", "caic", "aic", "icl", "converged"]
+        shown = [column for column in ranking if column not in hidden or column == self.criterion]
+        table = ranking[shown].head(MODELS_SHOWN).round(3)
+        places, cautions = pd.factorize(ranking["caution"].head(MODELS_SHOWN))
+        if len(cautions):
+            table["caution"] = [f"[{place + 1}]" if place >= 0 else "" for place in places]
+        return title, table, [f"[{place}] {caution}" for place, caution in enumerate(cautions, 1)]
+
+    def __repr__(self) -> str:
+        title, table, cautions = self._leaders()
+        notes = [textwrap.fill(caution, WIDTH, subsequent_indent="    ") for caution in cautions]
+        return joined([title, table.to_string(index=False, na_rep=""), *notes], "\n")
+
+    def _repr_html_(self) -> str:
+        title, table, cautions = self._leaders()
+        notes = "".join(f"<p>{html.escape(caution)}</p>" for caution in cautions)
+        return f"<p>{title}</p>{table.to_html(index=False, na_rep='', border=0)}{notes}"
