@@ -6,13 +6,13 @@ from pybia.errors import DataWarning, DegenerateFitError, InputError
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.network.estimator import StochasticBlockModel
-from pybia.models.saving import load, save
 from pybia.readers.networks.network import read_network
 from pybia.readers.tables.table import read_table
 from pybia.workflows.comparison import compare
 from pybia.workflows.likelihood_ratio import bootstrap_lrt
 from pybia.workflows.mirrors import mclust, polca
 from pybia.workflows.report import write_report
+from pybia.workflows.saving import load, save
 from pybia.workflows.selection import select
 
 __all__ = [
