@@ -132,7 +132,7 @@ def _add_search(add: Callable[..., Any]) -> None:
     effort = "search about X times as hard (default: 1)"
     add("--effort", type=_number(float, 0.01, MOST_EFFORT), default=1.0, metavar="X", help=effort)
     add("--max-iter", type=_number(int, 1), metavar="N", help="EM iterations a start (default: 10000)")
-    jobs = "processes for several models; -1 is one a core (default: 1)"
+    jobs = "the cores to use; -1 is all of them (default: 1)"
     add("--jobs", type=_jobs, metavar="N", help=jobs)
 
 

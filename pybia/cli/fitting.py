@@ -59,7 +59,7 @@ def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
         structures = _structures(args.covariance, len(settings.pop("items", found.data.columns)))
         settings["covariance_type"] = structures[0]
     estimator = ESTIMATORS[args.command](
-        args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, **settings
+        args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, n_jobs=args.jobs, **settings
     )
     if len(args.groups) == 1 and len(structures or []) <= 1:
         weights = {} if found.weights is None else {"sample_weight": found.weights}

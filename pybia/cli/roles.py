@@ -6,6 +6,7 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
+from pybia.cli.covariates import read_covariates
 from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
 from pybia.errors import InputError
 from pybia.messages import listed, quote
@@ -24,16 +25,18 @@ def read_rows(args: Namespace) -> Input:
     table, usual = open_rows(args, args.command)
     names = list(table.written.columns)
     chosen = named_columns(args.columns, names, "--columns")
-    covariates = _covariates(getattr(args, "covariates", None), names)
-    explanatory = [str(name) for name in Design(read_terms(covariates, names, chosen), {}).columns]
     id_column = args.id and find_column(args.id, names, "--id")
     weights = args.weights and find_column(args.weights, names, "--weights")
+    excluded = named_columns(args.exclude, names, "--exclude")
+    taken = [name for name in (id_column, weights, table.row_names, *excluded) if name]
+    covariates = read_covariates(args.covariates, names, chosen, taken)
+    explanatory = [str(name) for name in Design(read_terms(covariates, names, chosen), {}).columns]
     declared = named_columns(getattr(args, "categorical", None), names, "--categorical")
     roles = [name for name in (id_column, weights, *explanatory) if name]
     if len(set(roles)) < len(roles):
         raise InputError("--id, --weights and --covariates must name different columns.")
 
-    left_out = dict.fromkeys(named_columns(args.exclude, names, "--exclude"), "excluded")
+    left_out = dict.fromkeys(excluded, "excluded")
     for name in names:
         if chosen and name not in chosen:
             left_out.setdefault(name, "not in --columns")
@@ -53,6 +56,8 @@ def read_rows(args: Namespace) -> Input:
             table.notes.alert(warning)
     if not fitted:
         hint = " For categories, use pybia lca." if args.command == "gmm" else ""
+        if covariates and not chosen and not left_out:
+            hint = "The covariates take them all, so name those to fit in --columns."
         raise InputError(f"No column is left to fit. {' '.join(explain_left_out(left_out))}{hint}")
 
     data = frame[fitted + explanatory]
@@ -75,14 +80,6 @@ def explain_left_out(left_out: dict[str, str]) -> list[str]:
         f"Left out {listed([name for name in left_out if left_out[name] == reason], 30)}: {reason}."
         for reason in dict.fromkeys(left_out.values())
     ]
-
-
-def _covariates(texts: list[str] | None, names: list[str]) -> str | list[str] | None:
-    """A formula, if anything is written as only a formula can be; or else a list of columns."""
-    parts = [part.strip() for text in texts or [] if text not in names for part in text.split(",")]
-    if any(part not in names and re.search(r"[+*:(~`]", part) for part in parts):
-        return " + ".join(texts or [])
-    return named_columns(texts, names, "--covariates") or None
 
 
 def _unsuitable(column: pd.Series, family: str) -> str | None:

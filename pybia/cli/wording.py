@@ -14,6 +14,7 @@ FLAGS = {name: f"--{name.replace('_', '-')}" for name in NAMED_ALIKE} | {
     "n_components": "-G",
     "covariance_type": "--covariance",
     "sample_weight": "--weights",
+    "n_jobs": "--jobs",
     "id_column": "--id",
 }
 
