@@ -12,11 +12,13 @@ from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.stored_settings import pack_setting, unpack_setting
+from pybia.models.student.estimator import StudentMixture
 from pybia.storage.archive import WrongContents, blaming_damage, read_archive, write_archive
 from pybia.storage.labels import pack_table, unpack_table
 
 FAMILIES: dict[str, type[Estimator]] = {
     "gaussian": GaussianMixture,
+    "student": StudentMixture,
     "latent_class": LatentClassAnalysis,
     "block": StochasticBlockModel,
 }
