@@ -88,6 +88,16 @@ class Fitted(ABC):
         return self.fits[self.rank]
 
     @property
+    def has_noise(self) -> bool:
+        """Whether the posteriors end with a line for rows that belong to no component. Their label is -1."""
+        return False
+
+    @property
+    def groups(self) -> pd.Index:
+        """What the user calls each line of the posteriors."""
+        return pd.RangeIndex(len(self.fit.shares), name=self.word)
+
+    @property
     def weights(self) -> np.ndarray:
         """Each row's weight in the fit."""
         return self.data.row_map.weights

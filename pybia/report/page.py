@@ -19,6 +19,7 @@ PARTS = {
     "choice": "Choice of model",
     "goodness": "Agreement with the data",
     "classification": "Classification",
+    "relations": "Covariates and outcomes",
     "search": "The search",
 }
 

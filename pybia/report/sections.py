@@ -19,6 +19,8 @@ FIGURES = {
     "n_observations": "Observations (the n in BIC)",
     "n_nodes": "Nodes",
     "n_links": "Links",
+    "n_counted": "Sum of their counts",
+    "n_unobserved": "Unobserved pairs",
     "n_parameters": "Parameters",
     "bic": "BIC",
     "icl": "ICL",

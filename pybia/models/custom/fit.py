@@ -70,7 +70,7 @@ class FamilyFit(BlockFit):
         """By differences of the M-step as the rows are reweighted, which respects any constraint that it has."""
         family, features = self.family, self.family.features(columns.values)
         require_free_shares(family, "Analytic standard errors", "Use standard_errors(method='bootstrap').")
-        of_coefficients, of_shares, of_estimates, roots = self._slopes(features, responsibilities)
+        of_coefficients, of_shares, of_estimates, of_sums, roots = self._slopes(features, responsibilities)
         # How each nudge changes the log-densities, in coordinates in which length is the rows' mean square.
         changes = (
             np.einsum("gaf,jgf->jga", roots[:, :, :-1], of_coefficients)
@@ -88,12 +88,16 @@ class FamilyFit(BlockFit):
             weighted = (posteriors[:, None] * family.features(values).T).reshape(-1, len(values))
             return coefficients.reshape(len(shares), -1) @ weighted - shares @ posteriors
 
-        return Linearization(scores, gradients)
+        # The M-step keeps the total score at zero, so what a nudge adds to it is what the parameters take away.
+        slopes = np.concatenate([coefficients, -shares[..., None]], axis=2)
+        information = np.einsum("jgf,kgf->jk", slopes, np.tensordot(free.T, of_sums, axes=1))
+        return Linearization(scores, gradients, information=(information + information.T) / 2)
 
     def _slopes(self, features: np.ndarray, responsibilities: np.ndarray) -> tuple[np.ndarray, ...]:
         """For each of J nudges, the slopes of the coefficients (J, G, F), log shares (J, G) and estimates (J, m).
 
-        Last come the roots of each component's mean products of the features and a one.
+        Last come the nudges of the sums (J, G, F + 1), and the roots of each component's mean products of the
+        features and a one.
         """
         groups, sizes = len(responsibilities), responsibilities.sum(axis=1)
         extended = np.column_stack([features, np.ones(len(features))])
@@ -115,4 +119,4 @@ class FamilyFit(BlockFit):
             log_shares,
             np.hstack([np.empty((len(moved), 0)), *estimates]),
         )
-        return *((own[: len(steps)] - own[len(steps) :]) / (2 * NUDGE) for own in results), roots
+        return *((own[: len(steps)] - own[len(steps) :]) / (2 * NUDGE) for own in results), steps, roots

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.engine.row_map import RowMap, find_distinct
+from pybia.inference.survey import Sampling
 from pybia.models.inputs.design import Design
 
 
@@ -91,6 +92,8 @@ class MixtureData:
     """All those of the user's table."""
     index: pd.Index
     notes: tuple[str, ...] = ()
+    sampling: Sampling | None = None
+    """A survey's design. Under one, the weights are sampling weights, scaled so that their sum is n."""
 
     @cached_property
     def distinct(self) -> Distinct:
@@ -129,10 +132,11 @@ class MixtureData:
         return [part.encode(frame) for part in self.parts], self.design.matrix(frame)
 
     def take(self, rows: np.ndarray, weights: np.ndarray) -> Self:
-        """Some of the rows, with other weights."""
+        """Some of the rows, with other weights, which are frequencies."""
         parts = tuple(part.take(rows) for part in self.parts)
         index = pd.RangeIndex(len(rows))
-        return replace(self, parts=parts, covariates=self.covariates[rows], weights=weights, index=index)
+        covariates = self.covariates[rows]
+        return replace(self, parts=parts, covariates=covariates, weights=weights, index=index, sampling=None)
 
 
 def informative(parts: tuple[Columns, ...], values: list[np.ndarray]) -> np.ndarray:

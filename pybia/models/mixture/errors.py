@@ -1,22 +1,21 @@
 """Standard errors of any mixture, from its blocks' scores or from the bootstrap."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pybia.engine.matching import match_exact
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
 from pybia.inference.bootstrap import bootstrap_errors
-from pybia.inference.standard_errors import delta_method, information, wald_intervals
-from pybia.limits import require_memory, row_blocks
+from pybia.inference.standard_errors import delta_method, wald_intervals
+from pybia.limits import require_memory
 from pybia.models.mixture.data import MixtureData
-from pybia.models.mixture.fit import Linearization, MixtureFit, Quantity
+from pybia.models.mixture.fit import MixtureFit, Quantity
+from pybia.models.mixture.information import Scores
 from pybia.models.mixture.model import MixtureModel
 
 METHODS = ("analytic", "bootstrap")
@@ -55,53 +54,6 @@ def _table(model: MixtureModel, data: MixtureData, fit: MixtureFit) -> tuple[pd.
     return table.astype({model.word: int}).assign(estimate=_estimates(fit, data)), scales
 
 
-class Scores:
-    """The derivatives of each distinct row's log-likelihood: by each block's parameters, then the log-odds."""
-
-    def __init__(self, data: MixtureData, fit: MixtureFit) -> None:
-        self.data, self.fit, distinct = data, fit, data.distinct
-        self.posteriors = softmax(fit.log_joint(*distinct.rows()))
-        self.blocks: list[Linearization] = [
-            block.linearized(part, self.posteriors * distinct.weights)
-            for block, part in zip(fit.blocks, distinct.parts, strict=True)
-        ]
-        # Whitened covariates keep the information well conditioned whatever their units and origin.
-        self.whitening = np.linalg.inv(np.linalg.qr(distinct.patterns, mode="r"))
-        self.size = sum(block.gradients.shape[1] for block in self.blocks)
-        self.size += (len(fit.shares) - 1) * len(self.whitening)
-
-    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Runs of rows, each with its scores (size, b) and weights."""
-        distinct = self.data.distinct
-        for run in row_blocks(len(distinct.weights), max(200_000 // max(self.size, 1), 256)):
-            (values, design), posteriors = distinct.rows(run), self.posteriors[:, run]
-            surprise = posteriors - np.exp(self.fit.membership.log_priors(design))
-            of_membership = (surprise[1:, None] * (design @ self.whitening).T).reshape(-1, len(design))
-            of_blocks = [
-                block.scores(own, posteriors) for block, own in zip(self.blocks, values, strict=True)
-            ]
-            yield np.vstack([*of_blocks, of_membership]), distinct.weights[run]
-
-    def gradients(self) -> sparse.csr_array:
-        """Of the shares, each block's estimates and the coefficients of any covariates."""
-        distinct, groups = self.data.distinct, len(self.fit.shares)
-        counts = np.bincount(distinct.pattern_of_row, distinct.weights) / distinct.weights.sum()
-        priors, design = (
-            np.exp(self.fit.membership.log_priors(distinct.patterns)),
-            distinct.patterns @ self.whitening,
-        )
-        of_shares = np.array(
-            [
-                ((np.eye(groups)[k, 1:, None] - priors[1:]) * priors[k] * counts @ design).ravel()
-                for k in range(groups)
-            ]
-        )
-        of_coefficients = np.kron(np.eye(groups - 1), self.whitening)[: None if self.data.design.terms else 0]
-        pieces = [*(block.gradients for block in self.blocks), np.vstack([of_coefficients, of_shares])]
-        stacked = sparse.csr_array(sparse.block_diag([sparse.coo_array(piece) for piece in pieces]))
-        return stacked[np.roll(np.arange(stacked.shape[0]), groups)]
-
-
 def analytic_errors(model: MixtureModel, data: MixtureData, fit: MixtureFit, level: float) -> pd.DataFrame:
     size = len(_estimates(fit, data))
     require_memory(
@@ -113,7 +65,7 @@ def analytic_errors(model: MixtureModel, data: MixtureData, fit: MixtureFit, lev
         if block.boundary is not None:
             boundary[first : first + len(block.boundary)] = block.boundary
         first += block.gradients.shape[0]
-    errors = np.where(boundary, np.nan, delta_method(information(scores, scores.size), scores.gradients()))
+    errors = np.where(boundary, np.nan, delta_method(scores.outer_information(), scores.gradients()))
     lower, upper = wald_intervals(table["estimate"].to_numpy(), errors, scales, level)
     table = table.assign(se=errors, lower=lower, upper=upper)
     return table.assign(boundary=boundary) if any(b.boundary is not None for b in scores.blocks) else table

@@ -35,6 +35,10 @@ class Linearization(NamedTuple):
     """Of its m estimates, as a dense or sparse matrix (m, q)."""
     boundary: np.ndarray | None = None
     """Which estimates are held fixed at the edge of their range."""
+    prior: np.ndarray | None = None
+    """The information (q, q) that a prior adds."""
+    information: np.ndarray | None = None
+    """The information (q, q) if the components were known. By default it comes from differences of the scores."""
 
 
 class BlockFit(ABC):
@@ -59,6 +63,10 @@ class BlockFit(ABC):
     def estimates(self) -> np.ndarray:
         """The m numbers that are reported."""
 
+    def with_estimates(self, estimates: np.ndarray) -> Self:
+        """The inverse of ``estimates``, close to this fit. It is needed unless ``linearized`` gives the information."""
+        raise NotImplementedError
+
     @abstractmethod
     def quantities(self, columns: Any) -> list[Quantity]:
         """Their names."""
@@ -76,6 +84,10 @@ class MixtureFit:
     @property
     def shares(self) -> np.ndarray:
         return self.membership.shares
+
+    @property
+    def noise_share(self) -> float:
+        return 0.0
 
     def log_joint(self, values: Sequence[np.ndarray], design: np.ndarray) -> np.ndarray:
         """log(share * density), shape (G, n)."""

@@ -54,7 +54,7 @@ def maximize(
         coefficients[g * terms] = math.log(larger(statistics[g * terms] / logit.n, 1e-12))
     for _ in range(FULL_NEWTON_STEPS if not quick else 1 if warm else FIRST_NEWTON_STEPS):
         before = reached = _objective(logit, statistics, coefficients, shares, step, information, scratch)
-        _solve(information, RIDGE * logit.n, step)
+        solve(information, RIDGE * logit.n, step)
         length = 1.0
         for f in range(len(step)):
             length = larger(length, abs(step[f]) / LONGEST_STEP)
@@ -117,7 +117,7 @@ def _objective(
 
 
 @helper
-def _solve(matrix: Floats2, ridge: float, vector: Floats) -> None:
+def solve(matrix: Floats2, ridge: float, vector: Floats) -> None:
     """By Cholesky's factor of the lower triangle, in place."""
     for a in range(len(vector)):
         for b in range(a + 1):

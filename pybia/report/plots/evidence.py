@@ -32,9 +32,13 @@ def criteria(table: pd.DataFrame, winner: int, criterion: str, word: str, canvas
     """``winner`` is the row of the chosen model, and ``word`` is what a group is called."""
     check_choice("criterion", criterion, [name for name in FIGURES if name in table])
     table = table.assign(value=table[criterion].to_numpy(dtype=float, na_value=np.nan))
-    structured = "covariance_type" in table
+    if "covariance_type" in table:
+        table["structure"] = table["covariance_type"]
+    elif "degree_corrected" in table and table["degree_corrected"].nunique() > 1:
+        table["structure"] = np.where(table["degree_corrected"], "Degree-corrected", "Plain")
+    structured = "structure" in table
     ax = canvas.axes(7.4, 4.8) if structured else canvas.axes(6.4, 4.0)
-    lines = table.groupby("covariance_type", sort=False) if structured else [(FIGURES[criterion], table)]
+    lines = table.groupby("structure", sort=False) if structured else [(FIGURES[criterion], table)]
     top = _top_of_scale(table) if structured and criterion in LOWER_IS_BETTER else np.inf
     handles, names = [], []
     for k, (name, own) in enumerate(lines):
@@ -48,7 +52,7 @@ def criteria(table: pd.DataFrame, winner: int, criterion: str, word: str, canvas
     chosen = table.loc[winner]
     ring = {"ls": "", "marker": "o", "ms": 13, "mfc": "none", "color": "#333333"}
     handles += ax.plot(chosen["n_components"], chosen["value"], **ring)
-    names.append(f"Chosen: {chosen['covariance_type']}, {chosen['n_components']}" if structured else "Chosen")
+    names.append(f"Chosen: {chosen['structure']}, {chosen['n_components']}" if structured else "Chosen")
     legend(ax, handles, names)
     direction = (
         " (lower is better)"
@@ -64,7 +68,7 @@ def criteria(table: pd.DataFrame, winner: int, criterion: str, word: str, canvas
 
 def _top_of_scale(table: pd.DataFrame) -> float:
     """Where to end the axis if hopeless structures would squeeze the contenders into a line; else inf."""
-    spans = table.groupby("covariance_type")["value"].agg(["min", "max"]).dropna().sort_values("min")
+    spans = table.groupby("structure")["value"].agg(["min", "max"]).dropna().sort_values("min")
     best, worst = spans.iloc[0]
     top = spans.loc[spans["min"] <= best + 2 * (worst - best), "max"].max()
     return top if 0 < 3 * (top - best) < spans["max"].max() - best else np.inf
