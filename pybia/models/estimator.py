@@ -34,7 +34,7 @@ class Estimator(BaseEstimator, ABC):
     tol: float
     max_iter: int
     random_state: Any
-    n_jobs: int | None
+    n_jobs: int | None = None
     progress: bool | str
 
     search_: SearchReport

@@ -161,7 +161,7 @@ class Fitted(ABC):
     def optima(self) -> pd.DataFrame:
         """What the search knows of each optimum, without a pass over the rows."""
         optima = self.search.optima[["objective", "below_best", "times_reached", "converged"]]
-        return optima.rename(columns={"objective": self.model.objective_name})
+        return optima.rename(columns={"objective": self.model.searched_name})
 
     def rivals(self, most: int | None = None) -> pd.DataFrame:
         optima = self.optima().iloc[:most]

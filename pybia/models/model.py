@@ -67,6 +67,20 @@ class Model(ABC):
         return "loglik" if self.has_likelihood else "lower_bound"
 
     @property
+    def has_prior(self) -> bool:
+        """Whether the search's objective includes a log prior, which criteria must not."""
+        return False
+
+    def log_prior(self, parameters: Parameters) -> float:
+        """That part of the first candidate's objective."""
+        return 0.0
+
+    @property
+    def searched_name(self) -> str:
+        """What the search maximises."""
+        return "log_posterior" if self.has_prior else self.objective_name
+
+    @property
     def what_to_try(self) -> str:
         """The advice when no start gives a sound fit."""
         return "Try fewer components."

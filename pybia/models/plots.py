@@ -9,7 +9,7 @@ from pybia.report.pictures import UNCERTAINTY, Plot
 def plots_of(fitted: Fitted) -> dict[str, Plot]:
     from pybia.report.plots import evidence
 
-    plots, search = fitted.plots(), (fitted.search, fitted.rank, fitted.model.objective_name)
+    plots, search = fitted.plots(), (fitted.search, fitted.rank, fitted.model.searched_name)
     if "uncertainty" not in plots:
         plots["uncertainty"] = Plot(
             lambda canvas: evidence.uncertainty(fitted.grouping(), canvas), UNCERTAINTY, "classification"

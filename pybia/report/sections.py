@@ -15,6 +15,7 @@ MOST_ROWS = 100
 LONGEST_LABEL = 48
 FIGURES = {
     "loglik": "Log-likelihood",
+    "log_posterior": "Log posterior",
     "lower_bound": "Lower bound",
     "n_observations": "Observations (the n in BIC)",
     "n_nodes": "Nodes",

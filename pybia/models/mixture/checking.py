@@ -61,7 +61,8 @@ def check_table(X: Any, sample_weight: Any, blocks: Sequence[Block], covariates:
     notes, word = [], blocks[0].word
     if all(block.takes_gaps for block in blocks):
         empty = np.all([table.isna().all(axis=1) for table in tables], axis=0)
-        reason = f"answered no item; they keep their place in the results, with the {word} shares as their posterior"
+        lack = "answered no item" if blocks[0].noun == "items" else "have no value"
+        reason = f"{lack}; they keep their place in the results, with the {word} shares as their posterior"
         notes += _leave_out(empty, weights, frame.index, reason)
     if explanatory:
         reason = (

@@ -49,7 +49,7 @@ class Mixture(DensityMixin, Estimator):
         else:
             search = model.search(data, rng)
             search.problem = cast(MixtureProblem, search.problem).for_any_rows()
-            totals = search_partitions(search, data, partitions, strategy, self.progress)
+            totals = search_partitions(model, search, data, partitions, strategy, self.progress)
             fits = model.fits(data, search)
             adopt(self, data, fits, report_on(search, repr(strategy)), 0, totals)
         self.labels_ = self.predict(X)

@@ -44,7 +44,12 @@ def sample_partitions(
 
 
 def search_partitions(
-    rehearsal: Search, data: MixtureData, partitions: list[Any], strategy: Strategy, progress: bool | str
+    model: MixtureModel,
+    rehearsal: Search,
+    data: MixtureData,
+    partitions: list[Any],
+    strategy: Strategy,
+    progress: bool | str,
 ) -> Totals:
     """Run a search on the sample, and leave in it the optima of all rows."""
     import dask
@@ -58,7 +63,7 @@ def search_partitions(
         take_up(rehearsal, search, Plan())
         finish(search, 1)
     rehearsal.optima = search.optima
-    return total, [each.objective for each in search.optima]
+    return total, [each.objective - model.log_prior(each.batch.parameters) for each in search.optima]
 
 
 def _encode(parts: tuple[Columns, ...], partition: Partition) -> tuple[list[np.ndarray], np.ndarray]:

@@ -37,6 +37,13 @@ class MixtureModel(Model):
     def what_to_try(self) -> str:
         return max((block.what_to_try for block in self.blocks), key=len)
 
+    @property
+    def has_prior(self) -> bool:
+        return any(getattr(block, "prior", None) for block in self.blocks)
+
+    def log_prior(self, parameters: Parameters) -> float:
+        return float(parameters[0, -1]) if self.has_prior else 0.0
+
     def check(self, X: Any, sample_weight: Any) -> MixtureData:
         return check_table(X, sample_weight, self.blocks, self.covariates)
 

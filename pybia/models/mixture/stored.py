@@ -39,7 +39,8 @@ def pack_mixture(
         | _joined([own[rank] for _, own in packed])
         for rank, fit in enumerate(fits)
     ]
-    return stored, optima, max(design_version(stored), 1 if len(packed) == 1 else 2)
+    has_gaps = any(part.values.dtype.kind == "f" and np.isnan(part.values).any() for part in data.parts)
+    return stored, optima, 2 if len(packed) > 1 or has_gaps else design_version(stored)
 
 
 def unpack_mixture(

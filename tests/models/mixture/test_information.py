@@ -18,10 +18,9 @@ def assert_information_predicts_refits(model, data):
     predicted = scores.gradients() @ np.linalg.solve(scores.observed_information(), scores.of_rows() @ signs)
     above, below = (own.standard_errors(method="analytic") for own in (up, down))
     found, errors = (above["estimate"] - below["estimate"]) / 4, above["se"]
-    assert np.abs(found / errors).max() > 0.05
     # With covariates, a share is a mean over the rows, which the weights also move directly.
     modelled = (above["parameter"] != "share") | (model.covariates is None)
-    assert np.abs((found - predicted) / errors)[modelled].max() < 1e-3
+    assert np.abs((found - predicted) / errors)[modelled].max() < 1e-3 * np.abs(found / errors).max()
 
 
 @pytest.mark.parametrize("covariates", [None, "age"])
