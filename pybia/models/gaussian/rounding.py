@@ -48,7 +48,10 @@ def rounding_of(names: pd.Index, floors: np.ndarray, covariances: np.ndarray, si
         scale = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
         roots = np.sqrt(floors) / scale
         precisions = np.linalg.inv(covariances / scale[:, :, None] / scale[:, None])
+        shares = precisions.diagonal(axis1=1, axis2=2) * roots**2
+        if shares.sum(axis=1).max() * AT_THE_BOUND < 1:  # no eigenvalue exceeds the trace
+            return Rounding(float(sizes @ shares.sum(axis=1)))
         shares, axes = np.linalg.eigh(precisions * roots[:, :, None] * roots[:, None])
         parts = (axes**2 * (shares * AT_THE_BOUND >= 1)[:, None]).sum(axis=2).max(axis=0)
         held = (parts > 0) & (parts >= min(LEAST_PART, parts.max() / 2))
-    return Rounding(float(sizes @ shares.sum(axis=1)), list(names[held]))
+    return Rounding(float(sizes @ shares.sum(axis=1)), list(names[held]) if held.any() else ())
