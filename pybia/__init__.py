@@ -6,6 +6,7 @@ from pybia.errors import DataWarning, DegenerateFitError, InputError
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.network.estimator import StochasticBlockModel
+from pybia.models.student.estimator import StudentMixture
 from pybia.readers.networks.network import read_network
 from pybia.readers.tables.table import read_table
 from pybia.workflows.comparison import compare
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "LatentClassAnalysis",
     "StochasticBlockModel",
+    "StudentMixture",
     "__version__",
     "bootstrap_lrt",
     "compare",
