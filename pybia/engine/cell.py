@@ -161,7 +161,7 @@ class Cell:
     def inherit(self, data: Any, seed: Seed) -> "Cell":
         """Climb from the optimum of a nested model, which cannot end below it."""
         search = self.search(data)
-        shares = softmax(seed.scores(data))[None]
+        shares = search.problem.of_components(softmax(seed.scores(data)))[None]
         while shares.shape[1] < search.problem.n_components:
             shares = moves.halve(search.problem, search.rng, shares)
         batch = search.start(shares, "nested model", NO_ROOTS)
@@ -186,13 +186,14 @@ def _starts_from(seeds: Sequence[Seed], data: Any, search: Search, plan: Plan) -
     problem, rng = search.problem, search.rng
     for seed in seeds:
         scores = seed.scores(data)
-        if len(scores) == problem.n_components:
-            yield "another structure", NO_ROOTS, moves.adopt(problem, rng, scores)
+        size = len(scores) - problem.has_noise
+        if size == problem.n_components:
+            yield "another structure", NO_ROOTS, moves.make(moves.adopt, problem, rng, scores)
             continue
         origin, move, count = (
             ("split of a smaller model", moves.grow, SPLITS)
-            if len(scores) < problem.n_components
+            if size < problem.n_components
             else ("merge of a larger model", moves.shrink, MERGES)
         )
         for run in search.slices(plan.width(count, search)):
-            yield origin, NO_ROOTS, move(problem, rng, scores, run.stop - run.start)
+            yield origin, NO_ROOTS, moves.make(move, problem, rng, scores, run.stop - run.start)

@@ -35,6 +35,7 @@ SUBSAMPLE = 20_000  # holds 200 rows of a 1% class
 ROWS_A_PARAMETER = 10
 CLOSE_RIVAL = 5.0  # two optima this near the best suggest that there are more
 POLISHED = 8
+STARTS_AGAINST_NOISE = 20  # of one component, which then has several optima
 REFINEMENT = 1e-4  # of the tolerance
 REFINING_LAPS = 40
 
@@ -67,7 +68,10 @@ def explore(search: Search, plan: Plan) -> None:
     """Add to the optima that ``search`` knows. They are left close to convergence, for ``finish``."""
     problem = search.problem
     if problem.n_components == 1:
-        if not search.optima:
+        if problem.has_noise:
+            count = plan.width(STARTS_AGAINST_NOISE, search)
+            Race().run(search, search.draw(starts.random_partitions, count, "one group"))
+        elif not search.optima:
             search.converge(search.draw(starts.random_partitions, 1, "one group"))
         return
     sample = problem.subsample(search.rng, size) if (size := sample_size(problem, plan)) else None
@@ -157,7 +161,7 @@ def _local_moves(search: Search, plan: Plan, optimum: Optimum, count: int) -> Ba
     scores, roots = search.problem.scores(optimum.batch.parameters)[0], _lineage(search, optimum)
     optimum.failed_moves += count
     return search.launch(
-        (name, roots, move(search.problem, search.rng, scores, run.stop - run.start))
+        (name, roots, moves.make(move, search.problem, search.rng, scores, run.stop - run.start))
         for name, move, portion in _portions(plan.moves, count)
         for run in search.slices(portion)
     )

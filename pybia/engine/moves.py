@@ -4,6 +4,7 @@ Each takes the optimum's log scores (G, n) and returns starts of shape (count, G
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,12 +14,25 @@ from pybia.compiled.spans import Floats, Floats2, Floats3, Integers, carve, clea
 from pybia.compiled.vectors import larger, smaller
 from pybia.engine.laps import cutoff
 from pybia.engine.matching import relabel
-from pybia.engine.problem import Problem
+from pybia.engine.problem import Problem, softmax
 from pybia.engine.starts import USUAL_LEAK, measure, pick, soften
 
 LEAVE, SPLIT, PLANT = range(3)
 """What becomes of a label that no row has."""
 GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+def make(
+    move: Callable[..., np.ndarray],
+    problem: Problem,
+    rng: np.random.Generator,
+    scores: np.ndarray,
+    *count: int,
+) -> np.ndarray:
+    """A move among the components, which leaves to any noise what it has."""
+    if not problem.has_noise:
+        return move(problem, rng, scores, *count)
+    return move(problem, rng, scores[:-1], *count) * (1 - softmax(scores)[-1])
 
 
 def split_and_merge(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:

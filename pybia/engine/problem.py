@@ -114,6 +114,13 @@ class Problem(ABC):
     def scores(self, parameters: Parameters) -> np.ndarray:
         """Log responsibilities before they are normalised, shape (J, G, n)."""
 
+    has_noise = False
+    """Whether ``scores`` end with one more line, for rows that belong to no component."""
+
+    def of_components(self, shares: np.ndarray) -> np.ndarray:
+        """Normalised scores without any line of noise, as starts are. What a row then lacks is noise."""
+        return shares
+
     def responsibilities(self, parameters: Parameters) -> np.ndarray:
         return softmax(self.scores(parameters))
 
