@@ -16,7 +16,7 @@ from pybia.models.gaussian.fit import GaussianFit
 from pybia.models.gaussian.rounding import rounding_of
 from pybia.models.gaussian.steps import GaussianSteps
 from pybia.models.gaussian.structures import Structure, structure_for
-from pybia.models.gaussian.tables import describe_gaussian
+from pybia.models.gaussian.tables import describe_gaps, describe_gaussian
 from pybia.models.mixture.block import Block, View
 from pybia.models.mixture.fit import BlockFit
 from pybia.models.mixture.steps import Steps
@@ -39,7 +39,8 @@ class GaussianBlock(Block):
     matrices_name = "covariances"
     detail = "other_variable"
     prefers_bootstrap = True
-    values_to_see = 2
+    takes_gaps = True
+    values_to_see = 3  # of which one may be a gap
     what_to_try = (
         "A component shrank onto too few rows, or onto tied values. Try fewer components or a structure that "
         "shares its covariance (EEE, EEI, or E for one variable); "
@@ -66,10 +67,8 @@ class GaussianBlock(Block):
         columns.require_variation()
         if not structure.axis_aligned:
             _require_full_rank(columns, n_components)
-        arguments = structure, self.min_variance_ratio, columns.resolution, columns.order
-        return columns.remembered(
-            arguments[:2], lambda: GaussianSteps(columns.values, columns.counts, *arguments)
-        )
+        arguments = structure, self.min_variance_ratio
+        return columns.remembered(arguments, lambda: GaussianSteps(columns, *arguments))
 
     def fit(self, columns: Measurements, estimates: Any, shares: np.ndarray) -> GaussianFit:
         means, covariances = estimates
@@ -91,6 +90,7 @@ class GaussianBlock(Block):
 
     def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
         describe_gaussian(view, contents, self.spread_name, self.matrices_name)
+        describe_gaps(view, contents)
 
     def plots(self, view: View) -> dict[str, Plot]:
         from pybia.models.gaussian import plots
@@ -132,6 +132,11 @@ def _require_full_rank(columns: Measurements, n_components: int) -> None:
     if n <= d:
         raise InputError(
             f"A full covariance of {d} columns needs more than {d} distinct rows, not {n}. {cure}"
+        )
+    if columns.strangers is not None:
+        raise InputError(
+            f"No row has both of the columns {listed(columns.names[columns.strangers])}, so the data say nothing "
+            "of their covariance. Leave one out" + with_flag("exclude") + ", or use a diagonal structure."
         )
     if columns.dependent_column is not None:
         raise InputError(

@@ -53,7 +53,7 @@ def spurious(
     """Whether a small component is far thinner than the pooled covariance, or rests on the floors by itself."""
     groups, d = precisions.shape
     aligned = model.orientation == IDENTITY
-    enough, n_small, usual_volume = enough_rows(aligned, d), 0, 0.0
+    enough, n_small, usual_volume = enough_rows(aligned, d) / model.coverage, 0, 0.0
     for g in range(groups):
         n_small, usual_volume = n_small + (sizes[g] < enough), usual_volume + sizes[g] * volumes[g] / n
     if not (n_small and model.min_variance_ratio and groups > 1):

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from pybia.models.gaussian.block import GaussianBlock
+from pybia.models.gaussian.imputation import imputed
 from pybia.models.inputs.table import has_names
 from pybia.models.mixture.estimator import Mixture
 
@@ -14,9 +15,22 @@ from pybia.models.mixture.estimator import Mixture
 class ContinuousMixture(Mixture):
     """What the mixtures of one block of measurements share."""
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def _describe(self) -> None:
         super()._describe()
         self.means_ = self._fitted.fit.blocks[0].means
+
+    def impute(self, X: Any) -> Any:
+        """A copy of ``X`` with each missing measurement replaced by its mean given the rest of its row.
+
+        The means vary less than the values that they stand for, so do not analyse them as if they were data.
+        """
+        check_is_fitted(self)
+        return imputed(self._fitted, X)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, np.ndarray]:
         """Draw rows and their components, at the overall shares.
@@ -28,7 +42,7 @@ class ContinuousMixture(Mixture):
 
 
 class GaussianMixture(ContinuousMixture):
-    """A mixture of Gaussians with any of mclust's covariance structures.
+    """A mixture of Gaussians with any of mclust's covariance structures. NaN is a missing value.
 
     Parameters
     ----------

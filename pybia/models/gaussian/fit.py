@@ -6,14 +6,13 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import chdtri
 
-from pybia.limits import row_blocks
+from pybia.models.gaussian.gaps.patterns import Patterns, blocks_of, filled
 from pybia.models.gaussian.scores import linearize
 from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.mixture.data import Columns
 from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
 
 LOG_2PI = float(np.log(2 * np.pi))
-VALUES_IN_A_BLOCK = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +37,35 @@ class GaussianFit(BlockFit):
         return roots, log_det + 2 * np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
 
     def distances(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Squared Mahalanobis distances (G, n), and log det(2 pi covariance), which broadcasts to that shape."""
-        roots, log_det = self._inverse_roots()
+        """Squared Mahalanobis distances (G, n), and log det(2 pi covariance), which broadcasts to that shape.
+
+        Both are those of the columns that a row has.
+        """
+        (roots, log_det), has_gaps = self._inverse_roots(), np.isnan(values.min(initial=0))
         distances = np.empty((len(self.means), len(values)))
+        log_dets = (log_det + values.shape[1] * LOG_2PI)[:, None].repeat(
+            len(values) if has_gaps else 1, axis=1
+        )
         # Differences to each mean lose no digits, however tight and far apart the clusters are.
-        for run in row_blocks(len(values), max(VALUES_IN_A_BLOCK // values.shape[1], 64)):
+        for run in blocks_of(values):
             rows = np.ascontiguousarray(values[run].T)
+            patterns = Patterns(values[run]) if has_gaps else None
             for k, (mean, root) in enumerate(zip(self.means, roots, strict=True)):
-                differences = rows - mean[:, None]
+                if patterns is None:
+                    differences = rows - mean[:, None]
+                else:
+                    completion = patterns.complete(mean, self.covariances[k])
+                    differences = completion.differences.T
+                    log_dets[k, run] -= patterns.log_dets(completion, self.covariances[k])
                 whitened = differences * root[:, None] if root.ndim == 1 else root.T @ differences
                 distances[k, run] = np.einsum("db,db->b", whitened, whitened)
-        return distances, (log_det + values.shape[1] * LOG_2PI)[:, None]
+        return distances, log_dets
+
+    def impute(self, values: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
+        """The values, with their conditional means in the gaps, given the rows' posteriors (G, n)."""
+        parts = zip(posteriors, self.means, self.covariances, strict=True)
+        expected = sum(share[:, None] * filled(values, mean, covariance) for share, mean, covariance in parts)
+        return np.where(np.isnan(values), expected, values)
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         distances, log_dets = self.distances(values)

@@ -20,6 +20,10 @@ class Gaussians(NamedTuple):
     orientation: int
     min_variance_ratio: float
     log_constant: float
+    coverage: float
+    """The share of a component's rows that keep it from collapsing: 1 unless values are missing."""
+    gaps: int
+    """The record of any missing values."""
 
 
 class Halves(NamedTuple):

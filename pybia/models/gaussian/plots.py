@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import logsumexp
 
 from pybia.errors import InputError
+from pybia.messages import plural
 from pybia.models.gaussian.fit import GaussianFit
 from pybia.models.mixture.block import View
 from pybia.models.mixture.plots import choose_variables, moment_profiles, variable_name
@@ -22,6 +23,7 @@ from pybia.report.plots.canvas import (
     legend,
     legend_width,
     marker,
+    remark,
     rows_to_draw,
     scatter_groups,
 )
@@ -53,12 +55,22 @@ def _point_style(n_rows: int, scale: float = 1.0) -> dict[str, float]:
     }
 
 
+def _rows_with(view: View, ax: Any, columns: list[int]) -> np.ndarray:
+    """The rows to draw that have these variables. The axes say how many do not."""
+    rows = rows_to_draw(view.groups, ax)
+    lacking = np.isnan(view.columns.values[rows][:, columns]).any(axis=1)
+    if lacking.any():
+        earlier = ax.get_title("right")
+        remark(ax, f"{earlier}{'; ' * bool(earlier)}{plural(lacking.sum(), 'row')} with a gap not shown")
+    return rows[~lacking]
+
+
 def _plane(view: View, canvas: Canvas, columns: list[int]) -> tuple[Any, np.ndarray, np.ndarray]:
     """Axes for two variables, the rows to draw, and their coordinates (2, n)."""
     ax = canvas.axes(5.4 + legend_width(view.groups), 4.8)
     ax.set(xlabel=variable_name(view, columns[0]), ylabel=variable_name(view, columns[1]))
     ax.ticklabel_format(useOffset=False)
-    rows = rows_to_draw(view.groups, ax)
+    rows = _rows_with(view, ax, columns)
     return ax, rows, view.columns.values[rows].T[columns]
 
 
@@ -88,7 +100,7 @@ def _grid(margin: GaussianFit, column: int, low: float, high: float) -> np.ndarr
 
 def _curves(ax: Any, view: View, column: int) -> tuple[np.ndarray, np.ndarray]:
     """Draw a histogram and each cluster's part of the density, and return their sum."""
-    used = view.groups.weights > 0
+    used = (view.groups.weights > 0) & ~np.isnan(view.columns.values[:, column])
     values, weights, margin = (
         view.columns.values[used, column],
         view.groups.weights[used],
@@ -141,7 +153,7 @@ def _pairs(view: View, canvas: Canvas, columns: list[int]) -> np.ndarray:
                 ax.sharey(axes[row, 0])
         if row > column:
             ax.sharex(axes[column, column])
-        ax.xaxis.set_major_locator(MaxNLocator(4 if np.abs(values[column]).max() < 1000 else 2))
+        ax.xaxis.set_major_locator(MaxNLocator(4 if np.fmax.reduce(np.abs(values[column])) < 1000 else 2))
         ax.ticklabel_format(useOffset=False)
         ax.tick_params(labelsize="small", labelbottom=row == side - 1, labelleft=column == 0)
         if row == side - 1:
@@ -150,6 +162,7 @@ def _pairs(view: View, canvas: Canvas, columns: list[int]) -> np.ndarray:
             ax.set_ylabel(variable_name(view, columns[row], 18, 3))
     total = len(view.columns.names)
     title = "95% ellipses" + (f"; {side} of {total:,} variables" if side < total else "")
+    title += "\nA panel has the rows\nwith both its values" if np.isnan(values).any() else ""
     corner = axes[0, -1]
     corner.set_zorder(1)
     group_legend(
@@ -201,7 +214,7 @@ def uncertainty(view: View, canvas: Canvas, variables: Any = None) -> Any:
     columns, doubt = _one_or_two(view, variables), view.groups.uncertainty
     if len(columns) == 1:
         ax = canvas.axes(5.6 + legend_width(view.groups))
-        rows = rows_to_draw(view.groups, ax)
+        rows = _rows_with(view, ax, columns)
         x = view.columns.values[rows, columns[0]]
         scatter_groups(ax, x, doubt[rows], view.groups.labels[rows], **_point_style(len(rows)))
         ax.set(xlabel=variable_name(view, columns[0]), ylabel="Uncertainty")

@@ -22,6 +22,7 @@ HEAP_HEIGHT = 8.0  # times that of the values around it
 HEAP_NEIGHBOURS = 3  # on each side
 LARGE_HEAP = 0.1  # of the rows
 JOINTLY_COARSE = 0.25  # the share of the variance, in some direction, that rounding could explain
+ROWS_A_COLUMN = 3  # with fewer complete rows, some direction is thin by chance
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Resolution:
 
 
 def find_resolution(rows: np.ndarray, weights: np.ndarray) -> Resolution:
-    """From the distinct rows and their weights."""
+    """From the distinct rows and their weights. Missing values are passed over."""
     found = runtime.share_out(lambda column: _describe(column, weights, rows.shape[1] == 1), list(rows.T))
     means, variances, steps, coarse, values, shares, widths = np.array(found).T.copy()
     binds = coarse.any() or (shares >= LARGE_HEAP).any() or _jointly_coarse(rows, weights, means, steps)
@@ -58,6 +59,8 @@ def find_resolution(rows: np.ndarray, weights: np.ndarray) -> Resolution:
 
 def _describe(column: np.ndarray, weights: np.ndarray, alone: bool) -> tuple[float, ...]:
     column = np.ascontiguousarray(column)
+    if (missing := np.isnan(column)).any():
+        column, weights = column[~missing], weights[~missing]
     n = weights.sum()
     mean = weights @ column / n
     variance = weights @ (column - mean) ** 2 / n
@@ -128,6 +131,11 @@ def _heap(values: np.ndarray, masses: np.ndarray) -> tuple[float, float, float]:
 def _jointly_coarse(rows: np.ndarray, weights: np.ndarray, means: np.ndarray, steps: np.ndarray) -> bool:
     """As when percentages add up to 100 but for their rounding: even one component is then near the floors."""
     rounded = np.flatnonzero(steps)
+    if len(rounded) > 1 and np.isnan(rows.min()):
+        whole = ~np.isnan(rows[:, rounded]).any(axis=1)
+        if whole.sum() < ROWS_A_COLUMN * len(rounded):
+            return False
+        rows, weights = rows[whole], weights[whole]
     if len(rounded) < 2 or len(rows) <= len(rounded):
         return False
     every = max(len(rows) // (5000 + 10 * len(rounded)), 1)

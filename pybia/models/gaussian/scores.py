@@ -4,6 +4,7 @@ Write a covariance as R R', and a row as mean + R u. A small change of the mean 
 R B R' changes the row's log-density by a'u + (u'Bu - tr B) / 2. With R along the component's axes, a change
 of volume is B = I, one of shape is a diagonal B without trace, and a turn of the axes is off the diagonal.
 A structure says which of these occur, and whether each component has its own or all move together.
+With missing values, u and uu' give way to their expectations given the observed ones.
 """
 
 from functools import partial
@@ -11,6 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from pybia.models.gaussian.gaps.patterns import Patterns
 from pybia.models.gaussian.structures import Structure
 from pybia.models.mixture.fit import Linearization
 
@@ -26,7 +28,9 @@ def linearize(means: np.ndarray, covariances: np.ndarray, structure: Structure) 
         of_entries = sparse.block_diag([sparse.coo_array(_congruence(root, first, second)) for root in roots])
     gradients = sparse.block_diag([of_means, of_entries @ directions.T])
     inverses = 1 / roots if structure.axis_aligned else np.linalg.inv(roots)
-    return Linearization(partial(_scores, means, inverses, (first, second), directions), gradients)
+    return Linearization(
+        partial(_scores, means, covariances, inverses, (first, second), directions), gradients
+    )
 
 
 def _roots(covariances: np.ndarray, structure: Structure) -> tuple[np.ndarray, np.ndarray | float]:
@@ -72,6 +76,7 @@ def _congruence(root: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.n
 
 def _scores(
     means: np.ndarray,
+    covariances: np.ndarray,
     inverses: np.ndarray,
     entries: tuple[np.ndarray, np.ndarray],
     directions: sparse.csr_array,
@@ -80,12 +85,34 @@ def _scores(
     pulls: np.ndarray | None = None,
 ) -> np.ndarray:
     """``pulls`` (G, b) weigh each row's differences, as under heavy tails."""
-    differences = values.T - means[:, :, None]
+    differences, hidden = _expected(means, covariances, inverses, entries, Patterns(values))
     whitened = differences * inverses[:, :, None] if inverses.ndim == 2 else inverses @ differences
     diagonal = (entries[0] == entries[1])[:, None]
     pulled = whitened if pulls is None else whitened * pulls[:, None]
-    products = (pulled[:, entries[0]] * whitened[:, entries[1]] - diagonal) / (1 + diagonal)
+    products = (pulled[:, entries[0]] * whitened[:, entries[1]] + (hidden - diagonal)) / (1 + diagonal)
     of_means, of_entries = (
         (own * posteriors[:, None]).reshape(-1, len(values)) for own in (pulled, products)
     )
     return np.vstack([of_means, directions @ of_entries])
+
+
+def _expected(
+    means: np.ndarray,
+    covariances: np.ndarray,
+    inverses: np.ndarray,
+    entries: tuple[np.ndarray, np.ndarray],
+    patterns: Patterns,
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """The differences from the means (G, d, b), and the entries of the covariance of u that the gaps leave."""
+    if not patterns.missing.any():
+        return patterns.values.T - means[:, :, None], 0.0
+    completions = [patterns.complete(*own) for own in zip(means, covariances, strict=True)]
+    differences = np.array([own.differences.T for own in completions])
+    if inverses.ndim == 2:
+        return differences, patterns.missing.T.astype(float)
+    hidden = np.zeros((len(means), len(patterns.values), len(entries[0])))
+    for lines, inverse, completion in zip(hidden, inverses, completions, strict=True):
+        for group, spread in zip(patterns.groups, completion.spreads, strict=True):
+            part = inverse.T[group.columns]
+            lines[group.rows] = (part.swapaxes(1, 2) @ spread @ part)[:, *entries][group.pattern_of_row]
+    return differences, hidden.swapaxes(1, 2)

@@ -11,37 +11,47 @@ from pybia.compiled.records import Record
 from pybia.compiled.tiles import WIDEST, tiled
 from pybia.compiled.vectors import PACK
 from pybia.models.gaussian import kernels
+from pybia.models.gaussian.data import Measurements
+from pybia.models.gaussian.gaps.patterns import filled
+from pybia.models.gaussian.gaps.tiles import GapTiles
 from pybia.models.gaussian.layout import Gaussians, Halves
-from pybia.models.gaussian.resolution import Resolution
 from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.mixture.steps import Hooks, Sizes, Steps
 
 SCRATCH_STACKS = 10
 SCRATCH_TABLES = 24
+HOOKS = Hooks(kernels.maximize, kernels.score, kernels.gather, kernels.finish)
+HALVES = Halves(kernels.measure, kernels.weigh)
 
 
 class GaussianSteps(Steps):
     """``order`` puts the columns in an order of their own, so that the user's cannot steer the search."""
 
-    hooks = Hooks(kernels.maximize, kernels.score, kernels.gather, kernels.finish)
-    halves = Halves(kernels.measure, kernels.weigh)
-
-    def __init__(
-        self,
-        rows: np.ndarray,
-        weights: np.ndarray,
-        structure: Structure,
-        min_variance_ratio: float,
-        resolution: Resolution,
-        order: np.ndarray,
-    ) -> None:
-        self.rows, self.weights, self.structure, self.order = rows, weights, structure, order
-        self.min_variance_ratio, self.floors, self.holds = (
+    def __init__(self, columns: Measurements, structure: Structure, min_variance_ratio: float) -> None:
+        self.rows, self.weights, self.order = columns.values, columns.counts, columns.order
+        self.structure, self.min_variance_ratio, resolution = (
+            structure,
             min_variance_ratio,
-            resolution.floors,
-            resolution.binds,
+            columns.resolution,
         )
-        self.d, self.centre, self.spreads = rows.shape[1], resolution.means, resolution.variances
+        self.floors, self.holds = resolution.floors, resolution.binds
+        self.d, self.centre, self.spreads = len(columns.names), resolution.means, resolution.variances
+        self.coverage = columns.coverage(structure.axis_aligned)
+        self.outline = columns.outline if columns.has_gaps and not structure.axis_aligned else None
+
+    @cached_property
+    def gaps(self) -> GapTiles | None:
+        if not np.isnan(self.rows.min()):
+            return None
+        return GapTiles(np.isnan(self.rows)[:, self.order], self.structure.axis_aligned)
+
+    @property
+    def hooks(self) -> Hooks:  # type: ignore[override]
+        return self.gaps.hooks if self.gaps else HOOKS
+
+    @property
+    def halves(self) -> Halves:
+        return self.gaps.halves if self.gaps else HALVES
 
     @property
     def matrix_size(self) -> int:
@@ -58,6 +68,10 @@ class GaussianSteps(Steps):
         tiles = tiled(self.rows, order)
         tiles -= self.centre[order, None]
         tiles /= scale[:, None]
+        gaps: Any = 0
+        if self.gaps:
+            np.nan_to_num(tiles, copy=False)
+            gaps = self.gaps.record(scale, self._first_root())
         volume, shape, orientation = map("IEV".index, self.structure.name)
         return Record(
             Gaussians(
@@ -70,8 +84,24 @@ class GaussianSteps(Steps):
                 orientation,
                 self.min_variance_ratio,
                 -self.d * math.log(2 * math.pi) / 2 - float(np.log(scale).sum()),
+                self.coverage,
+                gaps,
             )
         )
+
+    def _first_root(self) -> np.ndarray:
+        order, scale = self.order, self.scale[self.order]
+        if self.outline is not None and not self.structure.axis_aligned:
+            covariance = self.outline[np.ix_(order, order)] / scale / scale[:, None]
+            return np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
+        roots = scale / np.sqrt(self.spreads[order])
+        return roots if self.structure.axis_aligned else np.diag(roots)
+
+    def _centred(self) -> np.ndarray:
+        """For starts, which need a place for every row, any gaps are filled from the rows' overall distribution."""
+        if self.gaps and self.outline is not None:
+            return filled(self.rows, self.centre, self.outline) - self.centre
+        return np.nan_to_num(self.rows - self.centre, copy=False) if self.gaps else self.rows - self.centre
 
     def sizes(self, groups: int) -> Sizes:
         d, own, structure = self.d, self.matrix_size, self.structure
@@ -79,12 +109,16 @@ class GaussianSteps(Steps):
         stack = 0 if structure.axis_aligned else lanes * own
         axes = stack if structure.shape != structure.orientation else 0
         scratch = SCRATCH_STACKS * stack + SCRATCH_TABLES * lanes * (d + 1) + WIDEST * d
+        scratch += self.gaps.scratch if self.gaps else 0
         return Sizes(groups * (1 + d + own), 1 + groups * (2 * d + own + 2) + axes, scratch)
 
     def n_parameters(self, groups: int) -> int:
         return groups * self.d + self.structure.n_parameters(groups, self.d)
 
     def cost(self, groups: int) -> float:
+        return self._complete_cost(groups) + (self.gaps.cost(groups) if self.gaps else 0)
+
+    def _complete_cost(self, groups: int) -> float:
         d, structure = self.d, self.structure
         if structure.axis_aligned:
             return groups * d * (len(self.rows) / 4 + 30)
@@ -106,14 +140,14 @@ class GaussianSteps(Steps):
     @cached_property
     def views(self) -> Sequence[np.ndarray]:
         """Standardised columns, and sphered ones, where correlated columns count once."""
-        standardized = ((self.rows - self.centre) / np.sqrt(self.spreads))[:, self.order]
+        standardized = (self._centred() / np.sqrt(self.spreads))[:, self.order]
         if self.structure.axis_aligned:
             return [standardized]
         spread, axes = np.linalg.eigh((standardized.T * self.weights) @ standardized)
         return [standardized, standardized @ (axes / np.sqrt(np.maximum(spread / spread[-1], 1e-12)))]
 
     def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
-        return "continuous", self.rows - self.centre
+        return "continuous", self._centred()
 
     def relaxed(self) -> Self:
         return self if self.holds or not self.floors.any() else self._changed(holds=True)

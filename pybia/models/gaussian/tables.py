@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.models.mixture.block import View
-from pybia.report.sections import MOST_ROWS, Section, decimals_for, headed, label, number
+from pybia.report.sections import MOST_ROWS, Section, count, decimals_for, headed, label, number
 from pybia.report.summary import Contents
 
 MOST_PRINTED = 12  # variables of a covariance matrix; the table itself has no limit
@@ -29,6 +29,23 @@ def describe_gaussian(view: View, contents: Contents, spread: str, matrices: str
         correlations = covariances / deviations.T[:, :, None] / deviations.T[:, None, :]
         _matrices(matrices, covariances, name == "EEE", clusters, index, contents)
         _matrices("correlations", correlations, name[1:] == "EE", clusters, index, contents)
+
+
+def describe_gaps(view: View, contents: Contents) -> None:
+    missing, weights = np.isnan(view.columns.values), view.groups.weights
+    counts, n = weights @ missing, weights.sum()
+    if not counts.any():
+        return
+    index = view.columns.names.to_flat_index().rename("variable")
+    table = contents.tables["missing_values"] = pd.DataFrame({"missing": counts, "share": counts / n}, index)
+    shown = table[counts > 0]
+    cells = pd.DataFrame({"missing": shown["missing"].map(count), "share": shown["share"].map(number)})
+    caption = (
+        f"{count(weights @ missing.any(axis=1))} of {count(n)} rows{'' if view.groups.whole else ' in the sample'} "
+        f"lack {count(counts.sum())} of their values. They stay in the fit with those that they have, "
+        "which assumes that values are missing at random."
+    )
+    contents.sections.append(Section("Missing values", cells.iloc[:MOST_ROWS], caption, len(cells)))
 
 
 def _matrices(

@@ -1,4 +1,4 @@
-"""Columns of finite numbers, for any block that takes them."""
+"""Columns of numbers, for any block that takes them."""
 
 from dataclasses import dataclass
 
@@ -16,29 +16,33 @@ LARGEST_VALUE = 1e100  # squares and their sums must stay finite
 @dataclass(frozen=True, eq=False)
 class Numbers(Columns):
     subject = "This model"  # of messages
+    takes_gaps = False
 
     def encode(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
         require_columns(frame, self.names)
-        return numeric_values(frame[self.names], self.subject)
+        return numeric_values(frame[self.names], self.subject, self.takes_gaps)
 
     def decode(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, columns=self.names)
 
 
-def numeric_values(frame: pd.DataFrame, subject: str = Numbers.subject) -> np.ndarray:
-    """The frame as finite floats, or an error that names the column in the way."""
+def numeric_values(
+    frame: pd.DataFrame, subject: str = Numbers.subject, takes_gaps: bool = False
+) -> np.ndarray:
+    """The frame as finite floats, with NaN in any gaps that are taken, or an error that names the column in the way."""
     for name, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf":
             _require_numbers(frame[name], subject)
     plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
     values = np.array(frame if plain else frame.to_numpy(float, na_value=np.nan), dtype=float, order="C")
     if not -LARGEST_VALUE < values.min() <= values.max() < LARGEST_VALUE:
-        raise _unusable_value(frame, values, subject)
+        bad = np.abs(values) >= LARGEST_VALUE if takes_gaps else ~(np.abs(values) < LARGEST_VALUE)
+        if bad.any():
+            raise _unusable_value(frame, values, bad, subject)
     return values
 
 
-def _unusable_value(frame: pd.DataFrame, values: np.ndarray, subject: str) -> InputError:
-    bad = ~(np.abs(values) < LARGEST_VALUE)
+def _unusable_value(frame: pd.DataFrame, values: np.ndarray, bad: np.ndarray, subject: str) -> InputError:
     column = int(bad.any(axis=0).argmax())
     rows = np.flatnonzero(bad[:, column])
     what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"

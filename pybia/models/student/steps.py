@@ -24,10 +24,11 @@ class StudentSteps(Steps):
     @cached_property
     def record(self) -> Record:
         inner, tails = self.gaussians, self.tails
+        gaussians: Any = inner.record
         seen = np.count_nonzero(~np.isnan(self.rows), axis=1)
         return Record(
             kernels.Students(
-                inner.record.address,
+                gaussians,
                 inner.hooks.maximize,
                 inner.halves.measure,
                 inner.halves.weigh,

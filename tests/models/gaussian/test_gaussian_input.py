@@ -145,6 +145,7 @@ def test_what_cannot_fit_in_memory_is_refused_with_an_alternative(model, shape, 
 
 
 @pytest.mark.parametrize("structure", ["EEV", "VEV", "EVE", "VVE", "EEE"])
+@pytest.mark.filterwarnings("ignore:Column 4 takes few", "ignore:The fit is at the bound")
 def test_a_split_on_a_yes_no_column_is_a_collapse(structure):
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(40, 8)) @ rng.normal(size=(8, 8)) * np.geomspace(1, 100, 8)

@@ -100,7 +100,9 @@ def test_the_shared_count_case():
     selection, said = told(pybia.mclust, data, random_state=0)
     assert "'visits' takes few values" in said
     assert selection.best_.covariances_[:, -1, -1].min() >= 1 / 12 - 1e-9
-    assert selection.best_.n_components <= 2 < data["visits"].nunique()  # the second takes up the count's skew
+    assert (
+        selection.best_.n_components <= 2 < data["visits"].nunique()
+    )  # the second takes up the count's skew
 
 
 def test_a_coin_beside_iris_is_named_and_changes_no_group():

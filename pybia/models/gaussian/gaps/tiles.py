@@ -1,0 +1,62 @@
+"""Where the gaps of some rows lie, as the kernels need to know it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pybia.compiled.records import Record
+from pybia.compiled.tiles import WIDEST, tiled
+from pybia.compiled.vectors import PACK
+from pybia.models.gaussian import kernels as complete
+from pybia.models.gaussian.gaps import correlated, kernels
+from pybia.models.gaussian.layout import Halves
+from pybia.models.mixture.steps import Hooks
+
+
+class GapTiles:
+    """``missing`` (n, d) has its columns in the search's order."""
+
+    hooks = Hooks(complete.maximize, kernels.score, kernels.gather, kernels.finish)
+
+    def __init__(self, missing: np.ndarray, axis_aligned: bool) -> None:
+        self.missing, self.axis_aligned = missing, axis_aligned
+        source = kernels if axis_aligned else correlated
+        self.halves = Halves(source.measure, source.weigh)
+
+    @cached_property
+    def _index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The runs, places and bounds of ``kernels.Gaps``."""
+        missing = tiled(self.missing, dtype=bool).swapaxes(1, 2)[: 0 if self.axis_aligned else None]
+        count, width, _ = missing.shape
+        begins = np.ones((count, width), dtype=bool)
+        begins[:, 1:] = (missing[:, 1:] != missing[:, :-1]).any(axis=2)
+        tiles, firsts = np.nonzero(begins)
+        ends = np.append(firsts, 0)[1:]
+        runs = np.column_stack([firsts, np.where(ends > 0, ends, width), missing[tiles, firsts].sum(axis=1)])
+        wanted = runs[:, 2] > 0
+        tile_of_gap, rows, columns = np.nonzero(missing)
+        bounds = [np.searchsorted(own, np.arange(count + 1)) for own in (tiles[wanted], tile_of_gap)]
+        return runs[wanted], np.column_stack([columns, columns * width + rows]), np.column_stack(bounds)
+
+    def record(self, scale: np.ndarray, first_root: np.ndarray) -> Record:
+        present = ~self.missing
+        constants = tiled(present @ -np.log(scale * math.sqrt(2 * math.pi))[:, None])[:, 0]
+        masks = tiled(present) if self.axis_aligned else np.empty((0, 0, 0))
+        hooks = int(complete.maximize), int(complete.finish), self.halves.measure, self.halves.weigh
+        return Record(kernels.Gaps(*hooks, constants, first_root.ravel(), masks, *self._index))
+
+    @cached_property
+    def scratch(self) -> int:
+        """Beyond that of complete rows."""
+        d = self.missing.shape[1]
+        return 0 if self.axis_aligned else WIDEST * d + PACK * int(np.diff(self._index[2][:, 1]).max())
+
+    @cached_property
+    def _work(self) -> float:
+        """Of filling the gaps twice, for a pack of components."""
+        (firsts, ends, k), d = self._index[0].T, self.missing.shape[1]
+        return float(np.sum(60 + 30 * k + k**3 / 2 + (ends - firsts) * k * (d + k + 10)))
+
+    def cost(self, groups: int) -> float:
+        return groups * self.missing.size / 8 if self.axis_aligned else -(-groups // PACK) * self._work
