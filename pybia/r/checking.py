@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.matching import one_hot, relabel
 from pybia.errors import DegenerateFitError, InputError
-from pybia.messages import joined
+from pybia.messages import joined, with_flag
 from pybia.models.estimator import fit_checked, last_fit
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
@@ -81,7 +81,7 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
     if not isinstance(model, GaussianMixture | LatentClassAnalysis):
         raise InputError(
             f"crosscheck takes a GaussianMixture or a LatentClassAnalysis, not a {type(model).__name__}. "
-            "Neither mclust nor poLCA fits block models; of a selection, pass its best_."
+            "Neither mclust nor poLCA fits Student, mixed or block models; of a selection, pass its best_."
         )
     check_is_fitted(model)
     fitted = last_fit(model)
@@ -89,6 +89,12 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
     if isinstance(model, GaussianMixture) and fitted.data.design.terms:
         raise InputError(
             "mclust has no covariates, so crosscheck cannot check this fit. Check one without them."
+        )
+    if isinstance(model, GaussianMixture) and fitted.data.distinct.parts[0].has_gaps:
+        raise InputError(
+            "mclust takes no missing values, so crosscheck cannot check this fit. Check one of the complete rows"
+            + with_flag("drop_incomplete")
+            + "."
         )
     frame, weights = fitted.frame(data), fitted.weights
     if len(frame) != len(weights):

@@ -16,6 +16,7 @@ from pybia.messages import setting
 from pybia.models.gaussian.data import check_measurements
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.models.inputs.table import as_variables
+from pybia.models.mixture.numbers import numeric_values
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
 from pybia.settings import check_choice, check_count
@@ -101,6 +102,7 @@ def mclust(
 
 
 def _rows(frame: pd.DataFrame) -> np.ndarray:
+    numeric_values(frame, "R's mclust")  # which takes no missing values
     return check_measurements(frame, np.ones(len(frame))).values
 
 

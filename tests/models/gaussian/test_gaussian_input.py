@@ -44,8 +44,8 @@ def test_a_spike_is_never_the_answer():
         "text",
         pd.Timestamp("2020-01-01"),
         np.append(np.arange(149), np.inf),
-        np.append(np.arange(149), np.nan),
-        pd.array([*range(149), None], dtype="Int64"),
+        np.nan,
+        pd.array([None] * 150, dtype="Int64"),
     ],
 )
 def test_an_unusable_column_is_named(column):

@@ -65,7 +65,9 @@ def test_rating_scales_get_a_fit_at_the_bound_that_says_so(ratings):
 
 
 def test_no_winner_on_rating_scales_is_narrower_than_the_rounding(ratings):
-    selection, said = told(pybia.mclust, ratings, [1, 8], ["EEV", "VVV"], init=pybia.init.AdaptiveBIA(0.2), random_state=0)
+    selection, said = told(
+        pybia.mclust, ratings, [1, 8], ["EEV", "VVV"], init=pybia.init.AdaptiveBIA(0.2), random_state=0
+    )
     assert selection.table_["loglik"].max() < -12_000
     assert narrowest(selection.best_, np.ones(12)) > 1 - 1e-6
     assert "take few values" in said
