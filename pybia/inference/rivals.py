@@ -33,6 +33,7 @@ def rival_table(
 
 def _differing(labels: np.ndarray, reference: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The fitted rows on which two clusterings disagree, once their labels are matched one to one."""
-    groups = max(labels.max(), reference.max()) + 1
-    agreement = np.bincount(labels * groups + reference, weights, groups**2).reshape(groups, groups)
-    return (match_exact(agreement)[labels] != reference) & (weights > 0)
+    groups, both = max(labels.max(), reference.max(), 0) + 1, (labels >= 0) & (reference >= 0)
+    agreement = np.bincount((labels * groups + reference)[both], weights[both], groups**2)
+    matches = np.append(match_exact(agreement.reshape(groups, groups)), -1)  # noise matches only noise
+    return (matches[labels] != reference) & (weights > 0)

@@ -16,7 +16,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.evidence import SearchReport, report_on
 from pybia.errors import DataWarning, InputError, warn
-from pybia.init.choice import as_strategy
 from pybia.models.fitted import Fitted, Record, Totals
 from pybia.models.inputs.table import refuse_reordered
 from pybia.models.model import Model, working
@@ -55,7 +54,7 @@ class Estimator(BaseEstimator, ABC):
         """Set the model's own public attributes from ``_fitted``."""
 
     def _defining_settings(self) -> tuple[Any, ...]:
-        names = ("n_components", "covariance_type", "block_prior", "link_prior")
+        names = ("n_components", "covariance_type", "noise", "block_prior", "link_prior")
         return tuple(np.asarray(getattr(self, name, None)).tolist() for name in names)
 
     def _require_fit(self) -> Any:
@@ -67,13 +66,14 @@ class Estimator(BaseEstimator, ABC):
             )
         return self._fitted
 
-    def _fit_input(self, X: Any, sample_weight: Any) -> Self:
+    def _fit_input(self, X: Any, sample_weight: Any, design: Any = None) -> Self:
         with using_threads(self.n_jobs):
-            warn_about(self._fit_data(self._model().check(X, sample_weight))._fitted)
+            warn_about(self._fit_data(self._model().check_sampled(X, sample_weight, design))._fitted)
         return self
 
     def _fit_data(self, data: Any) -> Self:
-        model, strategy = self._model(), as_strategy(self.init)
+        model = self._model()
+        strategy = model.strategy(self.init)
         refuse_reordered("init", self.init, data.index)
         search = model.search(data, as_generator(self.random_state))
         with working(search, self.progress):
@@ -101,18 +101,23 @@ class Estimator(BaseEstimator, ABC):
         return self._fitted.posterior(X)[0].T
 
     def predict(self, X: Any) -> np.ndarray:
-        """Each row's most probable component, from 0."""
-        return self.predict_proba(X).argmax(axis=1)
+        """Each row's most probable component, from 0; -1 for noise."""
+        lines = self.predict_proba(X).argmax(axis=1)
+        return self._fitted.as_labels(lines)
 
     def assignments(self, X: Any = None) -> pd.DataFrame:
         """A table of ``cluster``, ``uncertainty`` and each ``probability_k``, under the rows' own index.
 
-        ``X`` defaults to the training data. The uncertainty is 1 less the largest probability.
+        ``X`` defaults to the training data. The uncertainty is 1 less the largest probability. Groups that
+        have names go by them.
         """
         check_is_fitted(self)
-        shares, index = self._fitted.posterior(X)
-        table = {"cluster": shares.argmax(axis=0), "uncertainty": 1 - shares.max(axis=0)}
-        return pd.DataFrame(table | {f"probability_{k}": own for k, own in enumerate(shares)}, index=index)
+        fitted = self._fitted
+        (shares, index), endings = fitted.posterior(X), fitted.shown_groups
+        table = {"cluster": fitted.as_groups(shares.argmax(axis=0)), "uncertainty": 1 - shares.max(axis=0)}
+        return pd.DataFrame(
+            table | {f"probability_{k}": own for k, own in zip(endings, shares, strict=True)}, index
+        )
 
     def rival(self, rank: int) -> Self:
         """Another optimum of the search, as a fitted model; ``rank`` is its row in ``search_.optima``."""

@@ -12,7 +12,7 @@ from pybia.errors import InputError
 from pybia.inference.criteria import fit_criteria
 from pybia.inference.rivals import rival_table
 from pybia.messages import setting
-from pybia.report.grouping import Grouping
+from pybia.report.grouping import NOISE, Grouping
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents
 
@@ -93,9 +93,38 @@ class Fitted(ABC):
         return False
 
     @property
+    def names(self) -> tuple[str, ...] | None:
+        """The user's, for the components."""
+        return None
+
+    @property
+    def all_shares(self) -> np.ndarray:
+        """One for each line of the posteriors."""
+        return self.fit.shares
+
+    @property
     def groups(self) -> pd.Index:
-        """What the user calls each line of the posteriors."""
-        return pd.RangeIndex(len(self.fit.shares), name=self.word)
+        """What tables call each line of the posteriors: its label, or the user's name."""
+        if self.names:
+            return self.shown_groups
+        numbers = pd.RangeIndex(len(self.fit.shares), name=self.word)
+        return numbers.insert(len(numbers), -1) if self.has_noise else numbers
+
+    @property
+    def shown_groups(self) -> pd.Index:
+        """The same in print, where noise is always spelt out."""
+        own = self.names or range(len(self.fit.shares))
+        return pd.Index([*own, *[NOISE] * self.has_noise], name=self.word)
+
+    def as_labels(self, lines: Any) -> Any:
+        """From lines of the posteriors."""
+        return (lines + 1) % (len(self.fit.shares) + 1) - 1 if self.has_noise else lines
+
+    def as_groups(self, lines: np.ndarray) -> Any:
+        """The same for a table: names, in their order, where there are any."""
+        if self.names:
+            return pd.Categorical.from_codes(lines, self.groups.rename(None))
+        return self.as_labels(lines)
 
     @property
     def weights(self) -> np.ndarray:
@@ -151,9 +180,9 @@ class Fitted(ABC):
 
     def grouping(self) -> Grouping:
         doubt = 1 - self.posterior()[0].max(axis=0)
-        return Grouping(
-            self.word, self.member, self.fit.shares, self.labels, doubt, self.weights, self.holds_all_rows
-        )
+        members = self.labels, doubt, self.weights, self.holds_all_rows
+        noise = float(self.all_shares[-1]) if self.has_noise else None
+        return Grouping(self.word, self.member, self.fit.shares, *members, self.names, noise)
 
     def rival(self, rank: int) -> Self:
         return self if rank == self.rank else replace(self, rank=rank)

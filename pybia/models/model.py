@@ -12,6 +12,8 @@ import numpy as np
 from pybia.engine.problem import Parameters, Problem
 from pybia.engine.search import Search
 from pybia.errors import DegenerateFitError, InputError
+from pybia.init.choice import as_strategy
+from pybia.init.strategy import Strategy
 from pybia.limits import require_memory
 from pybia.messages import either, setting
 from pybia.runtime import progress_bar
@@ -52,6 +54,12 @@ class Model(ABC):
     def check(self, X: Any, sample_weight: Any) -> Any:
         """The user's input as this model's data, which also serve its variants."""
 
+    def check_sampled(self, X: Any, sample_weight: Any, design: Any) -> Any:
+        """The same, under a ``Survey`` or None."""
+        if design is not None:
+            raise InputError("A survey design is for mixtures of a table's rows. Leave design out.")
+        return self.check(X, sample_weight)
+
     @abstractmethod
     def problem(self, data: Any) -> Problem: ...
 
@@ -84,6 +92,9 @@ class Model(ABC):
     def what_to_try(self) -> str:
         """The advice when no start gives a sound fit."""
         return "Try fewer components."
+
+    def strategy(self, init: Any) -> Strategy:
+        return as_strategy(init)
 
     def variant(self, n_components: int, **settings: Any) -> Self:
         return replace(self, n_components=n_components, **settings)

@@ -23,7 +23,8 @@ def summarize(fitted: Fitted) -> Summary:
     if len(shares) > 1:
         _classification(fitted, shares, index, contents)
         _search(fitted, contents)
-    return contents.finished(f"{fitted.title} with {plural(len(shares), fitted.word)}")
+    groups = plural(len(fitted.fit.shares), fitted.word) + " and noise" * fitted.has_noise
+    return contents.finished(f"{fitted.title} with {groups}")
 
 
 def _fit(fitted: Fitted, contents: Contents) -> None:
@@ -39,9 +40,9 @@ def _fit(fitted: Fitted, contents: Contents) -> None:
 
 
 def _sizes(fitted: Fitted) -> pd.DataFrame:
-    groups = pd.RangeIndex(len(fitted.fit.shares), name=fitted.word)
-    table, weights = pd.DataFrame({"share": fitted.fit.shares}, index=groups), fitted.weights
-    assigned = np.bincount(fitted.labels, weights, len(groups))
+    groups = fitted.groups
+    table, weights = pd.DataFrame({"share": fitted.all_shares}, index=groups), fitted.weights
+    assigned = np.bincount(fitted.labels % len(groups), weights, len(groups))
     if fitted.holds_all_rows:
         table["assigned"] = assigned
     return table.assign(assigned_share=assigned / weights.sum())
@@ -50,38 +51,42 @@ def _sizes(fitted: Fitted) -> pd.DataFrame:
 def _sizes_section(fitted: Fitted, contents: Contents) -> Section:
     table, word = contents.tables["sizes"], fitted.word
     member = fitted.member
-    empty = table.index[table["assigned_share"] == 0]
+    components = table.iloc[: len(fitted.fit.shares)]
+    empty = components.index[components["assigned_share"] == 0]
     if len(empty):
         contents.notes.append(
-            f"{plural(len(empty), word)} of the {len(table)} {'is' if len(empty) == 1 else 'are'} empty: no "
+            f"{plural(len(empty), word)} of the {len(components)} {'is' if len(empty) == 1 else 'are'} empty: no "
             f"{member} is assigned to {word} {' or '.join(map(str, empty))}. Fewer may fit as well."
         )
     cells = as_cells(table)
     if "assigned" in table:
         cells["assigned"] = table["assigned"].map(count)
     caption = f"The share is the model's estimate; each {member} is assigned to its most probable {word}."
-    return Section("Sizes", cells, caption, len(table))
+    return Section("Sizes", cells.set_axis(fitted.shown_groups[: len(cells)]), caption, len(table))
 
 
 def _classification(fitted: Fitted, shares: np.ndarray, index: pd.Index, contents: Contents) -> None:
-    word, weights, groups = fitted.word, fitted.weights, contents.tables["sizes"].index
-    labels = fitted.labels
+    word, weights, groups = fitted.word, fitted.weights, fitted.groups
+    labels, shown = fitted.labels % len(groups), fitted.shown_groups
     sums = np.array([np.bincount(labels, own * weights, len(groups)) for own in shares]).T
     totals = sums.sum(axis=1, keepdims=True)
     table = pd.DataFrame(sums / np.where(totals > 0, totals, np.nan), groups.rename("assigned to"), groups)
     contents.tables["average_posteriors"] = table
-    cells = headed(table.map(number).to_numpy(), table.index, word)
+    cells = headed(table.map(number).to_numpy(), shown.rename("assigned to"), word)
+    cells.columns = [own if isinstance(own, str) else name for own, name in zip(shown, cells, strict=True)]
     caption = f"A diagonal near 1 means that one {word} is seldom mistaken for another."
     contents.sections.append(
         Section("Average posterior probabilities", cells, caption, topic="classification")
     )
 
     uncertainty = 1 - shares.max(axis=0)
-    contents.tables["uncertainty"] = pd.DataFrame({word: labels, "uncertainty": uncertainty}, index)
+    contents.tables["uncertainty"] = pd.DataFrame(
+        {word: fitted.as_groups(labels), "uncertainty": uncertainty}, index
+    )
     unsure = np.flatnonzero((weights > 0) & (uncertainty >= 0.0005))
     rows = unsure[np.argsort(-uncertainty[unsure], kind="stable")[:UNCERTAIN_SHOWN]]
     if len(rows):
-        cells = as_cells(contents.tables["uncertainty"].iloc[rows])
+        cells = as_cells(contents.tables["uncertainty"].iloc[rows].assign(**{word: shown[labels[rows]]}))
         heading = f"Most uncertain {fitted.member}s"
         caption = "Uncertainty is 1 less the largest probability."
         contents.sections.append(Section(heading, cells, caption, topic="classification"))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+NOISE = "noise"
+
 
 class Grouping(NamedTuple):
     word: str
@@ -15,3 +17,7 @@ class Grouping(NamedTuple):
     weights: np.ndarray
     whole: bool
     """Whether these are all the members, rather than a sample."""
+    names: tuple[str, ...] | None = None
+    """The user's, if any."""
+    noise: float | None = None
+    """The share of the members that belong to no group, whose label is -1. ``shares`` leaves it out."""

@@ -59,6 +59,11 @@ class Block(ABC):
 
     # The data
 
+    @property
+    def named(self) -> list[Hashable]:
+        """``names`` as a list, which is empty if there are none."""
+        return [self.names] if isinstance(self.names, str) else [] if self.names is None else list(self.names)
+
     @abstractmethod
     def check(self, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Columns, list[str]]:
         """Its columns, coded from the rows of positive weight, and any notes on them."""

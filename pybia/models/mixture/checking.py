@@ -24,9 +24,7 @@ def share_columns(
     frame: pd.DataFrame, blocks: Sequence[Block], covariates: Covariates
 ) -> tuple[list[pd.Index], Any, list[Hashable]]:
     """The columns of each block, the terms of the covariates, and the columns that those need."""
-    asked = [
-        [b.names] if isinstance(b.names, str) else [] if b.names is None else list(b.names) for b in blocks
-    ]
+    asked = [block.named for block in blocks]
     chosen = [name for names in asked for name in names]
     terms = read_terms(covariates, list(frame.columns), chosen)
     explanatory = Design(terms, {}).columns
@@ -99,21 +97,14 @@ def weight_notes(weights: np.ndarray) -> list[str]:
     if np.allclose(weights, weights.round(), rtol=1e-9, atol=0):
         return []
     rows, total = np.count_nonzero(weights), weights.sum()
-    cure = (
-        ""
-        if abs(total - rows) < 0.01 * rows
-        else " Rescale them to the sample size"
-        + either(
-            ": sample_weight=w / w[w > 0].mean().",
-            ", so that those in " + setting("sample_weight") + " average 1.",
-        )
-    )
     return [
         f"The weights of {rows:,} rows sum to {total:,.10g} and are not whole numbers, so they look like sampling "
-        "weights. Weights count as frequencies, so that sum is the n in BIC and in standard errors."
-        + cure
-        + " The "
-        "estimates hold, but the errors and tests do not allow for a survey's design."
+        "weights. "
+        + setting("sample_weight")
+        + " counts frequencies, so that sum is the n in BIC, and the errors and tests are not a survey's. For "
+        "sampling weights, use "
+        + either('design=pybia.Survey(weight="column")', "pybia.Survey in Python")
+        + "."
     ]
 
 

@@ -6,37 +6,47 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, sparse
 
 from pybia.engine.matching import match_exact
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
 from pybia.inference.bootstrap import bootstrap_errors
-from pybia.inference.standard_errors import delta_method, wald_intervals
+from pybia.inference.standard_errors import delta_method, sandwich, wald_intervals
+from pybia.inference.survey import score_variance
 from pybia.limits import require_memory
 from pybia.models.mixture.data import MixtureData
 from pybia.models.mixture.fit import MixtureFit, Quantity
 from pybia.models.mixture.information import Scores
 from pybia.models.mixture.model import MixtureModel
+from pybia.report.grouping import NOISE
 
-METHODS = ("analytic", "bootstrap")
+METHODS = ("analytic", "sandwich", "bootstrap")
 
 
 def default_method(model: MixtureModel, data: MixtureData) -> str:
+    if data.sampling:
+        return "sandwich"
     alone = len(model.blocks) == 1 and not data.design.terms
     return "bootstrap" if alone and model.blocks[0].prefers_bootstrap else "analytic"
+
+
+def degrees_of_freedom(data: MixtureData) -> float:
+    """Of the t distribution behind intervals and tests."""
+    return data.sampling.degrees_of_freedom if data.sampling else np.inf
 
 
 def _estimates(fit: MixtureFit, data: MixtureData) -> np.ndarray:
     """The shares, each block's estimates, and the coefficients of any covariates."""
     coefficients = fit.membership.coefficients[1:].ravel() if data.design.terms else np.empty(0)
-    return np.concatenate([fit.shares, *(block.estimates() for block in fit.blocks), coefficients])
+    return np.concatenate([fit.all_shares, *(block.estimates() for block in fit.blocks), coefficients])
 
 
 def _table(model: MixtureModel, data: MixtureData, fit: MixtureFit) -> tuple[pd.DataFrame, np.ndarray]:
     """The estimates under their names, and the scale of each one's interval."""
     groups, terms = range(len(fit.shares)), data.design.names if data.design.terms else []
     runs: list[tuple[str | None, list[Quantity]]] = [
-        (None, [Quantity("share", k, scale="logit") for k in groups]),
+        (None, [Quantity("share", k, scale="logit") for k in [*groups, *[-1] * bool(fit.noise)]]),
         *(
             (b.detail, own.quantities(part))
             for b, own, part in zip(model.blocks, fit.blocks, data.parts, strict=True)
@@ -51,24 +61,54 @@ def _table(model: MixtureModel, data: MixtureData, fit: MixtureFit) -> tuple[pd.
     ]
     table = pd.DataFrame(records, columns=["parameter", model.word, "variable", *details], dtype=object)
     scales = np.array([each.scale for _, quantities in runs for each in quantities])
-    return table.astype({model.word: int}).assign(estimate=_estimates(fit, data)), scales
+    labels = table[model.word].to_numpy(dtype=int)
+    names = fit.names and [*fit.names, *[NOISE] * bool(fit.noise)]
+    table[model.word] = pd.Categorical.from_codes(labels % len(names), names) if names else labels
+    return table.assign(estimate=_estimates(fit, data)), scales
 
 
-def analytic_errors(model: MixtureModel, data: MixtureData, fit: MixtureFit, level: float) -> pd.DataFrame:
+def analytic_errors(
+    model: MixtureModel, data: MixtureData, fit: MixtureFit, level: float, method: str = "analytic"
+) -> pd.DataFrame:
     size = len(_estimates(fit, data))
     require_memory(
         40 * size**2, f"The information matrix of {size:,} estimates", "Use fewer columns or components."
     )
     (table, scales), scores = _table(model, data, fit), Scores(data, fit)
-    boundary, first = np.zeros(size, dtype=bool), len(fit.shares)
+    boundary, first = np.zeros(size, dtype=bool), len(fit.all_shares)
+    boundary[first - 1] = fit.noise is not None and not scores.has_noise
     for block in scores.blocks:
         if block.boundary is not None:
             boundary[first : first + len(block.boundary)] = block.boundary
         first += block.gradients.shape[0]
-    errors = np.where(boundary, np.nan, delta_method(scores.outer_information(), scores.gradients()))
-    lower, upper = wald_intervals(table["estimate"].to_numpy(), errors, scales, level)
+    if method == "sandwich":
+        errors = _sandwich_errors(scores)
+    else:
+        errors = delta_method(scores.outer_information(), scores.gradients())
+    errors[boundary] = np.nan
+    lower, upper = wald_intervals(
+        table["estimate"].to_numpy(), errors, scales, level, degrees_of_freedom(data)
+    )
     table = table.assign(se=errors, lower=lower, upper=upper)
-    return table.assign(boundary=boundary) if any(b.boundary is not None for b in scores.blocks) else table
+    has_edges = fit.noise or any(block.boundary is not None for block in scores.blocks)
+    return table.assign(boundary=boundary) if has_edges else table
+
+
+def _sandwich_errors(scores: Scores) -> np.ndarray:
+    data, fit = scores.data, scores.fit
+    information, gradients = scores.observed_information(), scores.gradients()
+    if not data.design.terms:
+        return sandwich(information, score_variance(scores.of_rows, data.weights, data.sampling), gradients)
+
+    # The shares are means over the covariates, which were sampled too. Each mean adds an estimating equation.
+    def with_means(rows: np.ndarray) -> np.ndarray:
+        priors = np.exp(fit.membership.log_priors(data.covariates[rows]))
+        return np.vstack([scores.of_rows(rows), priors - fit.membership.shares[:, None]])
+
+    information = linalg.block_diag(information, data.weights.sum() * np.eye(scores.groups))
+    of_means = (1 - fit.noise_share) * sparse.eye_array(gradients.shape[0], scores.groups)
+    variance = score_variance(with_means, data.weights, data.sampling)
+    return sandwich(information, variance, sparse.hstack([gradients, of_means], format="csr"))
 
 
 def resampled_errors(
@@ -79,6 +119,7 @@ def resampled_errors(
     progress: bool | str,
     **options: Any,
 ) -> pd.DataFrame:
+    model = replace(model, box=fit.noise.box) if fit.noise else model  # a resample's own box is too small
     groups, copies = np.unique(data.row_map.distinct, return_index=True)
     rows = data.take(copies[groups >= 0], data.distinct.weights)
     replicate = partial(_replicate, model, rows, softmax(fit.log_joint(*rows.rows())))
@@ -104,5 +145,6 @@ def _replicate(
     if not search.optima:
         return None
     fit = model.fits(resampled, search)[0]
-    agreement = (start * data.weights) @ softmax(fit.log_joint(*data.rows())).T
+    groups = slice(model.n_components)
+    agreement = (start[groups] * data.weights) @ softmax(fit.log_joint(*data.rows()))[groups].T
     return _estimates(fit.reordered(match_exact(agreement)), data)

@@ -1,7 +1,9 @@
 """What every mixture's estimator shares. A subclass says which blocks it has."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self, cast
 
 import numpy as np
@@ -11,8 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.evidence import report_on
 from pybia.errors import DataWarning, InputError, warn
+from pybia.inference.survey import Survey
 from pybia.init.choice import as_strategy
 from pybia.models.estimator import Estimator, adopt, warn_about
+from pybia.models.fitted import Fitted
 from pybia.models.inputs.table import is_lazy
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.checking import Covariates, count_notes
@@ -21,7 +25,9 @@ from pybia.models.mixture.fitted import FittedMixture
 from pybia.models.mixture.lazy import lazy_posterior, sample_partitions, search_partitions
 from pybia.models.mixture.model import MixtureModel
 from pybia.models.mixture.problem import MixtureProblem
+from pybia.models.mixture.relabeling import checked_order, relabeled
 from pybia.models.mixture.tables import coefficient_table
+from pybia.report.naming import named
 from pybia.runtime import using_threads
 from pybia.settings import as_generator, check_choice, check_count, check_number
 
@@ -36,9 +42,9 @@ class Mixture(DensityMixin, Estimator):
     def _blocks(self) -> Sequence[Block]: ...
 
     def _model(self) -> MixtureModel:
-        blocks = tuple(self._blocks())
+        blocks, noise = tuple(self._blocks()), getattr(self, "noise", False)
         return MixtureModel(
-            self.n_components, self.tol, self.max_iter, blocks, self.covariates, type(self).__name__
+            self.n_components, self.tol, self.max_iter, blocks, self.covariates, type(self).__name__, noise
         )
 
     def _fit_partitions(self, X: Any, sample_weight: Any) -> None:
@@ -56,11 +62,14 @@ class Mixture(DensityMixin, Estimator):
         warn_about(self._fitted)
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Each row's membership probabilities, of shape (n_samples, n_components); lazy for Dask data."""
+        """Each row's membership probabilities, of shape (n_samples, n_components); lazy for Dask data.
+
+        Noise, in a model that has it, is one more column, the last.
+        """
         check_is_fitted(self)
         return lazy_posterior(self._fitted, X) if is_lazy(X) else super().predict_proba(X)
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, design: Survey | None = None) -> Self:
         """Search for the best fit.
 
         Parameters
@@ -70,20 +79,64 @@ class Mixture(DensityMixin, Estimator):
         y : ignored
         sample_weight : array-like of shape (n_samples,), optional
             Frequency weights: a weight of 3 is three copies of the row, and their sum is the n in BIC.
+        design : Survey, optional
+            The columns of ``X`` that hold sampling weights, clusters and strata. They are not clustered.
+            ``sample_weight`` can then only mark a part of the sample to study, by 1 and 0.
         """
+        if isinstance(y, Survey) or isinstance(sample_weight, Survey):
+            raise InputError("Pass the survey by name: fit(data, design=Survey(...)).")
         if is_lazy(X):
+            if design is not None:
+                raise InputError("A Survey design does not take Dask data. Pass data.compute().")
             with using_threads(self.n_jobs):
                 self._fit_partitions(X, sample_weight)
             return self
-        self._fit_input(X, sample_weight)
-        if y is not None and sample_weight is None:
+        self._fit_input(X, sample_weight, design)
+        if y is not None and sample_weight is None and design is None:
             for note in count_notes(y, self._fitted.data):
                 warn(note, DataWarning)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
+    def fit_predict(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, design: Survey | None = None
+    ) -> np.ndarray:
         """Fit, and return ``labels_``."""
-        return self.fit(X, y, sample_weight).labels_
+        return self.fit(X, y, sample_weight, design=design).labels_
+
+    def relabel(self, order: Any = None, names: Any = None) -> Self:
+        """A copy of the fitted model with its components in another order, or with names. Every output follows.
+
+        Parameters
+        ----------
+        order : list, optional
+            The components' present numbers or names, in the order wanted. The first becomes number 0, and the
+            reference of any coefficients.
+        names : list or dict of str, optional
+            A list is in the new order; a dict goes from the present numbers or names. Tables and plots show the
+            names. Labels stay numbers, and ``names_[labels_]`` gives their names.
+        """
+        fitted = self._require_fit()
+        order, fits = checked_order(fitted.fit, fitted.word, order), list(fitted.fits)
+        fits[fitted.rank] = relabeled(fitted.fit, fitted.word, order, names)
+        other = copy.copy(self)._adopt(replace(fitted, fits=fits))
+        if is_lazy(labels := getattr(self, "labels_", None)):
+            other.labels_ = cast(Any, labels).map_blocks(np.argsort(order).take, dtype=int)
+        return other
+
+    def _adopt(self, fitted: Fitted) -> Self:
+        for name in ("names_", "noise_weight_", "noise_volume_"):
+            self.__dict__.pop(name, None)
+        super()._adopt(fitted)
+        if noise := fitted.fit.noise:
+            with np.errstate(over="ignore", under="ignore"):
+                self.noise_weight_, self.noise_volume_ = noise.share, float(np.exp(noise.box.log_volume))
+        if fitted.names:
+            fitted_attributes = {name: own for name, own in vars(self).items() if name.endswith("_")}
+            self.__dict__.update(
+                {name: named(own, fitted.word, fitted.names) for name, own in fitted_attributes.items()}
+            )
+            self.names_ = fitted.groups.to_numpy(dtype=object)
+        return self
 
     def _describe(self) -> None:
         data, self.loglik_ = self._fitted.data, self._fitted.objective
@@ -146,6 +199,11 @@ class Mixture(DensityMixin, Estimator):
         check_number("level", level, 0.5, 0.9999)
         check_choice("method", method, METHODS)
         fitted.require_all_rows("Standard errors")
+        if fitted.data.sampling and (method != "sandwich" or options):
+            raise InputError(
+                f"{'Analytic' if method == 'analytic' else 'Bootstrap'} errors take the rows as a simple random "
+                "sample, and this model has a Survey design. Use standard_errors(), for sandwich errors."
+            )
         if method == "bootstrap":
             if options.get("random_state") is None:
                 options["random_state"] = self.random_state
@@ -156,4 +214,4 @@ class Mixture(DensityMixin, Estimator):
             raise InputError(
                 f"These standard errors are analytic. Leave out {', '.join(options)}, or pass method='bootstrap'."
             )
-        return analytic_errors(fitted.model, fitted.data, fitted.fit, level)
+        return analytic_errors(fitted.model, fitted.data, fitted.fit, level, method)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pybia.models.mixture.membership import Membership
+from pybia.models.mixture.noise import Noise
 
 SAME_SHARE_DECIMALS = 7
 
@@ -79,21 +80,34 @@ class BlockFit(ABC):
 @dataclass(frozen=True, eq=False)
 class MixtureFit:
     membership: Membership
+    """Among the rows that are not noise."""
     blocks: tuple[BlockFit, ...]
+    noise: Noise | None = None
+    names: tuple[str, ...] | None = None
+    """The user's, for the components."""
 
     @property
     def shares(self) -> np.ndarray:
-        return self.membership.shares
+        """Of the components. With noise, they sum to less than 1."""
+        return self.membership.shares * (1 - self.noise_share)
 
     @property
     def noise_share(self) -> float:
-        return 0.0
+        return self.noise.share if self.noise else 0.0
+
+    @property
+    def all_shares(self) -> np.ndarray:
+        """With that of any noise last."""
+        return np.append(self.shares, self.noise_share) if self.noise else self.shares
 
     def log_joint(self, values: Sequence[np.ndarray], design: np.ndarray) -> np.ndarray:
-        """log(share * density), shape (G, n)."""
+        """log(share * density), shape (G, n), and a last line for any noise."""
         scores = self.membership.log_priors(design)
         for block, own in zip(self.blocks, values, strict=True):
             scores += block.log_density(own)
+        if self.noise:
+            share, box = self.noise
+            return np.vstack([scores + np.log1p(-share), np.log(share) + box.log_density(values[0])])
         return scores
 
     def profile(self) -> np.ndarray:
@@ -101,7 +115,8 @@ class MixtureFit:
 
     def reordered(self, order: np.ndarray) -> Self:
         blocks = tuple(block.reordered(order) for block in self.blocks)
-        return type(self)(self.membership.reordered(order), blocks)
+        names = self.names and tuple(self.names[k] for k in order)
+        return type(self)(self.membership.reordered(order), blocks, self.noise, names)
 
     def largest_first(self) -> Self:
         """Equal shares are ordered by their profiles, so that every seed numbers the components alike."""
@@ -112,7 +127,11 @@ class MixtureFit:
     def sample(self, rng: np.random.Generator, design: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """Each block's values for rows with these covariates, and their components."""
         labels = self.membership.sample(rng, design)
-        return [block.sample(rng, labels) for block in self.blocks], labels
+        values = [block.sample(rng, labels) for block in self.blocks]
+        if self.noise:
+            stray = rng.random(len(labels)) < self.noise.share
+            values[0][stray], labels[stray] = self.noise.box.sample(rng, stray.sum()), -1
+        return values, labels
 
 
 def normalized(log_joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

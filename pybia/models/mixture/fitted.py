@@ -37,8 +37,25 @@ class FittedMixture(Fitted):
         return self.model.word
 
     @property
+    def has_noise(self) -> bool:
+        return self.fit.noise is not None
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self.fit.names
+
+    @property
+    def all_shares(self) -> np.ndarray:
+        return self.fit.all_shares
+
+    @property
     def weights(self) -> np.ndarray:
         return self.data.weights
+
+    @property
+    def n_observations(self) -> float:
+        n = super().n_observations
+        return float(round(n)) if self.data.sampling else n
 
     def evaluate(self, frame: pd.DataFrame | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Posteriors (G, n) and log densities (n,), of new rows or of the training rows."""
@@ -47,7 +64,7 @@ class FittedMixture(Fitted):
     @cached_property
     def _labels_and_loglik(self) -> tuple[np.ndarray, float]:
         posteriors, densities = self.evaluate()
-        return posteriors.argmax(axis=0), float(self.weights @ densities)
+        return self.as_labels(posteriors.argmax(axis=0)), float(self.weights @ densities)
 
     @property
     def labels(self) -> np.ndarray:
@@ -105,6 +122,10 @@ class FittedMixture(Fitted):
 
     def record(self) -> Record:
         record: Record = {"weights": self.fit.shares}
+        if self.names:
+            record["names"] = list(self.names)
+        if noise := self.fit.noise:
+            record |= {"noise_weight": noise.share, "noise_log_volume": noise.box.log_volume}
         for block, part, own in zip(self.model.blocks, self.data.parts, self.fit.blocks, strict=True):
             record |= block.record(part, own)
         coefficients = self.fit.membership.coefficients[1:].T

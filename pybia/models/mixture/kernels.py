@@ -1,7 +1,8 @@
 """One EM step of any mixture, through the hooks of its blocks.
 
 A candidate's parameters are the verdict, the log shares, each block's, and last the blocks' terms of the
-objective. Its statistics are the components' sizes, then each block's.
+objective. Its statistics are the components' sizes, then each block's. Any noise comes after the last
+component, among both the shares and the sizes.
 """
 
 import math
@@ -24,6 +25,8 @@ class Mixture(NamedTuple):
     has_shares: int
     """Whether some block's scores include the shares."""
     quick: int
+    noise: Floats2
+    """In tiles, each row's log-density as noise. Empty in a model without it."""
 
 
 RECORD, MAXIMIZE, SCORE, GATHER, FINISH, STATISTICS, PARAMETERS = 0, 1, 2, 3, 4, 5, 7
@@ -41,8 +44,10 @@ def _maximize(
     n = verdict = 0.0
     for g in range(mixture.groups):
         n += statistics[g]
-    for g in range(mixture.groups):
-        parameters[1 + g] = 0.0 if mixture.has_shares else math.log(larger(statistics[g] / n, 1e-200))
+    whole = n + statistics[mixture.groups] if len(mixture.noise) else n
+    for g in range(mixture.groups + (len(mixture.noise) > 0)):
+        size = n if mixture.has_shares and g < mixture.groups else statistics[g]
+        parameters[1 + g] = math.log(larger(size / whole, 1e-200))
     for b in range(len(mixture.blocks)):
         block = mixture.blocks[b]
         sums, own = _own(statistics, block, STATISTICS), _own(parameters, block, PARAMETERS)
@@ -84,9 +89,18 @@ def _gather(
 
 @helper
 def _sweep(mixture: Mixture, parameters: Floats, tile: int, sums: Floats, scratch: Floats) -> float:
-    scores, scratch = carve(scratch, (mixture.groups, mixture.weights.shape[1]))
+    groups, width, has_noise = mixture.groups, mixture.weights.shape[1], len(mixture.noise) > 0
+    lines, scratch = carve(scratch, (groups + has_noise, width))
+    scores = carve(lines, (groups, width))[0]
     _score(mixture, parameters, tile, scores, scratch)
-    loglik = normalize(scores, mixture.weights[tile], carve(scratch, 0)[0])
+    for i in range(width * has_noise):
+        lines[groups, i] = parameters[1 + groups] + mixture.noise[tile, i]
+    loglik = normalize(lines, mixture.weights[tile], carve(scratch, 0)[0])
+    if has_noise:
+        size = strip(0.0)
+        for i in range(strips(lines).shape[1]):
+            size += strips(lines)[groups, i]
+        sums[groups] += total(size)
     _gather(mixture, parameters, tile, scores, sums, scratch)
     return loglik
 

@@ -10,6 +10,7 @@ from pybia.engine.exploration import SUBSAMPLE, Plan, finish, take_up
 from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Given, Strategy
+from pybia.messages import setting
 from pybia.models.fitted import Fitted, Totals
 from pybia.models.inputs.partitions import Partition, draw_sample, map_rows, partitions_of
 from pybia.models.mixture.data import Columns, MixtureData, informative
@@ -26,6 +27,11 @@ def sample_partitions(
         raise InputError(
             "On Dask data, pybia takes neither covariates nor starting labels. Leave them out, or fit a "
             "sample that fits in memory, such as data.sample(frac=0.1).compute()."
+        )
+    if model.noise:
+        raise InputError(
+            setting("noise", True)
+            + " does not take Dask data, as its volume needs every row. Pass rows in memory."
         )
     for block in model.blocks:
         if block.values_to_see is None:
@@ -76,4 +82,4 @@ def _total(encode: Encoder, partition: Any) -> float:
 
 
 def lazy_posterior(fitted: Fitted, X: Any) -> Any:
-    return map_rows(lambda block: fitted.posterior(block)[0].T, X, len(fitted.fit.shares))
+    return map_rows(lambda block: fitted.posterior(block)[0].T, X, len(fitted.groups))

@@ -1,23 +1,29 @@
 """A mixture's settings: its blocks and its covariates."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from pybia.engine.problem import Parameters, Problem
-from pybia.messages import listed
+from pybia.errors import InputError
+from pybia.init.strategy import Given, Strategy
+from pybia.messages import listed, setting
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.checking import Covariates, check_table, weight_notes
 from pybia.models.mixture.data import Columns, MixtureData
 from pybia.models.mixture.fit import MixtureFit
 from pybia.models.mixture.membership import Membership
+from pybia.models.mixture.noise import NOISE_PARAMETERS, Box, Noise, box_of
+from pybia.models.mixture.noisy_problem import GivenWithNoise, NoisyProblem, isolation
 from pybia.models.mixture.problem import MixtureProblem
+from pybia.models.mixture.sampled import check_sampled
 from pybia.models.model import Model, Rounding
 
 SEPARATED = -18.0  # a log share, near where EM stops on its way to zero
 SAME_PROFILE = 1e-7
+FEWEST_ROWS_A_COMPONENT = 4  # on average
 
 
 @dataclass(frozen=True)
@@ -26,8 +32,17 @@ class MixtureModel(Model):
     covariates: Covariates
     name: str
     """The estimator's, for messages."""
+    noise: bool = False
+    """Whether some rows may belong to no component. It is for one block of measurements."""
+    box: Box | None = field(default=None, compare=False)
+    """Where the noise lies, if not around the data."""
 
     has_likelihood = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.noise, bool | np.bool_):
+            raise InputError(setting("noise") + f" must be True or False, not {self.noise!r}.")
 
     @property
     def word(self) -> str:
@@ -47,6 +62,15 @@ class MixtureModel(Model):
     def check(self, X: Any, sample_weight: Any) -> MixtureData:
         return check_table(X, sample_weight, self.blocks, self.covariates)
 
+    def check_sampled(self, X: Any, sample_weight: Any, design: Any) -> MixtureData:
+        return (
+            self.check(X, sample_weight) if design is None else check_sampled(self, X, sample_weight, design)
+        )
+
+    def strategy(self, init: Any) -> Strategy:
+        strategy = super().strategy(init)
+        return GivenWithNoise(init) if self.noise and isinstance(strategy, Given) else strategy
+
     def variant(self, n_components: int, **settings: Any) -> Self:
         """Each of ``settings`` goes to the blocks that have it."""
         blocks = tuple(
@@ -64,7 +88,7 @@ class MixtureModel(Model):
 
     def n_parameters(self, data: MixtureData) -> int:
         own = sum(block.n_parameters(part, self.n_components) for block, part in self._bound(data))
-        return int(own + (self.n_components - 1) * data.covariates.shape[1])
+        return int(own + (self.n_components - 1) * data.covariates.shape[1] + NOISE_PARAMETERS * self.noise)
 
     def problem(self, data: MixtureData) -> Problem:
         distinct, bound = data.distinct, self._bound(data)
@@ -73,13 +97,22 @@ class MixtureModel(Model):
             for block, part in bound:
                 block.refuse_company(part, self.n_components)
         covariates = (distinct.patterns, distinct.pattern_of_row) if data.design.terms else None
-        return MixtureProblem(steps, distinct.weights, self.n_components, covariates)
+        arguments = steps, distinct.weights, self.n_components, covariates
+        if not self.noise:
+            return MixtureProblem(*arguments)
+        (part,) = distinct.parts
+        ranks = part.remembered("isolation", lambda: isolation(part.values, part.counts))
+        return NoisyProblem(*arguments, noise=self._box(data).log_density(part.values), ranks=ranks)
+
+    def _box(self, data: MixtureData) -> Box:
+        return self.box or box_of(data.distinct.parts[0])
 
     def estimate(self, data: MixtureData, problem: Any, parameters: Parameters) -> MixtureFit:
         shares, coefficients, estimates = problem.estimates(parameters)
         pairs = zip(self._bound(data), estimates, strict=True)
         blocks = tuple(block.fit(part, own, shares) for (block, part), own in pairs)
-        return MixtureFit(Membership(shares, coefficients), blocks).largest_first()
+        noise = Noise(problem.noise_share(parameters), self._box(data)) if self.noise else None
+        return MixtureFit(Membership(shares, coefficients), blocks, noise).largest_first()
 
     def _free_cells(self, data: MixtureData) -> int | None:
         """Of the table of all possible rows, if it is finite."""
@@ -90,11 +123,13 @@ class MixtureModel(Model):
         # A density can rise without limit on a few rows; the probabilities of a finite table cannot.
         if self.n_components == 1 or self._free_cells(data) is not None:
             return True
+        if data.n_rows < FEWEST_ROWS_A_COMPONENT * self.n_components:
+            return False
         return self.n_parameters(data) <= data.n_rows * sum(len(part.names) for part in data.parts) / 2
 
     def notes(self, data: MixtureData) -> list[str]:
         of_columns = [note for part in data.distinct.parts for note in part.notes()]
-        return [*data.notes, *of_columns, *weight_notes(data.weights)]
+        return [*data.notes, *of_columns, *([] if data.sampling else weight_notes(data.weights))]
 
     def rounding(self, data: MixtureData, fit: MixtureFit) -> Rounding:
         sizes, pairs = (
@@ -127,13 +162,16 @@ class MixtureModel(Model):
                 "infinity, and they and their errors mean little. Group or drop covariates, or see whether rivals() "
                 "holds a fit without this note."
             )
-        return cautions or _twin_caution(fit.profile())
+        return cautions or _twin_caution(fit)
 
 
-def _twin_caution(profile: np.ndarray) -> list[str]:
+def _twin_caution(fit: MixtureFit) -> list[str]:
     """A caution if two components are one and the same."""
+    profile, names = fit.profile(), fit.names or range(len(fit.shares))
     totals = profile.mean(axis=1)
     for first, second in np.argwhere(np.abs(totals[:, None] - totals) < SAME_PROFILE).tolist():
         if first < second and np.abs(profile[first] - profile[second]).max() < SAME_PROFILE:
-            return [f"Components {first} and {second} are identical, so this is the fit of a smaller model."]
+            return [
+                f"Components {names[first]} and {names[second]} are identical, so this is the fit of a smaller model."
+            ]
     return []

@@ -13,7 +13,7 @@ from pybia.compiled.tiles import tile_shape, tiled_weights
 from pybia.engine.problem import Compiled, Parameters, Problem, Step, stack_views
 from pybia.engine.run import MOST_WORK_A_CALL, candidate_slices, compiled_step
 from pybia.models.mixture import kernels
-from pybia.models.mixture.regression import RegressionSteps
+from pybia.models.mixture.regression import NoisyRegressionSteps, RegressionSteps
 from pybia.models.mixture.steps import Steps
 
 MOST_TILES_A_CANDIDATE = 128  # beyond these, threads share the rows and not the candidates
@@ -23,7 +23,10 @@ LOOSENING = 1e-4  # of a component's rows, added to each count
 
 
 class Estimates(NamedTuple):
-    """One candidate in the data's own terms, with its components in no particular order."""
+    """One candidate in the data's own terms, with its components in no particular order.
+
+    The shares are those among the rows that are not noise.
+    """
 
     shares: np.ndarray
     coefficients: np.ndarray
@@ -33,6 +36,8 @@ class Estimates(NamedTuple):
 class MixtureProblem(Problem):
     """``covariates`` are the distinct rows of the design matrix, and each row's."""
 
+    noise = np.empty(0)
+
     def __init__(
         self,
         steps: Sequence[Steps],
@@ -41,7 +46,8 @@ class MixtureProblem(Problem):
         covariates: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         self.weights, self.n_components, self.quick = weights, n_components, False
-        self.parts = [*steps] if covariates is None else [*steps, RegressionSteps(*covariates, weights)]
+        regression = NoisyRegressionSteps if self.has_noise else RegressionSteps
+        self.parts = [*steps] if covariates is None else [*steps, regression(*covariates, weights)]
         self.n_blocks = len(steps)
 
     def _changed(self, **attributes: Any) -> Self:
@@ -55,7 +61,8 @@ class MixtureProblem(Problem):
     @cached_property
     def _places(self) -> list[tuple[slice, slice]]:
         """Where each part's statistics and parameters lie."""
-        places, statistics, parameters = [], self.n_components, 1 + self.n_components
+        lines = self.n_components + self.has_noise
+        places, statistics, parameters = [], lines, 1 + lines
         for part in self.parts:
             own = part.sizes(self.n_components)
             ends = statistics + own.statistics, parameters + own.parameters
@@ -74,7 +81,7 @@ class MixtureProblem(Problem):
     @cached_property
     def _scratch_size(self) -> int:
         own = max(part.sizes(self.n_components).scratch for part in self.parts)
-        return own + self.n_components * tile_shape(self.n_rows)[1] + 64
+        return own + (self.n_components + self.has_noise) * tile_shape(self.n_rows)[1] + 64
 
     @cached_property
     def _has_shares(self) -> bool:
@@ -82,16 +89,18 @@ class MixtureProblem(Problem):
 
     @cached_property
     def _record(self) -> Record:
+        records = [part.record for part in self.parts]
         blocks = [
-            [*map(int, (part.record, *part.hooks)), sums.start, sums.stop, own.start, own.stop]
-            for part, (sums, own) in zip(self.parts, self._places, strict=True)
+            [*map(int, (record, *part.hooks)), sums.start, sums.stop, own.start, own.stop]
+            for record, (part, (sums, own)) in zip(records, self._each_part(), strict=True)
         ]
-        table = np.array(blocks, dtype=np.int64)
-        return Record(
-            kernels.Mixture(
-                table, tiled_weights(self.weights), self.n_components, self._has_shares, self.quick
-            )
+        table, weights = np.array(blocks, dtype=np.int64), tiled_weights(self.weights)
+        noise = tiled_weights(self.noise) if self.has_noise else np.empty((0, 0))
+        record = Record(
+            kernels.Mixture(table, weights, self.n_components, self._has_shares, self.quick, noise)
         )
+        # Two threads may each build a record. One whose address a kernel may hold must outlive the race.
+        return vars(self).setdefault("_kept_records", (record, records))[0]
 
     @cached_property
     def compiled(self) -> Compiled | None:  # type: ignore[override]
@@ -222,6 +231,8 @@ class MixtureProblem(Problem):
             shares, coefficients = found.pop()
             return Estimates(shares, coefficients, found)
         shares = np.exp(parameters[0, 1 : 1 + self.n_components])
+        if self.has_noise:
+            shares /= shares.sum()
         return Estimates(shares, np.log(shares)[:, None], found)
 
     @cached_property
@@ -260,4 +271,7 @@ class MixtureProblem(Problem):
         # Each observation is kept with the same chance, so a repeated row keeps a share of its copies.
         weights = np.floor(n_rows / self.n_observations * self.weights + rng.random(self.n_rows))
         kept = np.flatnonzero(weights)
-        return self.on_rows([part.rows[kept] for part in self.parts], weights[kept])
+        return self.on_some_rows(kept, weights[kept])
+
+    def on_some_rows(self, kept: np.ndarray, weights: np.ndarray) -> Self:
+        return self.on_rows([part.rows[kept] for part in self.parts], weights)

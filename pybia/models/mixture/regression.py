@@ -37,6 +37,8 @@ class Logit(NamedTuple):
     patterns: Floats3
     counts: Floats2
     n: float
+    weights: Floats2
+    """Of the rows, in tiles."""
 
 
 @hook
@@ -150,6 +152,29 @@ def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch:
     return 0.0
 
 
+@hook
+def gather_with_noise(
+    address: int, parameters: Floats, tile: int, shares: Floats2, sums: Floats, scratch: Floats
+) -> float:
+    """What a row gives to noise says nothing of its class, so that part is shared out by the covariates alone."""
+    logit = unpack(address, Logit)
+    design = logit.tiles[tile]
+    filled, scratch = carve(scratch, shares.shape)
+    rest = carve(scratch, shares.shape[1])[0]
+    copy(logit.weights[tile], rest)
+    for g in range(len(shares)):
+        for i in range(len(rest)):
+            rest[i] -= shares[g, i]
+    clear(filled)
+    add_combinations(carve(carve(parameters, 1)[1], (len(shares), len(design)))[0], design, filled)
+    normalize(filled, rest, carve(scratch, 0)[0])
+    for g in range(len(shares)):
+        for i in range(len(rest)):
+            filled[g, i] += shares[g, i]
+    add_products(filled, design, carve(sums, (len(shares), len(design)))[0], False)
+    return 0.0
+
+
 class RegressionSteps(Steps):
     """``patterns`` are the distinct rows of the design matrix, with a column of ones first."""
 
@@ -174,7 +199,13 @@ class RegressionSteps(Steps):
     def record(self) -> Record:
         patterns, counts = self._patterns
         return Record(
-            Logit(tiled(self.design[self.rows]), tiled(patterns), tiled_weights(counts), counts.sum())
+            Logit(
+                tiled(self.design[self.rows]),
+                tiled(patterns),
+                tiled_weights(counts),
+                counts.sum(),
+                tiled_weights(self.weights),
+            )
         )
 
     def sizes(self, groups: int) -> Sizes:
@@ -194,3 +225,9 @@ class RegressionSteps(Steps):
         """The mean shares, and the coefficients on the user's covariates."""
         (design, counts), coefficients = self._patterns, parameters[1:].reshape(groups, self.terms)
         return softmax(coefficients @ design.T) @ counts / counts.sum(), coefficients @ self.whitening.T
+
+
+class NoisyRegressionSteps(RegressionSteps):
+    """The covariates share out the rows that are not noise. They do not bear on the share of noise."""
+
+    hooks = Hooks(maximize, score, gather_with_noise)

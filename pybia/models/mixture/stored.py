@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from pybia.inference.survey import Sampling, Survey
 from pybia.models.fitted import Record
 from pybia.models.inputs.design import design_version, pack_design, unpack_design
 from pybia.models.mixture.data import MixtureData
 from pybia.models.mixture.fit import MixtureFit
 from pybia.models.mixture.membership import Membership
 from pybia.models.mixture.model import MixtureModel
-from pybia.storage.labels import pack_index, unpack_index
+from pybia.models.mixture.noise import Box, Noise
+from pybia.storage.labels import pack_index, pack_label, unpack_index, unpack_label
 
 
 def _joined(records: list[Record]) -> Record:
@@ -35,12 +37,37 @@ def pack_mixture(
         "index": pack_index(data.index),
     }
     optima = [
-        {"shares": fit.shares, "coefficients": fit.membership.coefficients}
+        {"shares": fit.membership.shares, "coefficients": fit.membership.coefficients}
+        | _pack_additions(fit)
         | _joined([own[rank] for _, own in packed])
         for rank, fit in enumerate(fits)
     ]
     has_gaps = any(part.values.dtype.kind == "f" and np.isnan(part.values).any() for part in data.parts)
-    return stored, optima, 2 if len(packed) > 1 or has_gaps else design_version(stored)
+    if data.sampling:
+        stored["survey"] = _pack_sampling(data.sampling)
+    is_new = len(packed) > 1 or has_gaps or data.sampling or any(fit.noise or fit.names for fit in fits)
+    return stored, optima, 2 if is_new else design_version(stored)
+
+
+def _pack_additions(fit: MixtureFit) -> Record:
+    record: Record = {"names": list(fit.names)} if fit.names else {}
+    return record | ({"noise": {"share": fit.noise.share, **vars(fit.noise.box)}} if fit.noise else {})
+
+
+def _unpack_additions(optimum: Record) -> tuple[Noise | None, tuple[str, ...] | None]:
+    box = dict(optimum.get("noise", {}))
+    noise = Noise(box.pop("share"), Box(**box)) if box else None
+    return noise, tuple(optimum["names"]) if "names" in optimum else None
+
+
+def _pack_sampling(sampling: Sampling) -> Record:
+    columns = {role: pack_label(name) for role, name in vars(sampling.survey).items()}
+    return {"columns": columns, "clusters": sampling.clusters, "strata": sampling.strata}
+
+
+def _unpack_sampling(stored: Record) -> Sampling:
+    survey = Survey(**{role: unpack_label(name) for role, name in stored["columns"].items()})
+    return Sampling(survey, stored["clusters"], stored["strata"])
 
 
 def unpack_mixture(
@@ -60,6 +87,7 @@ def unpack_mixture(
         unpack_index(stored["columns"]),
         unpack_index(stored["index"]),
         tuple(stored["notes"]),
+        _unpack_sampling(stored["survey"]) if "survey" in stored else None,
     )
     memberships = [
         Membership(own["shares"], own["coefficients"])
@@ -68,4 +96,5 @@ def unpack_mixture(
         for own in optima
     ]
     blocks = zip(*(fits for _, fits in unpacked), strict=True)
-    return data, list(map(MixtureFit, memberships, blocks))
+    pieces = zip(memberships, blocks, map(_unpack_additions, optima), strict=True)
+    return data, [MixtureFit(membership, own, *more) for membership, own, more in pieces]

@@ -18,6 +18,7 @@ from pybia.report.sections import label
 # Okabe and Ito's colours. Their number and that of the markers share no factor, so pairs repeat late.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333"]
 MARKERS = "os^DvP<X>*"
+NOISE_MARKER = "x"
 GREY = "#8a8a8a"
 MOST_POINTS = 4000
 MOST_TICKS = 80
@@ -57,11 +58,11 @@ class Canvas:
 
 
 def colour(group: int) -> str:
-    return COLOURS[group % len(COLOURS)]
+    return GREY if group < 0 else COLOURS[group % len(COLOURS)]
 
 
 def marker(group: int) -> str:
-    return MARKERS[group % len(MARKERS)]
+    return NOISE_MARKER if group < 0 else MARKERS[group % len(MARKERS)]
 
 
 def text(value: Any, width: int = 40, lines: int = 1) -> str:
@@ -93,8 +94,20 @@ def row_axes(canvas: Canvas, labels: Sequence[str], width: float, row_height: fl
 
 
 def group_names(groups: Grouping) -> list[str]:
-    word = groups.word.capitalize()
-    return [f"{word} {k} ({share:.{0 if share >= 0.01 else 1}%})" for k, share in enumerate(groups.shares)]
+    """Of the components, with their shares."""
+    numbered = [f"{groups.word.capitalize()} {k}" for k in range(len(groups.shares))]
+    names = [text(name, 32) for name in groups.names] if groups.names else numbered
+    return list(map(_with_share, names, groups.shares))
+
+
+def _with_share(name: str, share: float) -> str:
+    return f"{name} ({share:.{0 if share >= 0.01 else 1}%})"
+
+
+def member_names(groups: Grouping) -> dict[int, str]:
+    """By label, for a plot of the members, among whom may be noise."""
+    names = dict(enumerate(group_names(groups)))
+    return names if groups.noise is None else names | {-1: _with_share("Noise", groups.noise)}
 
 
 def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
@@ -105,24 +118,27 @@ def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) 
 
 
 def legend_width(groups: Grouping) -> float:
-    return 1.7 * math.ceil(len(groups.shares) / LEGEND_ROWS)
+    return max(1.7, 0.55 + inches(group_names(groups))) * math.ceil(len(groups.shares) / LEGEND_ROWS)
 
 
 def group_marks(groups: Grouping) -> list[Line2D]:
-    return [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in range(len(groups.shares))]
+    """For ``member_names``."""
+    return [Line2D([], [], ls="", color=colour(k), marker=marker(k)) for k in member_names(groups)]
 
 
 def group_legend(ax: Any, groups: Grouping, **style: Any) -> None:
-    legend(ax, group_marks(groups), group_names(groups), **style)
+    legend(ax, group_marks(groups), list(member_names(groups).values()), **style)
 
 
 def scatter_groups(
     ax: Any, x: np.ndarray, y: np.ndarray, groups: np.ndarray, size: Any, **style: Any
 ) -> None:
-    sizes, style = np.broadcast_to(size, len(x)), {"linewidths": 0, "rasterized": len(x) > 500} | style
+    sizes, style = np.broadcast_to(size, len(x)), {"rasterized": len(x) > 500} | style
     for k in np.unique(groups):
         own = groups == k
-        ax.scatter(x[own], y[own], s=sizes[own], color=colour(k), marker=marker(k), **style)
+        ax.scatter(
+            x[own], y[own], s=sizes[own], color=colour(k), marker=marker(k), linewidths=0.9 * (k < 0), **style
+        )
 
 
 def colour_bar(ax: Any, image: Any, name: str) -> None:
@@ -156,5 +172,5 @@ def dot_profiles(
             ax.hlines(rows, ends[0][k], ends[1][k], color=colour(k), lw=1.3)
     for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.08, lw=0)
-    group_legend(ax, groups)
+    group_legend(ax, groups._replace(noise=None))
     return ax

@@ -15,10 +15,10 @@ from pybia.report.plots.canvas import (
     GREY,
     Canvas,
     colour,
-    group_names,
     legend,
     legend_width,
     marker,
+    member_names,
     remark,
 )
 from pybia.report.sections import FIGURES
@@ -145,7 +145,7 @@ def uncertainty(groups: Grouping, canvas: Canvas) -> Any:
     labels = groups.labels
     doubt, percents = groups.uncertainty, np.linspace(0, 100, 501)
     handles, names = [], []
-    for k, name in enumerate(group_names(groups)):
+    for k, name in member_names(groups).items():
         own = (labels == k) & (weights > 0)
         if own.any():
             curve = np.percentile(doubt[own], percents, weights=weights[own], method="inverted_cdf")

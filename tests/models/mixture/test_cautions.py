@@ -16,9 +16,9 @@ PATTERNS = CELLS.index.to_frame(index=False)
 
 def test_weights_that_are_not_whole_look_like_sampling_weights():
     weights = np.random.default_rng(0).uniform(50, 400, len(ANSWERS))
-    with pytest.warns(DataWarning, match="look like sampling weights.*Rescale them"):
+    with pytest.warns(DataWarning, match="look like sampling weights.*design=pybia.Survey"):
         LatentClassAnalysis(1).fit(ANSWERS, sample_weight=weights)
-    with pytest.warns(DataWarning, match=r"standard errors\. The estimates hold"):
+    with pytest.warns(DataWarning, match=r"sum to 150 and are not whole"):
         pybia.mclust(IRIS, 1, sample_weight=weights[:150] / weights[:150].mean())
     LatentClassAnalysis(1).fit(ANSWERS, sample_weight=weights.round())
 
