@@ -96,6 +96,10 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
             + with_flag("drop_incomplete")
             + "."
         )
+    if fitted.data.sampling is not None:
+        raise InputError(
+            "Neither mclust nor poLCA takes a survey design, so crosscheck cannot check this fit. Check one without it."
+        )
     frame, weights = fitted.frame(data), fitted.weights
     if len(frame) != len(weights):
         raise InputError(

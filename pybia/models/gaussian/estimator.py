@@ -50,6 +50,9 @@ class GaussianMixture(ContinuousMixture):
     covariance_type : str, default="VVV"
         One of mclust's 14 names, whose letters say whether volume, shape and orientation are Equal, Variable
         or the Identity; "E" or "V" for one variable; or "full", "tied", "diag" or "spherical".
+    noise : bool, default=False
+        Add mclust's uniform component, for rows that belong to no cluster. Their label is -1, and
+        ``predict_proba`` has a last column for them.
     covariates : list of column names or str, optional
         Columns that predict cluster membership, and are not themselves clustered. A string is the right side
         of a formula, such as ``"age * sex + factor(region)"``.
@@ -70,7 +73,9 @@ class GaussianMixture(ContinuousMixture):
     Attributes
     ----------
     weights_ : ndarray of shape (n_components,)
-        Largest first; with covariates, their mean over the rows.
+        Largest first; with covariates, their mean over the rows. With ``noise_weight_``, they sum to 1.
+    noise_weight_, noise_volume_ : float
+        With ``noise=True``, its share of the rows, and the volume over which it is spread (mclust's ``hypvol``).
     means_ : ndarray of shape (n_components, n_features)
     covariances_ : ndarray of shape (n_components, n_features, n_features)
         In this shape under every structure.
@@ -91,6 +96,7 @@ class GaussianMixture(ContinuousMixture):
         n_components: int = 1,
         covariance_type: str = "VVV",
         *,
+        noise: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         init: Any = "auto",
         tol: float = 1e-10,
@@ -102,6 +108,7 @@ class GaussianMixture(ContinuousMixture):
     ) -> None:
         self.n_components = n_components
         self.covariance_type = covariance_type
+        self.noise = noise
         self.covariates = covariates
         self.init = init
         self.tol = tol

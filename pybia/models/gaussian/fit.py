@@ -61,11 +61,12 @@ class GaussianFit(BlockFit):
                 distances[k, run] = np.einsum("db,db->b", whitened, whitened)
         return distances, log_dets
 
-    def impute(self, values: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
-        """The values, with their conditional means in the gaps, given the rows' posteriors (G, n)."""
-        parts = zip(posteriors, self.means, self.covariances, strict=True)
-        expected = sum(share[:, None] * filled(values, mean, covariance) for share, mean, covariance in parts)
-        return np.where(np.isnan(values), expected, values)
+    def expected(self, values: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
+        """The sum over components of the posteriors (G, n) times each value's conditional mean."""
+        total = np.zeros(values.shape)
+        for share, mean, covariance in zip(posteriors, self.means, self.covariances, strict=True):
+            total += share[:, None] * filled(values, mean, covariance)
+        return total
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         distances, log_dets = self.distances(values)

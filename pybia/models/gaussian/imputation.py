@@ -11,11 +11,15 @@ from pybia.models.mixture.fitted import FittedMixture
 def imputed(fitted: FittedMixture, X: Any) -> Any:
     """A copy of ``X``: an array for an array or a list, and otherwise a pandas data frame."""
     frame = fitted.frame(X).copy()
-    posteriors = fitted.evaluate(frame)[0]
+    posteriors, noise = np.split(fitted.evaluate(frame)[0], [len(fitted.fit.shares)])
     for columns, fit in zip(fitted.data.parts, fitted.fit.blocks, strict=True):
         if isinstance(fit, GaussianFit):
             values = columns.encode(frame)
-            whole = fit.impute(values, posteriors)
+            means = fit.expected(values, posteriors)
+            if fitted.fit.noise:
+                used = columns.values[fitted.weights > 0]
+                means += noise.T * (np.nanmin(used, axis=0) + np.nanmax(used, axis=0)) / 2
+            whole = np.where(np.isnan(values), means, values)
             for place in np.flatnonzero(np.isnan(values).any(axis=0)):
                 frame[columns.names[place]] = whole[:, place]
     return frame.to_numpy(copy=True) if isinstance(X, np.ndarray | list | tuple) else frame

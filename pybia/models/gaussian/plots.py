@@ -23,6 +23,7 @@ from pybia.report.plots.canvas import (
     legend,
     legend_width,
     marker,
+    member_names,
     remark,
     rows_to_draw,
     scatter_groups,
@@ -113,7 +114,7 @@ def _curves(ax: Any, view: View, column: int) -> tuple[np.ndarray, np.ndarray]:
     parts = np.exp(_log_joint(view, margin, grid[:, None]))
     for k, part in enumerate(parts):
         ax.plot(grid, part, color=colour(k), lw=1.4, marker=marker(k), ms=5, markevery=[int(part.argmax())])
-    return grid, parts.sum(axis=0)
+    return grid, parts.sum(axis=0) + view.mixture.noise_share / np.ptp(values)
 
 
 def classification(view: View, canvas: Canvas, variables: Any = None) -> Any:
@@ -191,7 +192,7 @@ def density(view: View, canvas: Canvas, variables: Any = None) -> Any:
     ax.scatter(x, y, s=style["size"], alpha=style["alpha"], color=GREY, lw=0, rasterized=len(x) > 500)
     # The level above which a given mass lies is a quantile of the density at the model's own draws.
     rng = np.random.default_rng(0)
-    draws = margin.sample(rng, rng.choice(len(margin.means), size=20_000, p=view.groups.shares))
+    draws = margin.sample(rng, rng.choice(len(margin.means), size=20_000, p=view.mixture.membership.shares))
     levels = np.quantile(logsumexp(_log_joint(view, margin, draws), axis=0), 1 - np.array(CONTOUR_MASSES))
     ticks = [_grid(margin, place, own.min(), own.max()) for place, own in enumerate(draws.T)]
     grid = np.stack(np.meshgrid(*ticks), axis=-1)
@@ -205,8 +206,9 @@ def density(view: View, canvas: Canvas, variables: Any = None) -> Any:
     )
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     handles = [Line2D([], [], color=colour(0), lw=lw, ls=ls) for lw, ls in zip(widths, dashes, strict=True)]
+    inside = "Probability inside" + ",\nnoise aside" * bool(view.mixture.noise)
     names = [f"{mass:.0%}" for mass in CONTOUR_MASSES]
-    legend(ax, handles, names, title="Probability inside", title_fontsize="small", alignment="left")
+    legend(ax, handles, names, title=inside, title_fontsize="small", alignment="left")
     return ax
 
 
@@ -228,7 +230,7 @@ def uncertainty(view: View, canvas: Canvas, variables: Any = None) -> Any:
     handles += [
         Line2D([], [], ls="", color=GREY, marker="o", mew=0, ms=np.sqrt(least + slope * u)) for u in examples
     ]
-    legend(ax, handles, [*group_names(view.groups), *(f"Uncertainty {u:g}" for u in examples)])
+    legend(ax, handles, [*member_names(view.groups).values(), *(f"Uncertainty {u:g}" for u in examples)])
     return ax
 
 

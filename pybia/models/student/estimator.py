@@ -20,7 +20,7 @@ class StudentMixture(ContinuousMixture):
         As for `GaussianMixture`. It constrains the scale matrices.
     degrees_of_freedom : "shared", "separate" or float, default="shared"
         Estimate one value for all components, or one for each, between 1 and 1,000. A number fixes them.
-    covariates, init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
+    noise, covariates, init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
         As for `GaussianMixture`.
 
     Attributes
@@ -42,6 +42,7 @@ class StudentMixture(ContinuousMixture):
         covariance_type: str = "VVV",
         *,
         degrees_of_freedom: str | float = "shared",
+        noise: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         init: Any = "auto",
         tol: float = 1e-10,
@@ -54,6 +55,7 @@ class StudentMixture(ContinuousMixture):
         self.n_components = n_components
         self.covariance_type = covariance_type
         self.degrees_of_freedom = degrees_of_freedom
+        self.noise = noise
         self.covariates = covariates
         self.init = init
         self.tol = tol
