@@ -1,0 +1,1 @@
+"""Relate fixed classes to covariates and outcomes, allowing for errors of classification."""

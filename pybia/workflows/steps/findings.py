@@ -1,0 +1,151 @@
+"""All that a three-step analysis found, and the numeric tables that follow from it."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from pybia.inference.standard_errors import wald_intervals
+from pybia.inference.wald import wald_test
+from pybia.models.estimator import fitted_of
+from pybia.models.mixture.fitted import FittedMixture
+from pybia.workflows.steps.relations import Effects, Relation
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    model: Any
+    reference: int
+    """The position of the reference class."""
+    level: float
+    assignment: str
+    first_step: str
+    rates: np.ndarray
+    effects: Effects | None
+    outcomes: list[Relation]
+    notes: list[str]
+
+    @property
+    def fitted(self) -> FittedMixture:
+        return fitted_of(self.model)
+
+    @property
+    def groups(self) -> pd.Index:
+        return self.fitted.groups
+
+    @property
+    def freedom(self) -> float:
+        sampling = self.fitted.data.sampling
+        return np.inf if sampling is None else sampling.degrees_of_freedom
+
+    @cached_property
+    def terms(self) -> list[Relation]:
+        """The intercept comes first."""
+        return [] if self.effects is None else list(self.effects.relations())
+
+    def intervals(self, estimates: np.ndarray, errors: np.ndarray, bounded: Any = False) -> dict[str, Any]:
+        """Table columns. The interval of a ``bounded`` estimate stays between 0 and 1, if the estimate is there."""
+        scales = np.where(bounded & (estimates > 1e-12) & (estimates < 1 - 1e-12), "logit", "plain")
+        lower, upper = wald_intervals(estimates, errors, scales, self.level, self.freedom)
+        return {"estimate": estimates, "se": errors, "lower": lower, "upper": upper}
+
+    def with_p_values(self, estimates: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tails = 2 * stdtr(self.freedom, -np.abs(estimates / errors))
+        return self.intervals(estimates, errors) | {"p_value": tails}
+
+    def _index(self, labels: list[Hashable], groups: pd.Index, name: str) -> pd.MultiIndex:
+        return pd.MultiIndex.from_tuples(
+            [(label, group) for label in labels for group in groups], names=[name, self.fitted.word]
+        )
+
+    def _against_reference(
+        self, labels: list[Hashable], values: np.ndarray, covariance: np.ndarray
+    ) -> pd.DataFrame:
+        """Each other class less the reference, for values (k, G), some of which may be NaN."""
+        unit = np.eye(len(self.groups))
+        contrasts = np.kron(
+            np.eye(len(labels)), np.delete(unit - unit[self.reference], self.reference, axis=0)
+        )
+        differences = np.delete(values - values[:, [self.reference]], self.reference, axis=1).ravel()
+        errors = np.sqrt(np.maximum(((contrasts @ covariance) * contrasts).sum(axis=1), 0))
+        index = self._index(labels, self.groups.delete(self.reference), "term")
+        return pd.DataFrame(self.with_p_values(differences, errors), index)
+
+    def coefficients(self) -> pd.DataFrame:
+        return pd.concat(
+            [self._against_reference(own.labels, own.estimates, own.covariance) for own in self.terms]
+        )
+
+    def means(self) -> pd.DataFrame:
+        tables = [
+            pd.DataFrame(
+                self.intervals(own.estimates.ravel(), own.errors.ravel(), own.kind == "categorical"),
+                self._index(own.labels, self.groups, "outcome"),
+            )
+            for own in self.outcomes
+        ]
+        return pd.concat(tables)
+
+    def _log_odds(self, outcome: Relation) -> pd.DataFrame:
+        """Of each category against the first."""
+        shares, count = np.where(outcome.estimates > 1e-12, outcome.estimates, np.nan), len(outcome.labels)
+        unit = np.eye(count)
+        slopes = np.kron(unit[1:] - unit[0], np.eye(len(self.groups))) * np.nan_to_num(1 / shares.ravel())
+        odds = np.log(shares[1:] / shares[0])
+        return self._against_reference(outcome.labels[1:], odds, slopes @ outcome.covariance @ slopes.T)
+
+    def odds_ratios(self) -> pd.DataFrame | None:
+        """Of the covariates, and of the categories of outcomes."""
+        logs = [self._against_reference(own.labels, own.estimates, own.covariance) for own in self.terms[1:]]
+        logs += [self._log_odds(own) for own in self.outcomes if own.kind == "categorical"]
+        if not logs:
+            return None
+        table = pd.concat(logs).drop(columns="se").rename(columns={"estimate": "odds_ratio"})
+        with np.errstate(over="ignore"):
+            return table.assign(**{name: np.exp(table[name]) for name in ("odds_ratio", "lower", "upper")})
+
+    def _tested(self) -> Iterator[tuple[Relation, np.ndarray]]:
+        """Each variable, with the rows that pick its free quantities: proportions sum to 1."""
+        for own in [*self.terms[1:], *self.outcomes]:
+            yield own, np.eye(len(own.labels))[int(own.kind == "categorical") :]
+
+    def _test(self, relation: Relation, contrasts: np.ndarray) -> dict[str, float]:
+        return wald_test(contrasts, relation.estimates.ravel(), relation.covariance, self.freedom)
+
+    def tests(self) -> pd.DataFrame:
+        unit, names, rows = np.eye(len(self.groups)), [], []
+        for own, free in self._tested():
+            names.append(own.name)
+            role = "covariate" if own.kind == "covariate" else "outcome"
+            rows.append({"role": role, "n": own.n} | self._test(own, np.kron(free, unit[1:] - unit[0])))
+        return pd.DataFrame(rows, pd.Index(names, name="variable", tupleize_cols=False))
+
+    def pairwise(self) -> pd.DataFrame:
+        unit, keys, rows = np.eye(len(self.groups)), [], []
+        for own, free in self._tested():
+            for first, second in combinations(range(len(unit)), 2):
+                contrasts, figures = np.kron(free, unit[second] - unit[first]), [np.nan, np.nan]
+                if len(contrasts) == 1:
+                    (line,) = contrasts
+                    figures = [line @ own.estimates.ravel(), np.sqrt(max(line @ own.covariance @ line, 0))]
+                keys.append((own.name, self.groups[second], self.groups[first]))
+                rows.append(
+                    dict(zip(["difference", "se"], figures, strict=True)) | self._test(own, contrasts)
+                )
+        return pd.DataFrame(
+            rows, pd.MultiIndex.from_tuples(keys, names=["variable", self.fitted.word, "against"])
+        )
+
+    def slopes(self) -> pd.DataFrame | None:
+        if not (tables := [own.slopes for own in self.outcomes if own.slopes is not None]):
+            return None
+        table = pd.concat(tables)
+        return pd.DataFrame(
+            self.with_p_values(table["estimate"].to_numpy(), table["se"].to_numpy()), table.index
+        )
