@@ -18,10 +18,15 @@ from pybia.models.mixture.data import Columns, MixtureData
 from pybia.models.mixture.estimator import Mixture
 from pybia.models.mixture.fit import MixtureFit, normalized
 from pybia.models.mixture.model import MixtureModel
+from pybia.models.stored_settings import NotSaved
 from pybia.runtime import progress_bar, run_jobs, using_threads
 from pybia.settings import as_generator, check_count
 
 TIE = 1e-6  # statistics this close differ only by EM's stopping rule
+NOT_UNDER_A_DESIGN = (
+    "The bootstrap test is not valid under a survey design: it simulates independent rows of equal weight. Use "
+    "the information criteria, or the Vuong-Lo-Mendell-Rubin test of a selection's enumeration table."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,6 +73,7 @@ def bootstrap_lrt(
     *,
     n_boot: int = 99,
     sample_weight: Any = None,
+    design: Any = None,
     n_jobs: int | None = None,
     random_state: Any = None,
     progress: bool | str = "auto",
@@ -79,13 +85,15 @@ def bootstrap_lrt(
 
     Parameters
     ----------
-    estimator : GaussianMixture or LatentClassAnalysis
+    estimator : a mixture, such as GaussianMixture or LatentClassAnalysis
         Only its settings are used; it need not be fitted.
     data : DataFrame or array-like of shape (n_samples, n_features)
     n_boot : int, default=99
         The smallest possible p-value is ``1 / (n_boot + 1)``.
     sample_weight : array-like of shape (n_samples,), optional
         Whole-number frequencies.
+    design : None
+        The test does not hold under a survey design, so one is refused.
     n_jobs : int, optional
         Threads, by default the estimator's. The result does not depend on it.
     random_state : int, Generator or None
@@ -98,7 +106,7 @@ def bootstrap_lrt(
         With ``statistic``, ``p_value``, ``replicates``, ``n_failed``, ``null`` and ``alternative``.
     """
     check_count("n_boot", n_boot)
-    checked = _check(estimator, data, sample_weight)
+    checked = _check(estimator, data, sample_weight, design)
     first, *seeds = as_generator(estimator.random_state if random_state is None else random_state).spawn(
         n_boot + 1
     )
@@ -131,26 +139,39 @@ def bootstrap_fits(
     return test
 
 
-def _check(estimator: Any, data: Any, sample_weight: Any) -> Any:
+def _check(estimator: Any, data: Any, sample_weight: Any, design: Any) -> Any:
     if not isinstance(estimator, Mixture):
         raise InputError(
-            "The test needs a likelihood: pass a GaussianMixture or a LatentClassAnalysis. "
+            "The test needs a likelihood: pass a mixture, such as GaussianMixture or LatentClassAnalysis. "
             "Compare block models by their bound, with pybia.select."
         )
+    fitted = last_fit(estimator)
+    if design is not None or (fitted and fitted.data.sampling is not None):
+        raise InputError(NOT_UNDER_A_DESIGN)
     if isinstance(as_strategy(estimator.init), Given):
         raise InputError('A given start cannot serve simulated data. Set init to "auto" or a strategy.')
     if is_lazy(data):
         raise InputError("The test simulates every row in memory. Pass data.compute(), or a sample of it.")
-    if sample_weight is None and (fitted := last_fit(estimator)) and fitted.weights.max() > 1:
+    if sample_weight is None and fitted and fitted.weights.max() > 1:
         raise InputError(
             "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
         )
     checked = model_of(estimator).check(data, sample_weight)
+    require_simulable(estimator, checked)
+    return checked
+
+
+def require_simulable(estimator: Mixture, checked: MixtureData) -> None:
+    if checked.sampling is not None:
+        raise InputError(NOT_UNDER_A_DESIGN)
+    if isinstance(estimator.init, NotSaved):
+        raise InputError(
+            f"The test searches each simulated data set as the model was searched, by {estimator.init}."
+        )
     if (checked.weights % 1).any():
         raise InputError("The test simulates whole rows, so sample_weight must hold whole numbers.")
     rows = checked.weights.sum()
     require_memory(48 * rows * len(checked.columns), f"Simulating {rows:,.0f} rows", "Test on a sample.")
-    return checked
 
 
 def _unfitted(estimator: Any, **changes: Any) -> Any:

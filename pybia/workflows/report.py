@@ -1,17 +1,23 @@
 """The HTML report of a fit, and of the selection that it came from."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 from pybia.errors import InputError
 from pybia.inference.criteria import PENALTIES
 from pybia.models.estimator import Estimator, fitted_of
 from pybia.models.plots import plots_of
+from pybia.report.export import combined
 from pybia.report.page import render_page
+from pybia.report.pictures import Plot
 from pybia.report.sections import Section, as_cells
 from pybia.report.summary import Summary
 from pybia.storage.writing import atomic_path
+from pybia.workflows.enumeration import Enumeration
+from pybia.workflows.steps.result import ThreeStep, plots_for_report
 
 MODELS_SHOWN = 12
 FAILURES_SHOWN = 4
@@ -24,6 +30,8 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     selection: Any = None,
+    enumeration: Enumeration | None = None,
+    three_step: ThreeStep | Sequence[ThreeStep] | None = None,
     notes: Iterable[str] = (),
     title: str | None = None,
 ) -> None:
@@ -31,27 +39,52 @@ def write_report(
 
     Parameters
     ----------
-    model : fitted estimator
+    model : fitted estimator, or the result of ``three_step``
     path : str or path-like
         It is replaced only once the whole report is ready.
     selection : Selection, optional
         The models that ``model`` was chosen from, to show their table and plot.
+    enumeration : optional
+        What ``selection.enumeration()`` returned.
+    three_step : optional
+        One result of ``pybia.three_step`` for this model, or a list of them.
     notes : iterable of str
         Remarks for the top of the page, such as where the data come from. They are shown as plain text.
     title : str, optional
     """
+    steps = list(three_step) if isinstance(three_step, Sequence) else [three_step] if three_step else []
+    if isinstance(model, ThreeStep):
+        model, steps = model.model_, [model, *steps]
     if not isinstance(model, Estimator):
         raise InputError(
             f"write_report needs a fitted model, not {type(model).__name__}. For a selection, use "
             "write_report(selection.best_, path, selection=selection)."
         )
+    if not isinstance(enumeration, Enumeration | None):
+        raise InputError("enumeration takes what selection.enumeration() returns.")
+    if not all(isinstance(own, ThreeStep) and _same_classes(own.model_, model) for own in steps):
+        raise InputError(
+            "three_step takes results of pybia.three_step for this model, with its classes as they are."
+        )
     with atomic_path(path) as temporary:
         given = [notes] if isinstance(notes, str) else list(notes)
-        temporary.write_text(report_page(model, model.summary(), selection, given, title), encoding="utf-8")
+        summary = combined([own.summary() for own in [model, enumeration, *steps] if own is not None])
+        more = [plot for own in steps for plot in plots_for_report(own)]
+        temporary.write_text(report_page(model, summary, selection, given, title, more), encoding="utf-8")
+
+
+def _same_classes(one: Estimator, other: Estimator) -> bool:
+    first, second = fitted_of(one), fitted_of(other)
+    return first.groups.equals(second.groups) and np.array_equal(first.labels, second.labels)
 
 
 def report_page(
-    model: Estimator, summary: Summary, selection: Any, notes: list[str], title: str | None = None
+    model: Estimator,
+    summary: Summary,
+    selection: Any,
+    notes: list[str],
+    title: str | None = None,
+    further: Sequence[Plot] = (),
 ) -> str:
     fitted = fitted_of(model)
     # One group has no classification and no search to speak of.
@@ -59,7 +92,7 @@ def report_page(
     more = []
     if selection is not None:
         more, plots = _ranking(selection), [*plots, selection._plot(selection.criterion)]
-    return render_page(summary, more, plots, notes, title)
+    return render_page(summary, more, [*plots, *further], notes, title)
 
 
 def _ranking(selection: Any) -> list[Section]:

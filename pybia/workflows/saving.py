@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from pybia.models.fitted import Record
 from pybia.models.saving import pack_model, unpack_model
 from pybia.storage.archive import blaming_damage, read_archive, write_archive
+from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.selection import Selection
+from pybia.workflows.steps import result as steps
 from pybia.workflows.stored_parts import Packer, Unpacker
 
 
@@ -23,6 +25,8 @@ RESULTS = {
     "selection": Kind(
         Selection, lambda selection: {"selection": selection}, lambda parts: parts["selection"]
     ),
+    "enumeration": Kind(Enumeration, vars, lambda parts: Enumeration(**parts)),
+    "three_step": Kind(steps.ThreeStep, steps.parts_of, steps.from_parts),
 }
 
 
@@ -34,7 +38,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    model : fitted estimator, Selection, or the result of ``cluster`` or ``three_step``
+    model : fitted estimator, Selection, enumeration table, or the result of ``cluster`` or ``three_step``
     path : str or path-like
         By convention it ends in ``.pybia``.
     """

@@ -1,0 +1,138 @@
+"""Tables as a paper needs them: HTML that Word opens, and LaTeX. Both have rules above and below, and no grid."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from pybia.report.sections import Section, label
+from pybia.report.summary import Summary
+
+LONGEST_FLOAT = 40  # rows; a longer LaTeX table breaks across pages
+WIDEST_PORTRAIT = 85  # characters of a row, at 10 points
+RULE = "1pt solid black"
+LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "²": "$^2$",
+    '"': "''",
+    # At the start of a row, these would be read as options of the line break before it.
+    "[": "{[}",
+    "*": "{*}",
+}
+MINUS = re.compile(r"(?<![\w.])-(?=\d)")
+
+
+def combined(summaries: Sequence[Summary]) -> Summary:
+    """The first summary, with the printed tables and the notes of the others too."""
+    notes = list(dict.fromkeys(note for own in summaries for note in own.notes))
+    return replace(summaries[0], notes=notes, _sections=[each for own in summaries for each in own._sections])
+
+
+def _tables(summaries: Sequence[Summary]) -> Iterator[tuple[Summary, Section, list[list[str]], str]]:
+    """Each table's cells, and its note. A summary's own notes go under its first table."""
+    for summary in summaries:
+        for place, section in enumerate(summary._sections):
+            note = " ".join([section._footer(), *(summary.notes if place == 0 else [])]).strip()
+            yield (
+                summary,
+                section,
+                [[cell.strip() for cell in row] for row in section._grid(None)],
+                label(note),
+            )
+
+
+def _width(grid: list[list[str]]) -> int:
+    return sum(max(map(len, column)) + 2 for column in zip(*grid, strict=True))
+
+
+def _title(summary: Summary, section: Section) -> str:
+    return label(
+        section.heading if section.heading == summary.title else f"{summary.title}: {section.heading}"
+    )
+
+
+def as_word_html(summaries: Sequence[Summary]) -> str:
+    """Word ignores most of a style sheet and drops it on pasting, so each cell carries its own style."""
+    font, parts, widest = "font-family:'Times New Roman',serif", [], 0
+    for count, (summary, section, grid, note) in enumerate(_tables(summaries), 1):
+        depth, rows, widest = section.cells.index.nlevels, [], max(widest, _width(grid))
+        size = 10 if _width(grid) <= WIDEST_PORTRAIT else 9
+        for place, row in enumerate(grid):
+            is_header = place == 0 and section.header
+            style = f"{font};font-size:{size}pt;font-weight:normal;padding:2pt 4pt;vertical-align:bottom"
+            style += f";border-top:{RULE}" * (place == 0)
+            style += f";border-bottom:{RULE}" * (is_header or place == len(grid) - 1)
+            tag, cells = "th" if is_header else "td", []
+            for column, cell in enumerate(row):
+                is_figure = column >= depth and not is_header
+                words = MINUS.sub("&minus;", html.escape(cell)) if is_figure else html.escape(cell)
+                side = ("left" if column < depth else "right") + ";white-space:nowrap" * is_figure
+                cells.append(f'<{tag} style="{style};text-align:{side}">{words}</{tag}>')
+            rows.append(f"<tr>{''.join(cells)}</tr>")
+        head = f"<thead>{rows.pop(0)}</thead>" if section.header else ""
+        parts += [
+            f'<p style="{font};font-size:11pt;margin:18pt 0 6pt;page-break-after:avoid"><b>Table {count}</b><br>'
+            f"<i>{html.escape(_title(summary, section))}</i></p>",
+            f'<table cellspacing="0" style="border-collapse:collapse">{head}<tbody>',
+            *rows,
+            "</tbody></table>",
+        ]
+        if note:
+            parts.append(f'<p style="{font};font-size:9pt;margin:4pt 0"><i>Note.</i> {html.escape(note)}</p>')
+    page = "@page Tables{size:11in 8.5in;mso-page-orientation:landscape;margin:.75in} div.Tables{page:Tables}"
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en"><head>',
+            '<meta http-equiv="Content-Type" content="text/html; charset=utf-8">',
+            f"<title>Tables</title><style>{page * (widest > WIDEST_PORTRAIT)}</style></head>",
+            '<body><div class="Tables">',
+            *parts,
+            "</div></body></html>\n",
+        ]
+    )
+
+
+def _latex(words: str) -> str:
+    return "".join(LATEX.get(letter, letter) for letter in words)
+
+
+def as_latex(summaries: Sequence[Summary]) -> str:
+    """Tables to ``\\input``. One that is too wide shrinks to the line."""
+    parts = [r"% In the preamble: \usepackage{booktabs,graphicx,longtable}"]
+    for summary, section, grid, note in _tables(summaries):
+        depth = section.cells.index.nlevels
+        rows = [
+            " & ".join([*map(_latex, row[:depth]), *(MINUS.sub("$-$", _latex(cell)) for cell in row[depth:])])
+            + r" \\"
+            for row in grid
+        ]
+        head = [r"\toprule", *([rows.pop(0), r"\midrule"] if section.header else [])]
+        columns, caption = (
+            "l" * depth + "r" * (len(grid[0]) - depth),
+            rf"\caption{{{_latex(_title(summary, section))}}}",
+        )
+        remark = [rf"\par\smallskip{{\footnotesize\raggedright\textit{{Note.}} {_latex(note)}\par}}"] * bool(
+            note
+        )
+        if len(rows) > LONGEST_FLOAT:
+            opening = [
+                rf"{{\small\begin{{longtable}}{{{columns}}}",
+                caption + r" \\",
+                *head,
+                r"\endfirsthead",
+            ]
+            lines = [*opening, *head, r"\endhead", *rows, r"\bottomrule", r"\end{longtable}}", *remark]
+        else:
+            shrunk = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+            opening = [r"\begin{table}[htbp]", r"\centering\small", caption, r"\smallskip", shrunk]
+            table = [rf"\begin{{tabular}}{{{columns}}}", *head, *rows, r"\bottomrule", r"\end{tabular}}"]
+            lines = [*opening, *table, *remark, r"\end{table}"]
+        parts.append("\n".join(lines))
+    return "\n\n".join(parts) + "\n"
