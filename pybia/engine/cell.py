@@ -19,6 +19,7 @@ BRIEF = Plan(
     n_starts=4,
     rounds=0,
     rivals=0,
+    stages=0,
     averages=False,
     starts={"k-means": (starts.k_means, 1), "random centres": (starts.random_centres, 1)},
     race=Race(horizon=4, grace=1, half_life=0.7, finalists=2, settled=1e-2),

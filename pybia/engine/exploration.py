@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pybia.engine import laps, moves, starts
 from pybia.engine.batch import Batch, join
-from pybia.engine.ledger import Optimum
+from pybia.engine.ledger import MOST_OPTIMA, Optimum
 from pybia.engine.problem import Problem
 from pybia.engine.race import Race
 from pybia.engine.run import Rules, Run
@@ -29,11 +30,27 @@ MOVES: Mix = {
     "swap": (moves.swap, 1),
 }
 
+# A leak from other rows would widen a thin component before EM could hold it.
+TOUR: Mix = {
+    "split and merge": (partial(moves.split_and_merge, leak=0.02), 2),
+    "reseed": (partial(moves.reseed, leak=0.002), 3),
+    "swap": (moves.swap, 1),
+    "shake": (moves.shake, 1),
+}
+
 DEAR = 2e5  # the cost of an iteration, in nanoseconds, above which batches narrow
 FEWEST_IN_A_BATCH = 4
 SUBSAMPLE = 20_000  # holds 200 rows of a 1% class
 ROWS_A_PARAMETER = 10
 CLOSE_RIVAL = 5.0  # two optima this near the best suggest that there are more
+SCOUTS = 4  # one start in this many runs first, and to the end
+FEWEST_UNANIMOUS = 10
+NEAR = 8.0  # how far below the best an optimum may lie and still lead past it
+DEGENERATE_SHARE = 0.03  # of the candidates, from which a likelihood counts as full of narrow peaks
+RIVALS_A_STAGE = 8
+STAGE_MOVES = 14
+STAGES_A_RIVAL = 6
+CHEAP = 2e4  # the cost of an iteration below which a tour widens, up to fourfold
 POLISHED = 8
 STARTS_AGAINST_NOISE = 20  # of one component, which then has several optima
 REFINEMENT = 1e-4  # of the tolerance
@@ -51,6 +68,8 @@ class Plan:
     support: int = 3
     """Independent starts that must agree on the best optimum."""
     rivals: int = 2
+    stages: int = 20
+    """The most stages of a tour of the rivals."""
     averages: bool = True
     starts: Mix = field(default_factory=lambda: STARTS)
     moves: Mix = field(default_factory=lambda: MOVES)
@@ -112,8 +131,13 @@ def take_up(rehearsal: Search, search: Search, plan: Plan) -> None:
 def _rounds(search: Search, plan: Plan) -> None:
     n_starts, n_moves = plan.width(plan.n_starts, search), plan.width(plan.n_moves, search)
     race, known = plan.race.widened(plan.effort), search.optima
-    first = _fresh_starts(search, plan, n_starts)
-    race.run(search, first, average=plan.averages, rivals=plan.rivals, spared=plan.rivals * n_starts // 12)
+    scouts = n_starts // SCOUTS if plan.rivals else 0
+    if scouts and _scouts_agree(search, plan, scouts) and scouts >= FEWEST_UNANIMOUS:
+        n_moves //= 2
+    else:
+        race.run(
+            search, _fresh_starts(search, plan, n_starts - scouts), average=plan.averages, rivals=plan.rivals
+        )
     for _ in range(plan.rounds):
         _polish(search, 1)
         if not known:
@@ -125,7 +149,7 @@ def _rounds(search: Search, plan: Plan) -> None:
         rugged = len(known) > 2 and known[0].objective - known[2].objective < CLOSE_RIVAL
         tried = known[0].failed_moves >= n_moves * (2 if rugged else 1)
         if tried and not doubted:
-            return
+            break
         batches = [_local_moves(search, plan, known[0], n_moves // 3 if tried else n_moves)]
         if doubted:
             batches.append(_fresh_starts(search, plan, n_starts if tried else n_starts // 2))
@@ -135,6 +159,41 @@ def _rounds(search: Search, plan: Plan) -> None:
         if plan.averages and len(known) > 1:
             batches.append(_blends(search, known[0], known[1 : 1 + max(n_moves // 15, 1)]))
         race.run(search, join(batches))
+    fates = search.ledger.fates
+    if fates.count("spurious") + fates.count("collapsed") > DEGENERATE_SHARE * len(fates):
+        _tour(search, plan)
+
+
+def _scouts_agree(search: Search, plan: Plan, count: int) -> bool:
+    """Run some starts to the end, whatever their prospects, and say whether all reach the best optimum."""
+    batch = _fresh_starts(search, plan, count)
+    plan.race.run(search, batch, spared=batch.size)
+    return (
+        batch.size >= count
+        and bool(search.optima)
+        and set(batch.ids.tolist()) <= set(search.optima[0].members)
+    )
+
+
+def _tour(search: Search, plan: Plan) -> None:
+    """Move from every optimum near the best. A narrow peak is often reached only by way of lower ones."""
+    known, widening = search.optima, min(max(math.sqrt(CHEAP / search.problem.cost), 1), 4)
+    count = plan.width(STAGE_MOVES * widening, search)
+    race, plan = (
+        replace(plan.race, finalists=round(2 * RIVALS_A_STAGE * widening)).widened(plan.effort),
+        replace(plan, moves=TOUR),
+    )
+    for _ in range(round(plan.stages * _narrowing(search) ** 2)):
+        _polish(search, 1)
+        if len(known) < 2 or known[0].objective - known[1].objective > CLOSE_RIVAL:
+            return
+        nearness = {each: 1 - (known[0].objective - each.objective) / NEAR for each in known}
+        waiting = [each for each in known if each.failed_moves < STAGES_A_RIVAL * count * nearness[each]]
+        if not waiting:
+            return
+        waiting.sort(key=lambda each: each.failed_moves)
+        batches = [_local_moves(search, plan, each, count) for each in waiting[:RIVALS_A_STAGE]]
+        race.run(search, join(batches), rivals=MOST_OPTIMA - 1)
 
 
 def _portions(mix: Mix, count: int) -> list[tuple[str, Any, int]]:

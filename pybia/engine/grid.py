@@ -22,9 +22,9 @@ MOST_CONTENDERS = 6
 MARGIN = 20.0  # on the scale of BIC: what a whole search seldom gains on a brief, seeded one
 BORROWED_STRUCTURES = 3
 MOST_TURNS = 6
-CONTEST = Plan(n_starts=16, n_moves=24, rounds=1, rivals=0, support=1)
+CONTEST = Plan(n_starts=16, n_moves=24, rounds=1, rivals=0, support=1, stages=0)
 LEADERS = 1
-LEAD = Plan(n_starts=24, rounds=3)
+LEAD = Plan(n_starts=24, rounds=3, stages=0)
 NESTED_SLACK = 1e-4
 
 Judge = Callable[[Sequence[Cell]], np.ndarray]

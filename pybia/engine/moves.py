@@ -13,12 +13,13 @@ from pybia.compiled.helpers import helper
 from pybia.compiled.spans import Floats, Floats2, Floats3, Integers, carve, clear, copy
 from pybia.compiled.vectors import larger, smaller
 from pybia.engine.laps import cutoff
-from pybia.engine.matching import relabel
+from pybia.engine.matching import one_hot, relabel
 from pybia.engine.problem import Problem, softmax
 from pybia.engine.starts import USUAL_LEAK, measure, pick, soften
 
 LEAVE, SPLIT, PLANT = range(3)
 """What becomes of a label that no row has."""
+HOTTEST = 12.0
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -35,18 +36,18 @@ def make(
     return move(problem, rng, scores[:-1], *count) * (1 - softmax(scores)[-1])
 
 
-def split_and_merge(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+def split_and_merge(
+    problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int, leak: float = USUAL_LEAK
+) -> np.ndarray:
     """Dissolve one group into its neighbours, and use its label for half of another."""
-    return _rearranged(
-        problem, rng, scores, _each_in_turn(rng, len(scores), count), [SPLIT] * count, USUAL_LEAK
-    )
+    return _rearranged(problem, rng, scores, _each_in_turn(rng, len(scores), count), [SPLIT] * count, leak)
 
 
-def reseed(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+def reseed(
+    problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int, leak: float = USUAL_LEAK
+) -> np.ndarray:
     """Dissolve one group, and use its label for the neighbourhood of one row."""
-    return _rearranged(
-        problem, rng, scores, _each_in_turn(rng, len(scores), count), [PLANT] * count, USUAL_LEAK
-    )
+    return _rearranged(problem, rng, scores, _each_in_turn(rng, len(scores), count), [PLANT] * count, leak)
 
 
 def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
@@ -61,6 +62,13 @@ def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: 
     shares = _rearranged(problem, rng, scores, [len(scores)] * count, [LEAVE] * count, 1e-4)
     shares[every, :, rows] = np.arange(len(scores)) == choices[1, rows, None]
     return shares
+
+
+def shake(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Draw every row's group afresh, from its posterior at a raised temperature."""
+    temperatures = HOTTEST ** rng.random((count, 1, 1))
+    labels = (scores / temperatures + rng.gumbel(size=(count, *scores.shape))).argmax(axis=1)
+    return one_hot(labels, len(scores)) + 1e-6
 
 
 def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: np.ndarray) -> np.ndarray:
