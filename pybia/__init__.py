@@ -3,6 +3,7 @@
 from pybia import datasets, extend, init, r
 from pybia._version import __version__
 from pybia.errors import DataWarning, DegenerateFitError, InputError
+from pybia.inference.survey import Survey
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.network.estimator import StochasticBlockModel
@@ -24,6 +25,7 @@ __all__ = [
     "LatentClassAnalysis",
     "StochasticBlockModel",
     "StudentMixture",
+    "Survey",
     "__version__",
     "bootstrap_lrt",
     "compare",

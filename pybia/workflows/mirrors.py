@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from pybia.errors import InputError
+from pybia.inference.survey import Survey
 from pybia.models.estimator import model_of
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
@@ -11,6 +12,7 @@ from pybia.models.inputs.formula import split_formula
 from pybia.models.inputs.table import as_frame, as_variables, check_weights
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.models.mixture.checking import share_columns
+from pybia.models.mixture.sampled import without_design
 from pybia.workflows.selection import Selection, select
 
 
@@ -21,6 +23,7 @@ def mclust(
     *,
     criterion: str = "bic",
     sample_weight: Any = None,
+    design: Survey | None = None,
     n_jobs: int | None = None,
     random_state: Any = None,
     **settings: Any,
@@ -33,7 +36,7 @@ def mclust(
     G : int or iterable of int, default=range(1, 10)
     model_names : str or iterable of str, optional
         By default all 14 structures, or E and V for one variable.
-    criterion, sample_weight, n_jobs, random_state
+    criterion, sample_weight, design, n_jobs, random_state
         As for `select`.
     **settings
         Arguments of `GaussianMixture`, such as ``covariates``, ``init`` or ``progress``.
@@ -45,9 +48,9 @@ def mclust(
     estimator = GaussianMixture(random_state=random_state, **settings)
     if model_names is None:
         model = model_of(estimator)
-        (measured,), *_ = share_columns(frame, model.blocks, model.covariates)
+        (measured,), *_ = share_columns(without_design(model, frame, design), model.blocks, model.covariates)
         model_names = UNIVARIATE_NAMES if len(measured) == 1 else NAMES
-    options = {"criterion": criterion, "sample_weight": sample_weight, "n_jobs": n_jobs}
+    options = {"criterion": criterion, "sample_weight": sample_weight, "design": design, "n_jobs": n_jobs}
     return select(estimator, frame, G, covariance_type=model_names, **options)
 
 
@@ -60,6 +63,7 @@ def polca(
     na_rm: bool = False,
     criterion: str = "bic",
     sample_weight: Any = None,
+    design: Survey | None = None,
     n_jobs: int | None = None,
     random_state: Any = None,
     **settings: Any,
@@ -77,7 +81,7 @@ def polca(
         For use without a formula.
     na_rm : bool, default=False
         Leave rows with a missing answer out of the fit, as poLCA does by default. They are still classified.
-    criterion, sample_weight, n_jobs, random_state
+    criterion, sample_weight, design, n_jobs, random_state
         As for `select`.
     **settings
         Arguments of `LatentClassAnalysis`, such as ``init`` or ``progress``.
@@ -102,9 +106,11 @@ def polca(
     )
     estimator = LatentClassAnalysis(items=items, covariates=covariates, random_state=random_state, **settings)
     if na_rm:
-        incomplete = (model_of(estimator).check(frame, sample_weight).parts[0].values < 0).any(axis=1)
+        checked = model_of(estimator).check_sampled(frame, sample_weight, design)
+        incomplete = (checked.parts[0].values < 0).any(axis=1)
         sample_weight = check_weights(sample_weight, frame.index) * ~incomplete
-    return select(estimator, frame, nclass, criterion=criterion, sample_weight=sample_weight, n_jobs=n_jobs)
+    options = {"criterion": criterion, "sample_weight": sample_weight, "design": design, "n_jobs": n_jobs}
+    return select(estimator, frame, nclass, **options)
 
 
 def _check_names(settings: dict[str, Any], estimator: type, **ours: str) -> None:

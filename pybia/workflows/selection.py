@@ -15,6 +15,7 @@ from pybia.engine.evidence import standing
 from pybia.engine.grid import Grid
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.inference.criteria import PENALTIES
+from pybia.inference.survey import Survey
 from pybia.init.adaptive import AdaptiveBIA
 from pybia.init.choice import as_strategy
 from pybia.init.strategy import Given
@@ -41,6 +42,7 @@ def select(
     degree_corrected: bool | Iterable[bool] | None = None,
     criterion: str | None = None,
     sample_weight: Any = None,
+    design: Survey | None = None,
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> Selection:
@@ -62,6 +64,8 @@ def select(
     criterion : {"bic", "icl", "aic", "sabic", "caic"}, optional
         BIC by default. Block models are ranked by their bound.
     sample_weight : array-like, optional
+    design : Survey, optional
+        As in a mixture's ``fit``.
     n_jobs : int, optional
         The cores to use; by default, the estimator's. The result does not depend on it.
     random_state : int or Generator, optional
@@ -83,7 +87,7 @@ def select(
     blank = clone(estimator).set_params(**settings[0], random_state=seed)
     first = model_of(blank)
     with using_threads(n_jobs), progress_bar(estimator.progress, "Fitting models", "searches") as bar:
-        checked = first.check(data, sample_weight)
+        checked = first.check_sampled(data, sample_weight, design)
         cells = _cells([first.variant(**own) for own in settings], checked, criterion, as_generator(seed))
         if getattr(estimator, "prior", None) is not None:  # each model's objective then has its own log prior
             cells = [replace(cell, contains=frozenset()) for cell in cells]
