@@ -68,7 +68,7 @@ class Plan:
     support: int = 3
     """Independent starts that must agree on the best optimum."""
     rivals: int = 2
-    stages: int = 20
+    stages: int = 24
     """The most stages of a tour of the rivals."""
     averages: bool = True
     starts: Mix = field(default_factory=lambda: STARTS)
