@@ -8,7 +8,7 @@ from dataclasses import replace
 from pybia.report.sections import Section, label
 from pybia.report.summary import Summary
 
-LONGEST_FLOAT = 40  # rows; a longer LaTeX table breaks across pages
+LONGEST_FLOAT, LONGEST_SIDEWAYS = 40, 24  # rows; a longer LaTeX table breaks across pages
 WIDEST_PORTRAIT = 85  # characters of a row, at 10 points
 RULE = "1pt solid black"
 LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
@@ -104,8 +104,8 @@ def _latex(words: str) -> str:
 
 
 def as_latex(summaries: Sequence[Summary]) -> str:
-    """Tables to ``\\input``. One that is too wide shrinks to the line."""
-    parts = [r"% In the preamble: \usepackage{booktabs,graphicx,longtable}"]
+    """Tables to ``\\input``. A wide one is turned on its side, and any that is still too wide shrinks to fit."""
+    parts = [r"% In the preamble: \usepackage{booktabs,longtable,rotating}"]
     for summary, section, grid, note in _tables(summaries):
         depth = section.cells.index.nlevels
         rows = [
@@ -121,18 +121,21 @@ def as_latex(summaries: Sequence[Summary]) -> str:
         remark = [rf"\par\smallskip{{\footnotesize\raggedright\textit{{Note.}} {_latex(note)}\par}}"] * bool(
             note
         )
-        if len(rows) > LONGEST_FLOAT:
+        is_wide = _width(grid) > WIDEST_PORTRAIT
+        if len(rows) > (LONGEST_SIDEWAYS if is_wide else LONGEST_FLOAT):
+            size = r"\tiny\setlength{\tabcolsep}{2pt}" if is_wide else r"\small"
             opening = [
-                rf"{{\small\begin{{longtable}}{{{columns}}}",
+                rf"{{{size}\begin{{longtable}}{{{columns}}}",
                 caption + r" \\",
                 *head,
                 r"\endfirsthead",
             ]
             lines = [*opening, *head, r"\endhead", *rows, r"\bottomrule", r"\end{longtable}}", *remark]
         else:
+            kind = "sidewaystable" if is_wide else "table"
             shrunk = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-            opening = [r"\begin{table}[htbp]", r"\centering\small", caption, r"\smallskip", shrunk]
+            opening = [rf"\begin{{{kind}}}[htbp]", r"\centering\small", caption, r"\smallskip", shrunk]
             table = [rf"\begin{{tabular}}{{{columns}}}", *head, *rows, r"\bottomrule", r"\end{tabular}}"]
-            lines = [*opening, *table, *remark, r"\end{table}"]
+            lines = [*opening, *table, *remark, rf"\end{{{kind}}}"]
         parts.append("\n".join(lines))
     return "\n\n".join(parts) + "\n"

@@ -195,7 +195,8 @@ def _tested(
 
 def _tests_caption(tests: list[str], n_boot: int) -> str:
     names = {
-        "bootstrap": f"BLRT is the bootstrap likelihood-ratio test, with {n_boot:,} replicates",
+        "bootstrap": "BLRT is the bootstrap likelihood-ratio test, "
+        f"whose {n_boot:,} replicates allow no p below {1 / (n_boot + 1):.2g}",
         "vlmr": "VLMR is the Vuong-Lo-Mendell-Rubin test",
         "vlmr_mplus": "VLMR (Mplus) is the Vuong-Lo-Mendell-Rubin test with sandwich variances",
     }

@@ -54,7 +54,7 @@ def test_latex_is_escaped_and_compiles(selection, tmp_path):
     text = (tmp_path / "t.tex").read_text(encoding="utf-8")
     assert all(own in text for own in [r"R\&D", r"{[}a]\_1 \#\$", "$-$129.000", r"\begin{longtable}"])
     if shutil.which("pdflatex"):
-        paper = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
+        paper = r"\documentclass{article}\usepackage{booktabs,longtable,rotating}"
         paper += r"\begin{document}\input{t}\end{document}"
         (tmp_path / "paper.tex").write_text(paper)
         subprocess.run(

@@ -352,3 +352,12 @@ def test_noise_is_one_more_group():
     assert (np.abs(step.means_[[0, 1, -1]] - [0, 1, 5]) < 3 * step.standard_errors_).all(axis=None)
     assert "-1 " not in repr(step)
     assert step.plot().get_yticklabels()[-1].get_text().startswith("Noise")
+
+
+def test_a_proportion_near_zero_keeps_a_short_interval_and_has_no_odds_ratio(model, data):
+    rare = data.assign(rare=(model.labels_ == 0) & (np.arange(900) % 3 == 0))
+    with pytest.warns(DataWarning, match="below 0"):
+        tables = three_step(model, rare, outcomes="rare").summary().tables
+    assert tables["means"].loc["rare[True]"][1:][["lower", "upper"]].stack().between(0, 0.05).all()
+    assert tables["odds_ratios"].isna().all(axis=None)
+    assert tables["tests"]["p_value"].item() < 1e-6

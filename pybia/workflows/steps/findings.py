@@ -82,19 +82,22 @@ class Findings:
             [self._against_reference(own.labels, own.estimates, own.covariance) for own in self.terms]
         )
 
+    def means_of(self, outcome: Relation) -> pd.DataFrame:
+        means, errors = outcome.estimates.ravel(), outcome.errors.ravel()
+        # A corrected proportion can lie near 0 with an error that does not, which the logit scale cannot show.
+        is_inside = (outcome.kind == "categorical") & (np.minimum(means, 1 - means) > 2 * errors)
+        index = self._index(outcome.labels, self.groups, "outcome")
+        table = pd.DataFrame(self.intervals(means, errors, is_inside), index)
+        if outcome.kind == "categorical":
+            table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
+        return table
+
     def means(self) -> pd.DataFrame:
-        tables = [
-            pd.DataFrame(
-                self.intervals(own.estimates.ravel(), own.errors.ravel(), own.kind == "categorical"),
-                self._index(own.labels, self.groups, "outcome"),
-            )
-            for own in self.outcomes
-        ]
-        return pd.concat(tables)
+        return pd.concat(map(self.means_of, self.outcomes))
 
     def _log_odds(self, outcome: Relation) -> pd.DataFrame:
         """Of each category against the first."""
-        shares, count = np.where(outcome.estimates > 1e-12, outcome.estimates, np.nan), len(outcome.labels)
+        shares, count = np.where(outcome.near_zero, np.nan, outcome.estimates), len(outcome.labels)
         unit = np.eye(count)
         slopes = np.kron(unit[1:] - unit[0], np.eye(len(self.groups))) * np.nan_to_num(1 / shares.ravel())
         odds = np.log(shares[1:] / shares[0])

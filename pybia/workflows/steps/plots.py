@@ -141,9 +141,7 @@ def _probabilities(
 def _means(findings: Findings, canvas: Canvas, outcome: Hashable = None) -> Any:
     names, groups = [own.name for own in findings.outcomes], list(range(len(findings.groups)))
     own = findings.outcomes[names.index(_chosen("outcome", outcome, names))]
-    table = pd.DataFrame(
-        findings.intervals(own.estimates.ravel(), own.errors.ravel(), own.kind == "categorical")
-    )
+    table = findings.means_of(own)
     if own.kind == "categorical":
         ax = _dots(findings, canvas, own.labels, table, groups)
         ax.set_xlabel(_with_interval(findings, "Proportion"))

@@ -40,6 +40,11 @@ class Relation(NamedTuple):
     def errors(self) -> np.ndarray:
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0)).reshape(self.estimates.shape)
 
+    @property
+    def near_zero(self) -> np.ndarray:
+        """Which proportions are too near 0, for their errors, to have a meaningful logarithm."""
+        return self.estimates <= np.maximum(self.errors, 1e-12)
+
 
 class Effects(NamedTuple):
     """The regression of the classes on covariates, with the rows that it was fitted to."""
@@ -163,7 +168,7 @@ def compare_outcome(
     if kind == "categorical" and (means < -1e-12).any():
         rows.notes.append(
             f"Some proportions of {listed([name])} are below 0, as the correction can make them where a category is "
-            "rare in a class. They have no odds ratios. Read them as near 0, or group categories."
+            "rare in a class. Read them as near 0, or group categories."
         )
     return Relation(
         name, kind, labels, means, covariance[np.ix_(chosen, chosen)], float(weights.sum()), slopes

@@ -112,6 +112,10 @@ def _odds_ratios(findings: Findings, contents: Contents) -> None:
     contents.tables["odds_ratios"], caption = table, f"With {_percent(findings)} intervals."
     if firsts := [own.labels[0] for own in findings.outcomes if own.kind == "categorical"]:
         caption += f" An outcome's odds are against its first category: {', '.join(map(str, firsts))}."
+    if table["odds_ratio"].isna().any():
+        caption += (
+            " There is no ratio where a proportion is within one standard error of 0; the Wald tests hold."
+        )
     heading = f"Odds ratios against {_reference(findings)}"
     _add(findings, contents, heading, _cells(table), caption)
 
