@@ -5,6 +5,7 @@ from scipy import stats
 
 import pybia
 from pybia import InputError, LatentClassAnalysis, datasets
+from pybia.inference.survey import Survey
 from pybia.inference.vuong import weighted_chi_square_tail
 from pybia.workflows.enumeration import enumerate_models
 from pybia.workflows.saving import load, save
@@ -117,3 +118,22 @@ def test_what_cannot_be_tabled_is_named(selection):
     ]:
         with pytest.raises(InputError, match=message):
             enumerate_models(chosen, **options)
+
+
+def test_under_a_design_only_what_holds_is_given():
+    def selected(rows, **design):
+        return pybia.select(LatentClassAnalysis(), rows, [1, 2], design=Survey(**design), random_state=0)
+
+    once = datasets.load_values().data.assign(person=range(216))
+    plain, doubled = selected(once, cluster="person"), selected(pd.concat([once, once]), cluster="person")
+    tables = [enumerate_models(own, "vlmr").table_ for own in (plain, doubled)]
+    assert "g2" not in tables[0]
+    for column in ("lr_statistic", "vlmr_mean", "vlmr_sd"):  # so the p-value is the same
+        assert tables[1].loc[2, column] == pytest.approx(2 * tables[0].loc[2, column], rel=1e-3)
+    for refused in (
+        lambda: enumerate_models(plain, "bootstrap"),
+        lambda: pybia.bootstrap_lrt(plain.best_, once),
+        lambda: pybia.bootstrap_lrt(LatentClassAnalysis(), once, design=Survey(cluster="person")),
+    ):
+        with pytest.raises(InputError, match="not valid under a survey design"):
+            refused()
