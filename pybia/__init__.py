@@ -11,11 +11,13 @@ from pybia.models.student.estimator import StudentMixture
 from pybia.readers.networks.network import read_network
 from pybia.readers.tables.table import read_table
 from pybia.workflows.comparison import compare
+from pybia.workflows.export import write_tables
 from pybia.workflows.likelihood_ratio import bootstrap_lrt
 from pybia.workflows.mirrors import mclust, polca
 from pybia.workflows.report import write_report
 from pybia.workflows.saving import load, save
 from pybia.workflows.selection import select
+from pybia.workflows.steps.analysis import three_step
 
 __all__ = [
     "DataWarning",
@@ -40,5 +42,7 @@ __all__ = [
     "read_table",
     "save",
     "select",
+    "three_step",
     "write_report",
+    "write_tables",
 ]

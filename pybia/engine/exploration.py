@@ -79,6 +79,24 @@ class Plan:
         return max(round(count * self.effort * _narrowing(search)), min(FEWEST_IN_A_BATCH, math.ceil(count)))
 
 
+SKETCH = Plan(
+    n_starts=16,
+    n_moves=30,
+    rounds=1,
+    support=1,
+    rivals=0,
+    stages=0,
+    averages=False,
+    race=Race(horizon=8, half_life=1.5, finalists=2, settled=3e-3),
+)
+
+
+def sketch(search: Search) -> None:
+    """About a tenth of the default search on a flat likelihood, and seldom more than 2 below its result."""
+    explore(search, SKETCH)
+    finish(search, 1)
+
+
 def _narrowing(search: Search) -> float:
     return min(1.0, math.sqrt(DEAR / search.problem.cost))
 

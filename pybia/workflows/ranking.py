@@ -20,6 +20,7 @@ from pybia.models.estimator import Estimator, adopt, last_fit, model_of
 from pybia.report.pictures import Plot, show
 from pybia.report.sections import WIDTH
 from pybia.runtime import one_thread
+from pybia.workflows.enumeration import enumerate_models
 
 MODELS_SHOWN = 10
 # The settings that tell models of one size apart, and whose they are.
@@ -111,6 +112,8 @@ class Selection:
     def summary(self) -> Any:
         """The best model's summary."""
         return self.best_.summary()
+
+    enumeration = enumerate_models
 
     def _leaders(self) -> tuple[str, pd.DataFrame, list[str]]:
         """A title, the best models, and the cautions that their last column points to."""
