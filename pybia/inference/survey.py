@@ -4,8 +4,8 @@ Clusters are taken as drawn with replacement within strata, as in Mplus's TYPE=C
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -58,14 +58,23 @@ class Sampling:
     survey: Survey
     clusters: np.ndarray
     strata: np.ndarray
+    degrees_of_freedom: int = 0
+    """Clusters less strata, among those that have a row in the analysis, as in R's ``degf``. ``within`` sets it."""
 
     @property
     def n_strata(self) -> int:
         return int(self.strata.max()) + 1
 
-    @property
-    def degrees_of_freedom(self) -> int:
-        return len(self.strata) - self.n_strata
+    def within(self, weights: np.ndarray) -> Self:
+        """The same design, for an analysis of the rows of positive weight."""
+        occupied = np.unique(self.clusters[weights > 0])
+        degrees = len(occupied) - len(np.unique(self.strata[occupied]))
+        if not degrees:
+            raise InputError(
+                "The rows to study lie in one cluster of each stratum, which leaves a survey's standard errors no "
+                "degrees of freedom. Study more of the sample, or merge strata."
+            )
+        return replace(self, degrees_of_freedom=degrees)
 
 
 def check_survey(design: Any, frame: pd.DataFrame) -> tuple[np.ndarray, Sampling]:
@@ -88,7 +97,8 @@ def check_survey(design: Any, frame: pd.DataFrame) -> tuple[np.ndarray, Sampling
     units = np.arange(len(frame)) if design.cluster is None else pd.factorize(frame[design.cluster])[0]
     _, firsts, clusters = np.unique(strata * len(frame) + units, return_index=True, return_inverse=True)
     _require_two_clusters(design, np.bincount(strata[firsts]), names)
-    return _weights(design.weight, frame), Sampling(design, clusters, strata[firsts])
+    weights = _weights(design.weight, frame)
+    return weights, Sampling(design, clusters, strata[firsts]).within(weights)
 
 
 def _require_two_clusters(design: Survey, counts: np.ndarray, names: pd.Index) -> None:

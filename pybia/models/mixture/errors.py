@@ -81,10 +81,10 @@ def analytic_errors(
         if block.boundary is not None:
             boundary[first : first + len(block.boundary)] = block.boundary
         first += block.gradients.shape[0]
+    errors = delta_method(scores.outer_information(), scores.gradients())
     if method == "sandwich":
-        errors = _sandwich_errors(scores)
-    else:
-        errors = delta_method(scores.outer_information(), scores.gradients())
+        # A ridge of the likelihood shows exactly in the scores, but in the curvature only at the exact maximum.
+        errors = np.where(np.isnan(errors), np.nan, _sandwich_errors(scores))
     errors[boundary] = np.nan
     lower, upper = wald_intervals(
         table["estimate"].to_numpy(), errors, scales, level, degrees_of_freedom(data)

@@ -5,6 +5,7 @@ that not knowing them adds to the scores.
 """
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pybia.models.mixture.data import MixtureData
 from pybia.models.mixture.fit import Linearization, MixtureFit
 
 NUDGE = 1e-5  # in standard errors
+SHARED = -1  # the owner of a parameter that bears on several components
 FEWEST_NOISE_ROWS = 0.01  # with fewer, the share of noise is on the boundary
 
 
@@ -93,19 +95,27 @@ class Scores:
 
     def observed_information(self) -> np.ndarray:
         """Minus the second derivatives of the log-likelihood and any log prior, in the coordinates of the scores."""
-        squares = information(self._in_each_component(), self.size)
+        by_component = (information(self._within(k), self.size) for k in range(len(self.posteriors)))
+        squares, bears = np.zeros((self.size, self.size)), []
+        for own in by_component:
+            squares += own
+            bears.append(own.diagonal() > 0)
         units = 1 / np.sqrt(np.maximum(squares.diagonal(), 1e-12))
-        ends = np.cumsum([block.gradients.shape[1] for block in self.blocks])
-        known = [self._of_block(place, own) for place, own in enumerate(np.split(units, ends)[:-1])]
+        owners = np.where(np.sum(bears, axis=0) == 1, np.argmax(bears, axis=0), SHARED)
+        places = np.split(
+            np.arange(self.size), np.cumsum([block.gradients.shape[1] for block in self.blocks])
+        )
+        known = [self._of_block(place, units[own], owners[own]) for place, own in enumerate(places[:-1])]
         noise, n = self.fit.noise_share, self.data.distinct.weights.sum()
         known += [self._of_membership(), n * noise * (1 - noise) * np.eye(int(self.has_noise))]
         return linalg.block_diag(*known) - squares + self.outer_information()
 
-    def _in_each_component(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _within(self, component: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The scores if every row were in this component, and the rows' weights there."""
         for run in self._runs():
-            posteriors, weights = self.posteriors[:, run], self.data.distinct.weights[run]
-            for own, certain in zip(posteriors, np.eye(len(posteriors)), strict=True):
-                yield self._given(run, certain[:, None].repeat(len(own), axis=1)), own * weights
+            certain = np.zeros_like(self.posteriors[:, run])
+            certain[component] = 1
+            yield self._given(run, certain), self.posteriors[component, run] * self.data.distinct.weights[run]
 
     def _of_membership(self) -> np.ndarray:
         distinct = self.data.distinct
@@ -116,23 +126,33 @@ class Scores:
         within = [(design * own * counts) @ design.T for own in priors]
         return linalg.block_diag(np.empty((0, 0)), *within) - (weighted * counts) @ weighted.T
 
-    def _of_block(self, place: int, units: np.ndarray) -> np.ndarray:
+    def _of_block(self, place: int, units: np.ndarray, owners: np.ndarray) -> np.ndarray:
         """Its information if the components were known, by differences of its scores."""
         here, fit, part = self.blocks[place], self.fit.blocks[place], self.data.distinct.parts[place]
         if here.information is not None:
             return here.information
         steps, estimates = _dense(here.gradients) * units, fit.estimates()
         before = self._total(here, part.values)
-        curvature = np.empty((len(units), len(units)))
-        for line, step, unit in zip(curvature, steps.T, units, strict=True):
-            moved = fit.with_estimates(estimates + NUDGE * step).linearized(part, self.responsibilities)
-            after = _carried_over(self._total(moved, part.values), moved, steps, units)
-            line[:] = (before - after) / (NUDGE * unit)
+        curvature = np.zeros((len(units), len(units)))
+        for nudged in _nudged_together(owners):
+            moved = fit.with_estimates(estimates + NUDGE * steps[:, nudged].sum(axis=1))
+            there = moved.linearized(part, self.responsibilities)
+            change = before - _carried_over(self._total(there, part.values), there, steps, units)
+            for j in nudged:
+                curvature[j] = change / (NUDGE * units[j]) * ((owners[j] == SHARED) | (owners == owners[j]))
+        curvature[:, owners == SHARED] = curvature[owners == SHARED].T
         return (curvature + curvature.T) / 2
 
     def _total(self, block: Linearization, values: np.ndarray) -> np.ndarray:
         runs = (block.scores(values[run], self.responsibilities[:, run]) for run in self._runs())
         return np.sum([own.sum(axis=1) for own in runs], axis=0)
+
+
+def _nudged_together(owners: np.ndarray) -> list[list[int]]:
+    """Parameters of different components do not move each other's scores, so one pass serves one of each."""
+    own = [np.flatnonzero(owners == k).tolist() for k in np.unique(owners[owners != SHARED])]
+    together = [[j for j in turn if j is not None] for turn in zip_longest(*own)]
+    return [*together, *np.argwhere(owners == SHARED).tolist()]
 
 
 def _dense(matrix: Any) -> np.ndarray:

@@ -35,10 +35,12 @@ def _places(fit: MixtureFit, word: str, argument: str, labels: Any) -> np.ndarra
     known: dict[Any, int] = {k: k for k in numbers} | {name: k for k, name in enumerate(fit.names or ())}
     places = [known.get(each, -1) if isinstance(each, str | int | np.integer) else -1 for each in given]
     if sorted(places) != numbers:
+        is_naming = argument == "order" and not fit.names and all(isinstance(each, str) for each in given)
         raise InputError(
             setting(argument)
             + f" must list each {word} once: {listed(fit.names or numbers)}, not {listed(given) or 'none'}."
             + " Noise stays last, and is not listed." * bool(fit.noise)
+            + " To name them, pass names=[...]." * is_naming
         )
     return np.array(places)
 

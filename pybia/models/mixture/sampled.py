@@ -50,7 +50,7 @@ def check_sampled(model: Any, X: Any, sample_weight: Any, design: Any) -> Mixtur
         notes += (
             f"n also leaves out {plural(unseen, 'row')} of weight 0 with no value, or without a covariate.",
         )
-    return replace(data, weights=scaled, columns=frame.columns, notes=notes, sampling=sampling)
+    return replace(data, weights=scaled, columns=frame.columns, notes=notes, sampling=sampling.within(scaled))
 
 
 def describe_sampling(data: MixtureData, contents: Contents) -> None:

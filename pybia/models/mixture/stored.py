@@ -87,7 +87,7 @@ def unpack_mixture(
         unpack_index(stored["columns"]),
         unpack_index(stored["index"]),
         tuple(stored["notes"]),
-        _unpack_sampling(stored["survey"]) if "survey" in stored else None,
+        _unpack_sampling(stored["survey"]).within(stored["weights"]) if "survey" in stored else None,
     )
     memberships = [
         Membership(own["shares"], own["coefficients"])

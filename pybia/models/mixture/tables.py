@@ -18,7 +18,7 @@ from pybia.report.naming import named, named_section
 from pybia.report.sections import MOST_ROWS, Section, decimals_for, headed, label, number, p_value
 from pybia.report.summary import Contents
 
-SANDWICH_WORK = 10  # times that of the scores' outer products
+SANDWICH_WORK = 15  # times that of the scores' outer products
 
 
 def coefficient_table(data: MixtureData, fit: MixtureFit, word: str) -> pd.DataFrame:
@@ -87,7 +87,8 @@ def _estimates(errors: pd.DataFrame, word: str, contents: Contents) -> None:
     details = errors.columns[3 : errors.columns.get_loc("estimate")]
     own = errors[errors[details].isna().all(axis=1)]
     rows, index = pd.factorize(
-        own["parameter"] + [("" if pd.isna(v) else f" of {label(v)}") for v in own["variable"]]
+        own["parameter"].str.replace("_", " ")
+        + [("" if pd.isna(v) else f" of {label(v)}") for v in own["variable"]]
     )
     groups = pd.factorize(own[word])[0]
     cells = np.full((len(index), groups.max() + 1), "", dtype=object)
