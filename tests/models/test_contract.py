@@ -11,6 +11,8 @@ from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel
 from pybia.engine.starts import random_centres
 from pybia.extend import CustomMixture, Family
 from pybia.models.estimator import fitted_of, model_of
+from pybia.models.mixed.estimator import MixedMixture
+from pybia.models.student.estimator import StudentMixture
 
 GROUPS = 3
 # Covariance parameters at G=3 and d=4, from the table in Celeux and Govaert (1995).
@@ -72,6 +74,34 @@ def latent_class_objective(model, table):
                 joint = joint * chances[item, int(answer)]
         total += np.log(joint.sum())
     return total
+
+
+def student_objective(model, rows):
+    parts = zip(model.means_, model.scale_matrices_, model.degrees_of_freedom_, strict=True)
+    return np.log(model.weights_ @ [stats.multivariate_t(*own).pdf(rows) for own in parts]).sum()
+
+
+def mixed_objective(model, table):
+    """With the joint table of q0 and q1, if they are a pair, from its margins and its odds ratio."""
+    densities = np.ones((len(table), GROUPS))
+    for name, rates in model.rates_.iterrows():
+        densities *= np.nan_to_num(stats.poisson.pmf(table[[name]], rates), nan=1)
+    for name, means in model.means_.iterrows():
+        densities *= np.nan_to_num(
+            stats.norm.pdf(table[[name]], means, model.covariances_.ravel() ** 0.5), nan=1
+        )
+    for (item, answer), chances in model.probabilities_.iterrows():
+        densities[table[item] == answer] *= chances.to_numpy()
+    for k in range(GROUPS if model.dependent else 0):
+        first, second = (model.probabilities_[k].loc[item].to_numpy() for item in ("q0", "q1"))
+        association = model.standard_errors().query("parameter == 'association'")["estimate"].iloc[k]
+        joint = np.exp(association * np.outer(range(len(first)), range(len(second))))
+        for _ in range(500):
+            joint *= (first / joint.sum(axis=1))[:, None]
+            joint *= second / joint.sum(axis=0)
+        for (a, b), chance in np.ndenumerate(joint):
+            densities[(table["q0"] == a) & (table["q1"] == b), k] *= chance / first[a] / second[b]
+    return np.log(densities @ model.weights_).sum()
 
 
 def block_objective(model, adjacency):
@@ -145,6 +175,11 @@ def latent_classes(table, n_parameters, covariates=()):
     )
 
 
+def mixed(n_parameters, **settings):
+    table = answers(300, [2, 4, 5, 9, 12], 4)
+    return MixedMixture(GROUPS, **settings), table, n_parameters, mixed_objective
+
+
 MODELS = {
     **{name: gaussian(name, 4, count) for name, count in COVARIANCE_PARAMETERS.items()},
     "E": gaussian("E", 1, 1),
@@ -166,6 +201,22 @@ MODELS = {
     "polytomous with gaps": latent_classes(answers(200, [2, 3, 5, 2], 3), 26),
     "many patterns": latent_classes(answers(900, [2] * 10 + [3, 3], 1), 44),
     "regression": latent_classes(answers(200, [2, 3, 2, 2, 3], 2), 29, ["age", "region"]),
+    "Student": (
+        StudentMixture(GROUPS, "VVV", degrees_of_freedom="separate"),
+        measurements(2) + np.random.default_rng(0).standard_t(3, (240, 2)),
+        20,
+        student_objective,
+    ),
+    "ordinal": mixed(2 + 5 + 6 + 10, ordinal=["q1", "q2", "q3"]),
+    "counts": mixed(2 + 9, count=["q2", "q3", "q4"]),
+    "mixed, with a pair": mixed(
+        2 + 6 + 3 + 5 + 6 + 1 + 6,
+        continuous=["age"],
+        categorical=["q0"],
+        ordinal=["q1", "q2"],
+        count=["q3", "q4"],
+        dependent=[("q0", "q1")],
+    ),
     "undirected": (StochasticBlockModel(GROUPS), network(False), 8, block_objective),
     "directed": (
         StochasticBlockModel(GROUPS, block_prior=0.5, link_prior=(0.5, 2)),

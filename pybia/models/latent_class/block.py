@@ -44,7 +44,7 @@ class CategoricalBlock(Block):
         return columns.remembered(("steps", self.prior), make)
 
     def fit(self, columns: Answers, estimates: np.ndarray, shares: np.ndarray) -> CategoricalFit:
-        return CategoricalFit(estimates, columns.n_categories)
+        return CategoricalFit(estimates, columns.n_categories, prior_rows(self.prior))
 
     def n_parameters(self, columns: Answers, n_components: int) -> int:
         return n_components * int((columns.n_categories - 1).sum())
@@ -84,4 +84,5 @@ class CategoricalBlock(Block):
     def unpack(self, stored: Record, optima: list[Record]) -> tuple[Answers, list[BlockFit]]:
         categories = [unpack_index(own) for own in stored["categories"]]
         columns = Answers(unpack_index(stored["items"]), stored["answers"], categories)
-        return columns, [CategoricalFit(own["probabilities"], columns.n_categories) for own in optima]
+        rows = prior_rows(self.prior)
+        return columns, [CategoricalFit(own["probabilities"], columns.n_categories, rows) for own in optima]

@@ -8,6 +8,9 @@ import pandas as pd
 
 from pybia.models.inputs.imagined import Prior
 from pybia.models.latent_class.block import CategoricalBlock
+from pybia.models.latent_class.fitted import FittedClasses
+from pybia.models.latent_class.loglinear.block import block_of_items
+from pybia.models.latent_class.loglinear.data import Pairs, named_pairs
 from pybia.models.mixture.estimator import Mixture
 
 
@@ -23,6 +26,10 @@ class LatentClassAnalysis(Mixture):
         By default, every column that is not a covariate.
     covariates : list of column names or str, optional
         A string is the right side of a formula, such as ``"age * sex + factor(region)"``.
+    dependent : list of pairs of column names, optional
+        Items that depend on each other within a class, such as ``[("A", "B")]``; see ``docs/bad-fit.md``.
+    dependence : {"equal", "free"}, default="equal"
+        Whether a pair's odds ratios are the same in every class, or each class has its own.
     prior : None, "default" or float, default=None
         A Dirichlet prior that keeps the probabilities off 0 and 1: this many imagined rows, which answer like the
         whole sample, are shared equally among the classes. "default" is one row. ``loglik_`` leaves the prior out.
@@ -55,12 +62,16 @@ class LatentClassAnalysis(Mixture):
     search_ : SearchReport
     """
 
+    _result = FittedClasses
+
     def __init__(
         self,
         n_components: int = 2,
         *,
         items: Sequence[Hashable] | None = None,
         covariates: str | Sequence[Hashable] | None = None,
+        dependent: Pairs = None,
+        dependence: str = "equal",
         prior: Prior = None,
         init: Any = "auto",
         tol: float = 1e-10,
@@ -72,6 +83,8 @@ class LatentClassAnalysis(Mixture):
         self.n_components = n_components
         self.items = items
         self.covariates = covariates
+        self.dependent = dependent
+        self.dependence = dependence
         self.prior = prior
         self.init = init
         self.tol = tol
@@ -86,7 +99,10 @@ class LatentClassAnalysis(Mixture):
         return tags
 
     def _blocks(self) -> list[CategoricalBlock]:
-        return [CategoricalBlock(self.prior, names=self.items)]
+        return [block_of_items(self.items, self.prior, (), self.dependent, self.dependence)]
+
+    def _defining_settings(self) -> tuple[Any, ...]:
+        return *super()._defining_settings(), self.prior, named_pairs(self.dependent), self.dependence
 
     def _describe(self) -> None:
         super()._describe()

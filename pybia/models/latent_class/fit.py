@@ -1,12 +1,14 @@
 """Fitted probabilities of answers. The categories of all items lie side by side, K in all."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import linalg
 
 from pybia.limits import row_blocks
+from pybia.models.latent_class.bundles import Bundle
 from pybia.models.latent_class.data import Answers
 from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
 from pybia.models.mixture.membership import draw_categories
@@ -35,6 +37,7 @@ class CategoricalFit(BlockFit):
 
     probabilities: np.ndarray
     n_categories: np.ndarray
+    prior_rows: float = 0.0
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         logs = np.log(np.maximum(self.probabilities, SMALLEST_PROBABILITY))
@@ -47,8 +50,16 @@ class CategoricalFit(BlockFit):
         """The probabilities as a (G, categories) table for each item."""
         return np.split(self.probabilities, first_columns(self.n_categories)[1:], axis=1)
 
+    @cached_property
+    def tables(self) -> list[tuple[Bundle, np.ndarray]]:
+        """Each bundle of items, with the probabilities (G, C) of its cells. Here, every item is its own."""
+        return [
+            (Bundle((item,), own.shape[1:], (False,), (), False), own)
+            for item, own in enumerate(self.by_item())
+        ]
+
     def reordered(self, order: np.ndarray) -> Self:
-        return type(self)(self.probabilities[order], self.n_categories)
+        return replace(self, probabilities=self.probabilities[order])
 
     def profile(self) -> np.ndarray:
         return self.probabilities
@@ -92,4 +103,15 @@ class CategoricalFit(BlockFit):
             return posteriors[owners] * (chosen - answered * self.probabilities[free][:, None])
 
         slopes = [np.diag(table[k]) - np.outer(table[k], table[k]) for k in classes for table in tables]
-        return Linearization(scores, linalg.block_diag(*slopes)[:, free.ravel()], boundary.ravel())
+        gradients = linalg.block_diag(*slopes)[:, free.ravel()]
+        prior = self._prior_information(columns, free.ravel()) if self.prior_rows else None
+        return Linearization(scores, gradients, boundary.ravel(), prior=prior)
+
+    def _prior_information(self, columns: Answers, free: np.ndarray) -> np.ndarray:
+        """The outer products of the imagined rows' scores."""
+        pairs, parts = list(zip(self.by_item(), columns.overall_shares, strict=True)), []
+        for k in range(len(self.probabilities)):
+            for table, shares in pairs:
+                scores = np.eye(len(shares)) - table[k]
+                parts.append((scores.T * shares) @ scores)
+        return linalg.block_diag(*parts)[np.ix_(free, free)] * self.prior_rows / len(self.probabilities)

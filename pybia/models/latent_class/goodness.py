@@ -1,5 +1,6 @@
 """How well a latent class model reproduces the table of answers. Only patterns that occur are visited."""
 
+import itertools
 import math
 
 import numpy as np
@@ -70,16 +71,16 @@ def bivariate_residuals(view: View) -> pd.DataFrame:
     expected = np.zeros_like(observed)
     for size, chances in zip(sizes, fit.probabilities, strict=True):
         expected += size.repeat(counts, axis=0).repeat(counts, axis=1) * np.outer(chances, chances)
+    for bundle, cells in fit.tables:
+        for a, b in itertools.combinations(bundle.items, 2):
+            joint = np.tensordot(sizes[:, a, b], bundle.margin(cells, a, b), 1)
+            expected[firsts[a] :, firsts[b] :][: counts[a], : counts[b]] = joint
     terms = (observed - expected) ** 2 / np.maximum(expected, 1e-12)
     pearson = np.add.reduceat(np.add.reduceat(terms, firsts, axis=0), firsts, axis=1)
     degrees = np.outer(counts - 1, counts - 1)
-    first, second = np.nonzero(np.triu((degrees > 0) & (sizes.sum(axis=0) > 0), 1))
+    met = np.nonzero(np.triu((degrees > 0) & (sizes.sum(axis=0) > 0), 1))
     items = view.columns.names.to_flat_index()
     table = pd.DataFrame(
-        {
-            "item": items[first],
-            "other_item": items[second],
-            "residual": pearson[first, second] / degrees[first, second],
-        }
+        {"item": items[met[0]], "other_item": items[met[1]], "residual": pearson[met] / degrees[met]}
     )
     return table.sort_values("residual", ascending=False, kind="stable", ignore_index=True)

@@ -6,6 +6,7 @@ import pandas as pd
 from pybia.messages import plural
 from pybia.models.latent_class.goodness import bivariate_residuals, goodness_of_fit
 from pybia.models.mixture.block import View
+from pybia.models.mixture.cells import with_errors
 from pybia.report.sections import MOST_ROWS, Section, as_cells, count, headed, number, p_value
 from pybia.report.summary import Contents
 
@@ -15,9 +16,8 @@ SHOWN = 8
 
 
 def assess_answers(view: View, contents: Contents) -> None:
-    if (
-        len(view.data.parts) == 1
-    ):  # beside other blocks, the table of answers has no degrees of freedom of its own
+    # Beside other blocks, the table of answers has no degrees of freedom of its own.
+    if len(view.data.parts) == 1:
         _goodness(view, contents)
     n_cells = view.fit.probabilities.shape[1]
     if n_cells > MOST_CELLS or not contents.affords(len(view.data.distinct.weights) * n_cells**2 / 2):
@@ -42,21 +42,16 @@ def describe_answers(view: View, errors: pd.DataFrame | None, contents: Contents
     contents.tables["probabilities"] = table
     boundary = view.fit.on_boundary(view.groups.shares * view.n_observations).T
     contents.tables["boundary"] = pd.DataFrame(boundary, table.index, table.columns)
-    marks, heading = np.where(boundary, " b", "  "), "Probability of each answer"
-    if errors is not None:
-        own = errors["se"].map(lambda se: f" ({number(se):^5})")
-        marks = np.where(boundary, " (  b  )", own.to_numpy(dtype=str).reshape(boundary.T.shape).T)
-        heading += " (standard error)"
-    cells = headed(
-        np.char.add(as_cells(table).to_numpy(dtype=str), marks[:MOST_ROWS]),
-        table.index[:MOST_ROWS],
-        view.groups.word,
-    )
+    heading = "Probability of each answer" + " (standard error)" * (errors is not None)
+    cells = headed(with_errors(table, errors, boundary), table.index[:MOST_ROWS], view.groups.word)
     caption = "b: on the boundary, at 0 or 1, where a standard error has no meaning." * bool(boundary.any())
     contents.sections.append(Section(heading, cells, caption, len(table), nested=True))
 
 
 def _goodness(view: View, contents: Contents) -> None:
+    if view.data.sampling is not None:
+        contents.notes.append("G2 and X2 do not hold under a survey design, and are left out.")
+        return
     result = goodness_of_fit(view)
     if result is None:
         contents.notes.append("No row answers every item, so G2 and X2 are left out.")

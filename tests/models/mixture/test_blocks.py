@@ -14,12 +14,11 @@ from pybia import GaussianMixture, LatentClassAnalysis, init
 from pybia.extend import CustomMixture, Family
 from pybia.models import saving
 from pybia.models.estimator import fitted_of
-from pybia.models.gaussian.block import GaussianBlock
 from pybia.models.gaussian.structures import NAMES
-from pybia.models.latent_class.block import CategoricalBlock
+from pybia.models.mixed.estimator import MixedMixture
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.errors import Scores
-from pybia.models.mixture.estimator import Mixture
+from pybia.models.student.estimator import StudentMixture
 
 MEASURED, ITEMS = ["x", "y", "z"], ["a", "b", "c", "d"]
 
@@ -35,9 +34,11 @@ def table(n=500):
     )
     for item, size in zip(ITEMS, [1, 2, 1, 1], strict=True):
         frame[item] = rng.binomial(size, np.array([0.25, 0.8])[group])
-    return frame.assign(
-        a=frame["a"].mask(rng.random(n) < 0.1), visits=rng.poisson(1 + 4 * group), age=age
-    ), group
+    frame = frame.assign(a=frame["a"].mask(rng.random(n) < 0.1), visits=rng.poisson(1 + 4 * group), age=age)
+    frame["calls"] = np.where(rng.random(n) < 0.1, np.nan, rng.poisson(3 - 2 * group))
+    frame["rating"] = np.where(rng.random(n) < 0.1, np.nan, rng.binomial(3, 0.3 + 0.4 * group))
+    frame["u"], frame["v"] = rng.standard_normal((2, n)) / np.sqrt(rng.chisquare(5, n) / 5) + 5 * group
+    return frame, group
 
 
 TABLE, GROUP = table()
@@ -60,34 +61,25 @@ class Poisson(Family):
         return np.stack([np.log(share) - rate, np.log(rate), -np.ones_like(rate)], axis=2)
 
 
-class Both(Mixture):
-    def __init__(
-        self,
-        n_components=2,
-        *,
-        covariates=None,
-        init="auto",
-        tol=1e-10,
-        max_iter=10_000,
-        random_state=None,
-        progress=False,
-    ):
-        self.n_components, self.covariates, self.init, self.tol = n_components, covariates, init, tol
-        self.max_iter, self.random_state, self.progress = max_iter, random_state, progress
-
-    def _blocks(self):
-        return [GaussianBlock("VVV", names=MEASURED), CategoricalBlock(names=ITEMS)]
-
-
 KINDS = {
     **{name: (GaussianMixture(2, name), MEASURED) for name in NAMES},
     **{name: (GaussianMixture(2, name), ["x"]) for name in "EV"},
     "categorical": (LatentClassAnalysis(2), ITEMS),
     "family": (CustomMixture(Poisson, 2), ["visits"]),
-    "two blocks": (Both(), MEASURED + ITEMS),
+    "Student": (StudentMixture(2, "VVV"), ["u", "v"]),
+    "two blocks": (
+        MixedMixture(continuous=MEASURED, categorical=ITEMS, covariance_type="VVV"),
+        MEASURED + ITEMS,
+    ),
+    "ordinal": (MixedMixture(categorical=["a", "c"], ordinal=["b", "rating"]), ["a", "b", "c", "rating"]),
+    "count": (MixedMixture(count=["visits", "calls"]), ["visits", "calls"]),
+    "pair": (
+        MixedMixture(continuous=["x"], categorical=ITEMS, count=["calls"], dependent=[("a", "b")]),
+        ["x", *ITEMS, "calls"],
+    ),
 }
 every_block = pytest.mark.parametrize("name", KINDS)
-some_blocks = pytest.mark.parametrize("name", ["VEV", "EEI", "V", "categorical", "family", "two blocks"])
+some_blocks = pytest.mark.parametrize("name", ["VEV", "EEI", "V", "categorical", "family", "pair"])
 either_way = pytest.mark.parametrize("covariates", [None, "age"])
 
 
@@ -101,14 +93,30 @@ def fit(name, covariates=None):
 
 
 def test_every_block_is_here():
-    assert {type(b) for name in KINDS for b in fitted_of(fit(name)[0]).model.blocks} == set(
-        Block.__subclasses__()
-    )
+    def descendants(kind):
+        return {each for child in kind.__subclasses__() for each in (child, *descendants(child))}
+
+    assert {type(b) for name in KINDS for b in fitted_of(fit(name)[0]).model.blocks} == descendants(Block)
+
+
+def log_dependence(own, associations, data):
+    """What the pair of a and b adds to their own probabilities. Its table has their margins and its odds ratios."""
+    first, second = (own.loc[own["variable"] == item, "estimate"].to_numpy() for item in "ab")
+    joint, total = np.exp([[0, 0, 0], [0, *associations]]), np.zeros(len(data))
+    for _ in range(30):
+        joint *= (first / joint.sum(axis=1))[:, None]
+        joint *= second / joint.sum(axis=0)
+    for (a, b), ratio in np.ndenumerate(joint / np.outer(first, second)):
+        total += np.log(ratio) * ((data["a"].to_numpy() == a) & (data["b"].to_numpy() == b))
+    return total
 
 
 def log_densities(estimates, data):
     """Each row's log-likelihood by SciPy, from a table of estimates alone."""
-    joint = []
+    joint, estimates = (
+        [],
+        estimates.replace({"parameter": {"squared_scale": "variance", "cross_scale": "covariance"}}),
+    )
     for _, own in estimates.groupby(estimates.columns[1]):
         value = {kind: rows["estimate"].to_numpy() for kind, rows in own.groupby("parameter")}
         total = np.zeros(len(data))
@@ -118,11 +126,15 @@ def log_densities(estimates, data):
             for row in own[own["parameter"] == "covariance"].itertuples():
                 covariance.loc[row.variable, row.other_variable] = row.estimate
                 covariance.loc[row.other_variable, row.variable] = row.estimate
-            total += stats.multivariate_normal(value["mean"], covariance).logpdf(data[names])
-        if "rate" in value:
-            total += stats.poisson.logpmf(data["visits"], value["rate"])
+            tails = value.get("degrees_of_freedom", [])
+            family = stats.multivariate_t if len(tails) else stats.multivariate_normal
+            total += family(value["mean"], covariance, *tails).logpdf(data[names])
+        for row in own[own["parameter"] == "rate"].itertuples():
+            total += np.nan_to_num(stats.poisson.logpmf(data[row.variable or "visits"], row.estimate))
+        if "association" in value:
+            total += log_dependence(own, value["association"], data)
         for row in own[own["parameter"] == "probability"].itertuples():
-            total += (data[row.variable] == row.category).to_numpy() * np.log(row.estimate)
+            total += (data[row.variable].to_numpy() == row.category) * np.log(row.estimate)
         intercept, slope = value.get("coefficient", (0, 0))
         prior = intercept + slope * data["age"].to_numpy() if "age" in data else np.log(value["share"])
         joint.append((total, prior))
@@ -175,9 +187,9 @@ def test_a_mixture_gets_its_summary_plots_and_report(name, covariates, tmp_path)
 
 
 @either_way
-@pytest.mark.parametrize("name", ["VEV", "EEI", "categorical", "two blocks"])
+@pytest.mark.parametrize("name", ["VEV", "EEI", "categorical", "Student", "ordinal", "count", "pair"])
 def test_a_mixture_is_saved_and_its_sampler_draws_from_it(name, covariates, tmp_path, monkeypatch):
-    monkeypatch.setitem(saving.FAMILIES, "both", Both)
+    monkeypatch.setitem(saving.FAMILIES, "mixed", MixedMixture)
     model, data = fit(name, covariates)
     pybia.save(model, tmp_path / "model.pybia")
     loaded = pybia.load(tmp_path / "model.pybia")
@@ -193,7 +205,7 @@ def test_a_mixture_is_saved_and_its_sampler_draws_from_it(name, covariates, tmp_
     ).all()
 
 
-@pytest.mark.parametrize("name", ["VVV", "V", "categorical", "family", "two blocks"])  # the true models
+@pytest.mark.parametrize("name", ["VVV", "V", "categorical", "family", "ordinal", "pair"])  # the true models
 def test_the_bootstrap_is_near_the_analytic_errors_and_weights_are_copies(name):
     model, data = fit(name, "age")
     model = clone(model).set_params(tol=1e-7).fit(data)
@@ -205,17 +217,8 @@ def test_the_bootstrap_is_near_the_analytic_errors_and_weights_are_copies(name):
 
 def test_two_blocks_are_searched_selected_and_tested():
     model, data = fit("two blocks", "age")
-    selection = pybia.select(Both(covariates="age", random_state=0), data, [1, 2])
+    selection = pybia.select(clone(model).set_params(init="auto", tol=1e-10), data, [1, 2])
     assert selection.best_.loglik_ == pytest.approx(model.loglik_, abs=1e-4)
     assert model.n_parameters_ == 2 * (9 + 5) + 2
-    single = Both(1, covariates="age", init=init.Random(1), tol=1e-5, random_state=0)
+    single = clone(model).set_params(n_components=1, init=init.Random(1), tol=1e-5)
     assert pybia.bootstrap_lrt(single, data, n_boot=4).p_value == 1 / 5
-
-
-def test_two_blocks_take_dask_data():
-    frames = pytest.importorskip("dask.dataframe")
-    model, data = fit("two blocks")
-    weights = frames.from_pandas(pd.Series(np.ones(len(data))), npartitions=3)
-    with pytest.warns(pybia.DataWarning, match="holds a sample"):
-        lazy = Both(random_state=0).fit(frames.from_pandas(data, npartitions=3), sample_weight=weights)
-    assert lazy.loglik_ == pytest.approx(model.loglik_, abs=1e-3)

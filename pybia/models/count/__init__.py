@@ -1,0 +1,1 @@
+"""Counts that are Poisson, and independent, within a class."""
