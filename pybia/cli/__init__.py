@@ -8,11 +8,13 @@ from collections.abc import Sequence
 
 from pybia.cli.arguments import parse
 from pybia.cli.fitting import run_fit
+from pybia.cli.networks import run_links
 from pybia.cli.saved import run_crosscheck, run_predict
 from pybia.cli.wording import tell
 from pybia.errors import DegenerateFitError, InputError
 from pybia.r import RError
 
+COMMANDS = {"predict": run_predict, "links": run_links, "crosscheck": run_crosscheck}  # all others fit
 # The statuses that a shell reports for SIGINT and SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 
@@ -43,4 +45,4 @@ def _run(argv: Sequence[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_: tell("warning", str(message))  # type: ignore[assignment]
-        return {"predict": run_predict, "crosscheck": run_crosscheck}.get(args.command, run_fit)(args)
+        return COMMANDS.get(args.command, run_fit)(args)

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from joblib import cpu_count
 
 from pybia._version import __version__
+from pybia.cli.networks import add_links_flags, add_network_flags
 from pybia.cli.reading import BUNDLED
 from pybia.inference.criteria import PENALTIES
 from pybia.init.adaptive import MOST_EFFORT
@@ -26,7 +27,7 @@ EXAMPLES = """\
 examples:
   pybia gmm ais -G 2 --covariance EEV
   pybia lca survey.csv -G 1-5 --id person --missing -99 --out results
-  pybia sbm karate -G 2-6
+  pybia sbm karate -G 2 --degree-corrected
   pybia predict results/model.pybia new.csv
 
 Run 'pybia COMMAND --help' for a command's options."""
@@ -81,7 +82,7 @@ def _parser() -> Parser:
         output("--json", action="store_true", help="print the result alone, as JSON")
         output("--out", metavar="DIR", help="write assignments.csv, model.pybia and report.html there")
         if family == "sbm":
-            _add_network(fit.add_argument_group("network").add_argument)
+            add_network_flags(fit.add_argument_group("network").add_argument)
         else:
             _add_columns(
                 fit.add_argument_group("columns (a list is a,b,c or first:last)").add_argument, family
@@ -109,6 +110,9 @@ def _parser() -> Parser:
         add("--missing", action="append", metavar="CODES", help="codes for missing, besides those of the fit")
         _add_file(each)
     predict.add_argument("--layout", choices=LAYOUTS, help="the form of a network's table")
+    links = command("links", "predict links with a saved block model", "MODEL [PAIRS]", "It prints CSV.")
+    add_links_flags(links)
+    _add_file(links)
     return parser
 
 
@@ -146,15 +150,6 @@ def _add_columns(add: Callable[..., Any], family: str) -> None:
     add("--drop-incomplete", action="store_true", help="leave out the rows that have a missing value")
     if family == "lca":
         listed("--categorical", help="columns to take as categories, however many values they have")
-
-
-def _add_network(add: Callable[..., Any]) -> None:
-    direction = partial(add, dest="directed", action="store_const")
-    direction("--directed", const=True, help="links run from source to target, or from row to column")
-    direction("--undirected", const=False, help="links have no direction (the default for an edge list)")
-    add("--binarize", action="store_true", help="count any positive weight as one link")
-    add("--columns", action="append", metavar="LIST", help="an edge list's source, target and any weight")
-    add("--layout", choices=LAYOUTS, metavar="FORM", help="edges or adjacency, where it could be either")
 
 
 def _add_file(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from pybia.cli.reading import Input, read_links
+from pybia.cli.networks import read_for_fit
+from pybia.cli.reading import Input
 from pybia.cli.results import as_record, as_text, beside_rows, describe_input, print_json, summary_with_flags
 from pybia.cli.roles import read_rows
 from pybia.cli.saved import check_in_r
@@ -23,7 +24,7 @@ from pybia.workflows.selection import MESSAGE_COLUMNS, Selection, select
 
 ESTIMATORS = {"gmm": GaussianMixture, "lca": LatentClassAnalysis, "sbm": StochasticBlockModel}
 OUTPUTS = ("assignments.csv", "model.pybia", "report.html")
-SETTINGS = ("max_iter", "min_variance_ratio", "directed", "binarize")
+SETTINGS = ("max_iter", "min_variance_ratio")
 
 
 def run_fit(args: Namespace) -> int:
@@ -33,9 +34,11 @@ def run_fit(args: Namespace) -> int:
         raise InputError(
             "mclust has no covariates, so crosscheck cannot check this fit. Leave out --covariates."
         )
-    found = read_links(args, args.directed) if args.command == "sbm" else read_rows(args)
+    found = read_for_fit(args) if args.command == "sbm" else read_rows(args)
     found.warn()
-    outputs = [] if args.out is None else _prepare_folder(args.out, args.data)
+    outputs = (
+        [] if args.out is None else _prepare_folder(args.out, [args.data, getattr(args, "unobserved", None)])
+    )
     model, selection = _fit(args, found)
     notes = describe_input(args.data, found, model)
     if outputs:  # before printing, which a closed pipe would cut short
@@ -61,7 +64,7 @@ def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
     estimator = ESTIMATORS[args.command](
         args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, n_jobs=args.jobs, **settings
     )
-    if len(args.groups) == 1 and len(structures or []) <= 1:
+    if len(args.groups) == 1 and len(structures or []) <= 1 and not found.choices:
         weights = {} if found.weights is None else {"sample_weight": found.weights}
         return estimator.fit(found.data, **weights), None
     selection = select(
@@ -72,6 +75,7 @@ def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
         criterion=getattr(args, "criterion", None),
         sample_weight=found.weights,
         n_jobs=args.jobs,
+        **found.choices,
     )
     for name in MESSAGE_COLUMNS:
         selection.table_[name] = selection.table_[name].map(with_flags, na_action="ignore").astype(object)
@@ -88,7 +92,7 @@ def _structures(text: str | None, n_columns: int) -> list[str]:
     return names
 
 
-def _prepare_folder(name: str, source: str) -> list[Path]:
+def _prepare_folder(name: str, sources: list[str | None]) -> list[Path]:
     """Find what would stop the writing now, not after a long fit."""
     folder = Path(name).expanduser()
     if folder.exists() and not folder.is_dir():
@@ -97,7 +101,7 @@ def _prepare_folder(name: str, source: str) -> list[Path]:
         folder.mkdir(parents=True, exist_ok=True)
     outputs = [folder / output for output in OUTPUTS]
     for output in outputs:
-        refuse_overwrite(output, [source])
+        refuse_overwrite(output, list(filter(None, sources)))
     return outputs
 
 

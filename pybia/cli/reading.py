@@ -12,10 +12,7 @@ from pybia import datasets
 from pybia.cli.wording import tell
 from pybia.errors import InputError
 from pybia.messages import listed, plural
-from pybia.models.network.data import check_network
 from pybia.readers.cells.choice import find_column
-from pybia.readers.networks.links import Network
-from pybia.readers.networks.network import load_network
 from pybia.readers.notes import Notes
 from pybia.readers.tables.raw_table import RawTable
 from pybia.readers.tables.table import open_table
@@ -39,6 +36,7 @@ class Input:
     weights: np.ndarray | None = None
     left_out: dict[str, str] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)  # for the estimator
+    choices: dict[str, Any] = field(default_factory=dict)  # for select: the settings to vary
     reading: dict[str, Any] = field(default_factory=dict)  # saved with the model, for new rows
 
     def warn(self) -> None:
@@ -68,20 +66,6 @@ def open_rows(args: Namespace, family: str) -> tuple[RawTable, list[str] | None]
         return RawTable(dataset.frame, Notes([dataset.description])), list(dataset.data.columns)
     codes = [code for text in args.missing or [] for code in text.split(",")]
     return open_table(args.data, codes, *(getattr(args, option) for option in FILE_OPTIONS)), None
-
-
-def read_links(args: Namespace, directed: bool | None) -> Input:
-    network: Network
-    if dataset := find_bundled(args, "sbm"):
-        notes, network = (
-            Notes([dataset.description]),
-            check_network(dataset.data, directed=directed, binarize=False),
-        )
-    else:
-        columns = args.columns and [name.strip() for text in args.columns for name in text.split(",")]
-        notes, options = Notes(), [getattr(args, option) for option in FILE_OPTIONS]
-        network = load_network(args.data, notes, directed, getattr(args, "layout", None), columns, *options)
-    return Input(network, pd.DataFrame({"node": network.nodes}), np.ones(len(network.nodes), bool), notes)
 
 
 def named_columns(texts: list[str] | None, names: list[str], flag: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 import textwrap
 from argparse import Namespace
 from dataclasses import replace
@@ -19,6 +20,7 @@ from pybia.models.estimator import fitted_of
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.report.sections import FIGURES, WIDTH
 from pybia.report.summary import Summary
+from pybia.storage.writing import defused
 from pybia.workflows.selection import Selection
 
 
@@ -65,6 +67,7 @@ def as_text(model: Any, selection: Selection | None, notes: list[str]) -> str:
         parts.append(f"{wrapped([title])}\n{table}")
     fitted = fitted_of(model)
     structure = f"{model.covariance_type}, " if hasattr(model, "covariance_type") else ""
+    structure += "degree-corrected, " if getattr(model, "degree_corrected", False) else ""
     objective = FIGURES[fitted.model.objective_name].lower()
     parts.append(f"Result: {structure}G = {model.n_components}, {objective} {fitted.objective:.2f}")
     return "\n\n".join([*parts, str(summary_with_flags(model))])
@@ -93,6 +96,11 @@ def as_record(args: Namespace, found: Input, model: Any, selection: Selection | 
         "seed": args.seed,
         "version": __version__,
     }
+
+
+def print_csv(table: pd.DataFrame) -> None:
+    """As bytes, so that it is the file that --out writes, whatever the console's encoding."""
+    defused(table).to_csv(sys.stdout.buffer, index=False, encoding="utf-8", lineterminator="\r\n")
 
 
 def print_json(record: dict[str, Any]) -> None:

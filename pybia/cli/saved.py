@@ -1,14 +1,13 @@
 """``pybia predict`` and ``pybia crosscheck``, which start from a saved model."""
 
-import sys
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pybia import r
+from pybia.cli.networks import read_for_model
 from pybia.cli.reading import (
     Input,
     clean_rows,
@@ -16,9 +15,8 @@ from pybia.cli.reading import (
     missing_codes,
     named_columns,
     open_rows,
-    read_links,
 )
-from pybia.cli.results import beside_rows, describe_input, print_json, wrapped
+from pybia.cli.results import beside_rows, describe_input, print_csv, print_json, wrapped
 from pybia.cli.wording import tell, with_flags
 from pybia.errors import InputError
 from pybia.messages import listed, plural, quote
@@ -32,7 +30,7 @@ from pybia.readers.cells.choice import find_column
 from pybia.readers.cells.columns import likeness
 from pybia.readers.notes import Notes
 from pybia.storage.archive import blaming_damage, read_archive
-from pybia.storage.writing import defused, refuse_overwrite, write_csv
+from pybia.storage.writing import refuse_overwrite, write_csv
 
 
 def run_predict(args: Namespace) -> int:
@@ -48,8 +46,7 @@ def run_predict(args: Namespace) -> int:
         notes = list(map(with_flags, found.notes.sentences))
         print_json({"n_components": model.n_components, "assignments": rows, "notes": notes})
     elif args.out is None:
-        # As bytes, so that it is the file that --out writes, whatever the console's encoding.
-        defused(table).to_csv(sys.stdout.buffer, index=False, encoding="utf-8", lineterminator="\r\n")
+        print_csv(table)
     what = "nodes" if isinstance(model, StochasticBlockModel) else f"rows by {listed(found.data.columns, 30)}"
     tell("note", f"Classified {len(assignments):,} of {len(table):,} {what}.")
     return 0
@@ -78,19 +75,11 @@ def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
         reading = document.get("reading", {})
         remembered = dict(reading.get("missing", []))
     if isinstance(model, StochasticBlockModel):
-        found = read_links(args, model.directed_)
-        # One new name among numbered nodes turns them all into text.
-        known = {str(node): node for node in model.nodes_}
-        nodes = pd.Index([known.get(str(node), node) for node in found.data.nodes], tupleize_cols=False)
-        found.data = replace(found.data, nodes=nodes)
+        found = read_for_model(args, model)
     else:
         found = _new_rows(args, model, reading.get("id_column"), remembered)
-        as_in_the_fit = args.command == "crosscheck" and reading.get("drop_incomplete")
-        fitted = fitted_of(model)
-        blocks = zip(fitted.model.blocks, fitted.data.parts, strict=True)
-        whole = [name for block, part in blocks if not block.takes_gaps for name in part.names]
-        if as_in_the_fit or whole:
-            found.kept = complete_rows(found.data if as_in_the_fit else found.data[whole], found.notes)
+        if args.command == "crosscheck" and reading.get("drop_incomplete"):
+            found.kept = complete_rows(found.data, found.notes)
             found.data = found.data[found.kept]
     found.warn()
     return model, found

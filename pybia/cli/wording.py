@@ -8,6 +8,7 @@ from pybia.messages import Setting, for_command_line
 NAMED_ALIKE = (
     *("covariates", "criterion", "min_variance_ratio", "effort", "max_iter", "json", "out"),
     *("columns", "exclude", "missing", "drop_incomplete", "categorical", "directed", "binarize", "layout"),
+    *("degree_corrected", "links", "unobserved"),
     *("sheet", "encoding", "delimiter", "decimal", "header_row"),
 )
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in NAMED_ALIKE} | {

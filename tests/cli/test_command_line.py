@@ -13,7 +13,7 @@ import pytest
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, datasets
 from pybia.cli import main, reading
-from pybia.models.saving import load, save
+from pybia.workflows.saving import load, save
 
 FAITHFUL = datasets.load_faithful().data
 CARCINOMA = datasets.load_carcinoma().data
@@ -176,11 +176,6 @@ def test_a_new_node_joins_the_block_of_its_neighbours(run, no_report):
         ("gmm iris --sheet 1", 1, "--sheet is for files"),
         ("gmm iris --weights Species", 1, "'Species' has 'setosa' in row 1"),
         ("lca iris", 1, "name it in --categorical"),
-        (
-            "gmm odd.csv --columns x,gap",
-            1,
-            "first in row 2. A Gaussian mixture needs complete rows: use --drop-",
-        ),
         (
             "gmm odd.csv --columns x,max_iter",
             1,

@@ -119,8 +119,8 @@ CASES = [
     ),
     (
         lambda: gaussian(ROWS.assign(c=np.nan)),
-        "drop or impute them, or leave the column out.",
-        "use --drop-incomplete, or leave the column out with --exclude.",
+        "in every row of the fit. Leave it out.",
+        "in every row of the fit. Leave it out with --exclude.",
     ),
     (lambda: gaussian(ROWS.assign(c=1)), "Leave it out.", "Leave it out with --exclude."),
     (lambda: gaussian(ROWS.assign(c=ROWS["a"])), "one of them out.", "one of them out with --exclude."),

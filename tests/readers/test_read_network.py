@@ -93,10 +93,11 @@ def test_weights_are_left_for_the_model_to_refuse_or_binarize(saved):
     assert check_network(network, directed=None, binarize=True).n_links == 2
 
 
-@pytest.mark.parametrize("content", ["from,to,weight\na,b,\nb,c,1\n", ",a,b\na,0,NA\nb,1,0\n"])
+@pytest.mark.parametrize("content", ["from,to,weight\na,b,\nb,c,1\n", ",a,b\na,0,NA\nb,0,0\n"])
 def test_an_unknown_link_is_never_read_as_no_link(saved, content):
-    with pytest.raises(InputError, match="from a to b is NaN"):
-        check_network(read_network(saved(content)), directed=None, binarize=True)
+    with pytest.warns(DataWarning, match="unobserved"):
+        network = check_network(read_network(saved(content), directed=True), directed=None, binarize=True)
+    assert network.unobserved[0, 1] == 1
 
 
 def test_a_lone_name_is_an_isolated_node(saved):

@@ -1,120 +1,77 @@
-"""The compiled steps of the block model. ``problem.py`` has its mathematics.
-
-A candidate's statistics are its memberships Z (G, n) and their products with the adjacency matrix and, if the
-network is directed, its transpose. Its parameters are the verdict, Z, and the posterior that follows from Z.
-Every line over the nodes is padded with zeros to whole strips.
-"""
+"""The compiled steps of the block models. ``problem.py`` has their mathematics, and ``layout.py`` their arrays."""
 
 import math
-from typing import NamedTuple
 
 from pybia.compiled.build import hook, kernel
-from pybia.compiled.helpers import helper, tuned
+from pybia.compiled.helpers import helper
 from pybia.compiled.records import unpack
-from pybia.compiled.spans import (
-    Floats,
-    Floats2,
-    Floats3,
-    Integers,
-    Integers2,
-    aligned,
-    carve,
-    clear,
-    copy,
-    packs,
-    strips,
-)
+from pybia.compiled.spans import Floats, Floats2, Floats3, aligned, carve, clear, copy, strips
 from pybia.compiled.tiles import add_combinations, add_products
-from pybia.compiled.vectors import PACK, larger, pack, strip, total
+from pybia.compiled.vectors import larger, strip, total
 from pybia.engine.shares import normalize
+from pybia.models.network.layout import Links, carve_tables, count_neighbours, split_parameters
 
 MOST_HALVINGS = 10
 ROUNDING = 1e-13
 
 
-class Links(NamedTuple):
-    starts: Integers2
-    """Where each node's neighbours begin in ``ends``: a line for links out, and if directed, one for links in."""
-    ends: Integers
-    present: Floats
-    """1 for a node, 0 for padding."""
-    groups: int
-    block_prior: float
-    link_prior: float
-    gap_prior: float
-
-
-@tuned
-def split_parameters(links: Links, parameters: Floats) -> tuple[Floats2, Floats, Floats2, Floats2, Floats]:
-    """The memberships, the Dirichlet's parameters, the Betas' two, and the bound."""
-    groups = links.groups
-    memberships, rest = carve(carve(parameters, 1)[1], (groups, len(links.present)))
-    sizes, rest = carve(rest, groups)
-    linked, rest = carve(rest, (groups, groups))
-    gaps, rest = carve(rest, (groups, groups))
-    return memberships, sizes, linked, gaps, rest
-
-
-@tuned
-def _tables(links: Links, statistics: Floats) -> Floats3:
-    return carve(statistics, (1 + len(links.starts), links.groups, len(links.present)))[0]
+@helper
+def _exposures(links: Links, shares: Floats2, scratch: Floats) -> tuple[Floats2, Floats2, Floats]:
+    """Each block's total activity, by side; each node's part in its pair with itself; and the scratch left."""
+    own, scratch = carve(scratch, (links.groups * links.corrected, len(links.present)))
+    totals, scratch = carve(scratch, (len(links.activity), links.groups))
+    lines, activity = strips(shares), strips(links.activity)
+    for g in range(links.groups):
+        for side in range(len(activity)):
+            size = strip(0.0)
+            for i in range(lines.shape[1]):
+                size += lines[g, i] * activity[side, i]
+            totals[side, g] = total(size)
+        for i in range(lines.shape[1] * links.corrected):
+            strips(own)[g, i] = lines[g, i] * activity[0, i] * activity[len(activity) - 1, i]
+    return totals, own if links.corrected else shares, scratch
 
 
 @helper
-def _count_neighbours(links: Links, tables: Floats3, scratch: Floats) -> None:
-    """From the first table to the others, a pack of blocks at a time, so that a link costs one addition."""
-    n = links.starts.shape[1] - 1
-    by_node, scratch = carve(scratch, (n, PACK))
-    sums = carve(scratch, PACK)[0]
-    for first in range(0, links.groups, PACK):
-        count = min(PACK, links.groups - first)
-        for i in range(n):
-            packs(by_node)[i, 0] = pack(0.0)
-            for g in range(count):
-                by_node[i, g] = tables[0, first + g, i]
-        for side in range(len(links.starts)):
-            for i in range(len(links.present)):
-                own = pack(0.0)
-                for link in range(links.starts[side, min(i, n)], links.starts[side, min(i + 1, n)]):
-                    own += packs(by_node)[links.ends[link], 0]
-                packs(sums)[0] = own
-                for g in range(count):
-                    tables[1 + side, first + g, i] = sums[g]
+def _log_normalizer(links: Links, first: float, second: float) -> float:
+    """Of a Gamma with this shape and rate, or of a Beta."""
+    if links.poisson:
+        return math.lgamma(first) - first * math.log(second)
+    return math.lgamma(first) + math.lgamma(second) - math.lgamma(first + second)
 
 
 @helper
-def _posterior(links: Links, tables: Floats3, parameters: Floats) -> float:
-    memberships, sizes, linked, gaps, bound = split_parameters(links, parameters)
-    groups, directed, shares = links.groups, len(links.starts) == 2, strips(tables[0])
-    copy(tables[0], memberships)
+def _posterior(links: Links, tables: Floats3, parameters: Floats, scratch: Floats) -> float:
+    _, sizes, linked, gaps, bound = split_parameters(links, parameters)
+    groups, sides, shares = links.groups, len(links.activity), strips(tables[0])
+    totals, own, _ = _exposures(links, tables[0], scratch)
     clear(linked)
     clear(gaps)
     add_products(tables[0], tables[1], linked, False)
-    add_products(tables[0], tables[0], gaps, False)
+    add_products(tables[0], own, gaps, False)  # for now, the pairs that do not count
+    if len(tables) > 1 + sides:
+        add_products(tables[0], tables[1 + sides], gaps, False)
     alpha, a, b = links.block_prior, links.link_prior, links.gap_prior
     value = math.lgamma(groups * alpha) - math.lgamma(groups * alpha + links.starts.shape[1] - 1)
     for g in range(groups):
         size = entropy = strip(0.0)
         for i in range(shares.shape[1]):
             size, entropy = size + shares[g, i], entropy - shares[g, i] * math.log(shares[g, i] + 1e-300)
-        sizes[g] = total(size)
-        value += total(entropy) + math.lgamma(alpha + sizes[g]) - math.lgamma(alpha)
-    prior = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+        sizes[g] = alpha + total(size)
+        value += total(entropy) + math.lgamma(sizes[g]) - math.lgamma(alpha)
+    prior, directed = _log_normalizer(links, a, b), sides == 2
     for g in range(groups):
         for h in range(groups if directed else g + 1):
             once = 1.0 if directed or g != h else 0.5  # undirected, a pair inside a block was counted twice
-            gaps[g, h] = b + once * larger(sizes[g] * sizes[h] - gaps[g, h] - linked[g, h], 0.0)
+            pairs = totals[0, g] * totals[sides - 1, h] - gaps[g, h]
+            gaps[g, h] = b + once * larger(pairs if links.poisson else pairs - linked[g, h], 0.0)
             linked[g, h] = a + once * linked[g, h]
-            value += (
-                math.lgamma(linked[g, h]) + math.lgamma(gaps[g, h]) - math.lgamma(linked[g, h] + gaps[g, h])
-            )
+            value += _log_normalizer(links, linked[g, h], gaps[g, h])
             value -= prior
             if not directed:
                 linked[h, g], gaps[h, g] = linked[g, h], gaps[g, h]
-    for g in range(groups):
-        sizes[g] += alpha
-    bound[0] = value
-    return value
+    bound[0] = value + links.constant
+    return bound[0]
 
 
 @helper
@@ -130,68 +87,92 @@ def _digamma(x: float) -> float:
 
 
 @helper
+def _gain_and_cost(links: Links, first: float, second: float) -> tuple[float, float]:
+    """In the expected log-likelihood, what a link adds, and what any observed pair takes away."""
+    if links.poisson:
+        return _digamma(first) - math.log(second), first / second
+    log_gap = _digamma(second)
+    return _digamma(first) - log_gap, _digamma(first + second) - log_gap
+
+
+@helper
 def _mean_field(links: Links, tables: Floats3, parameters: Floats, scores: Floats2, scratch: Floats) -> None:
-    """Each node's log scores, were it alone to move."""
+    """Each node's log scores, were it alone to move.
+
+    It is charged for its pair with every node, and then refunded for itself and for unexposed pairs.
+    """
     _, sizes, linked, gaps, _ = split_parameters(links, parameters)
-    groups, directed = links.groups, len(links.starts) == 2
-    factors, scratch = carve(scratch, (3, groups, groups))
-    totals = carve(scratch, groups)[0]
+    groups, sides, activity = links.groups, len(links.activity), strips(links.activity)
+    totals, own, scratch = _exposures(links, tables[0], scratch)
+    factors = carve(scratch, (1 + 2 * sides, groups, groups))[0]  # of each table
     clear(factors)
     for g in range(groups):
-        size = strip(0.0)
-        for i in range(strips(scores).shape[1]):
-            size += strips(tables)[0, g, i]
-        totals[g] = total(size)
-        for h in range(groups if directed else g + 1):
-            log_gap = _digamma(gaps[g, h])
-            log_odds, log_gap = (
-                _digamma(linked[g, h]) - log_gap,
-                log_gap - _digamma(linked[g, h] + gaps[g, h]),
-            )
-            factors[1, g, h] = factors[1 + directed, h, g] = log_odds
-            factors[0, g, h] -= log_gap
-            factors[0, h, g] -= log_gap if directed or g != h else 0.0
+        for h in range(groups if sides == 2 else g + 1):
+            gain, cost = _gain_and_cost(links, linked[g, h], gaps[g, h])
+            factors[1, g, h] = factors[sides, h, g] = gain
+            factors[1 + sides, g, h] = factors[2 * sides, h, g] = cost
     for g in range(groups):
-        common = _digamma(sizes[g])
+        common, sending, receiving = _digamma(sizes[g]), 0.0, 0.0
         for h in range(groups):
-            common -= factors[0, g, h] * totals[h]
-        for i in range(strips(scores).shape[1]):
-            strips(scores)[g, i] = strip(common)
+            cost_in = factors[2 * sides, g, h] if sides == 2 else 0.0
+            factors[0, g, h] = factors[1 + sides, g, h] + cost_in
+            sending += factors[1 + sides, g, h] * totals[sides - 1, h]
+            receiving += cost_in * totals[0, h]
+        for i in range(activity.shape[1]):
+            strips(scores)[g, i] = common - sending * activity[0, i] - receiving * activity[sides - 1, i]
     for table in range(len(tables)):
-        add_combinations(factors[table], tables[table], scores)
+        add_combinations(factors[table], tables[table] if table else own, scores)
+
+
+@helper
+def _aim(links: Links, tables: Floats3, parameters: Floats, aim: Floats, scratch: Floats) -> None:
+    scores = carve(aim, (links.groups, len(links.present)))[0]
+    _mean_field(links, tables, parameters, scores, scratch)
+    normalize(scores, links.present, carve(scratch, 0)[0])
 
 
 @hook
 def step(
-    address: int, statistics: Floats, parameters: Floats, moved: Floats, warm: int, scratch: Floats
+    address: int, statistics: Floats, parameters: Floats, aim: Floats, warm: int, scratch: Floats
 ) -> float:
+    """Move towards the memberships in ``statistics``; or if not ``warm``, move on from them."""
     links, scratch = unpack(address, Links), aligned(scratch)
-    before, after = _tables(links, statistics), _tables(links, moved)
-    bound = split_parameters(links, parameters)[4][0] if warm else _posterior(links, before, parameters)
-    _mean_field(links, before, parameters, after[0], scratch)
-    normalize(after[0], links.present, carve(scratch, 0)[0])
-    _count_neighbours(links, after, scratch)
+    memberships, _, _, _, last = split_parameters(links, parameters)
+    before, scratch = carve_tables(links, scratch)
+    after, scratch = carve_tables(links, scratch)
+    if not warm:
+        copy(statistics, before[0])
+        count_neighbours(links, before, scratch)
+        _posterior(links, before, parameters, scratch)
+        _aim(links, before, parameters, aim, scratch)
+    bound = last[0]
+    copy(statistics if warm else aim, after[0])
+    count_neighbours(links, after, scratch)
     # All nodes move at once, which can overshoot. The direction is uphill, so a shorter step gains.
     for halving in range(MOST_HALVINGS + 2):
-        reached = _posterior(links, after, parameters)
+        reached = _posterior(links, after, parameters, scratch)
         if not reached < bound - ROUNDING * abs(bound):
             break
-        share = 0.5 if halving < MOST_HALVINGS else 0.0
-        for f in range(len(moved)):
-            moved[f] = share * moved[f] + (1 - share) * statistics[f]
+        if warm and not halving:
+            copy(memberships, before[0])
+            count_neighbours(links, before, scratch)
+        share, size = 0.5 if halving < MOST_HALVINGS else 0.0, len(after) * len(aim)
+        old, new = carve(before, size)[0], carve(after, size)[0]
+        for f in range(size):
+            new[f] = share * new[f] + (1 - share) * old[f]
+    copy(after[0], memberships)
+    _aim(links, after, parameters, aim, scratch)
     return reached
 
 
 @kernel
-def complete(
-    address: int, statistics: Floats2, parameters: Floats2, refit: bool, scores: Floats3, scratch: Floats
-) -> None:
-    """Fill in statistics that hold only Z. Where there are ``scores`` to fill, do so, after any ``refit``."""
-    links, scratch = unpack(address, Links), aligned(scratch)
-    for j in range(len(statistics)):
-        tables = _tables(links, statistics[j])
-        _count_neighbours(links, tables, scratch)
+def assess(address: int, parameters: Floats2, refit: bool, scores: Floats3, scratch: Floats) -> None:
+    """Each node's scores under each line of parameters, after any ``refit`` of its posterior."""
+    links = unpack(address, Links)
+    tables, scratch = carve_tables(links, aligned(scratch))
+    for j in range(len(parameters)):
+        copy(split_parameters(links, parameters[j])[0], tables[0])
+        count_neighbours(links, tables, scratch)
         if refit:
-            _posterior(links, tables, parameters[j])
-        if len(scores):
-            _mean_field(links, tables, parameters[j], scores[j], scratch)
+            _posterior(links, tables, parameters[j], scratch)
+        _mean_field(links, tables, parameters[j], scores[j], scratch)

@@ -1,7 +1,7 @@
 """A block model's settings."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,19 @@ from pybia.errors import InputError
 from pybia.messages import setting
 from pybia.models.model import Model
 from pybia.models.network.data import Network, check_network
-from pybia.models.network.problem import BlockFit, BlockProblem, Priors
-from pybia.settings import check_number
+from pybia.models.network.problem import BlockFit, BlockProblem, Kind, Priors
+from pybia.settings import check_choice, check_number
+
+LINKS = ("binary", "count")
+
+
+class Correction(NamedTuple):
+    """What tells two block models of one size apart."""
+
+    name: str
+
+    def contains(self, other: "Correction") -> bool:
+        return False  # a bound on the evidence can fall as a model grows
 
 
 @dataclass(frozen=True)
@@ -20,11 +31,28 @@ class BlockModel(Model):
     binarize: bool
     block_prior: float
     link_prior: tuple[float, float]
+    degree_corrected: bool
+    links: str
+    unobserved: Any = field(compare=False)
 
     has_likelihood = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_choice("links", self.links, LINKS)
+        if not isinstance(self.degree_corrected, bool | np.bool_):
+            raise InputError(
+                setting("degree_corrected")
+                + f" must be True or False, not {self.degree_corrected!r}. To try "
+                "both, use pybia.select(model, network, degree_corrected=[False, True])."
+            )
+        if self.binarize and self.counts:
+            raise InputError(
+                setting("binarize", True)
+                + " would throw away the counts that "
+                + setting("links", "count")
+                + " fits. Leave one of them out."
+            )
         check_number("block_prior", self.block_prior, 0, above=True)
         if np.shape(self.link_prior) != (2,):
             raise InputError(
@@ -33,19 +61,34 @@ class BlockModel(Model):
         for value in self.link_prior:
             check_number("Each of " + setting("link_prior"), value, 0, above=True)
 
+    @property
+    def counts(self) -> bool:
+        return self.links == "count"
+
+    @property
+    def kind(self) -> Kind:
+        return Kind(poisson=bool(self.counts or self.degree_corrected), corrected=bool(self.degree_corrected))
+
     def check(self, X: Any, sample_weight: Any) -> Network:
         if sample_weight is not None:
             raise InputError("A block model takes no weights. Leave " + setting("sample_weight") + " out.")
-        return check_network(X, directed=self.directed, binarize=self.binarize)
+        return self._check(X, self.directed, is_new=False)
+
+    def check_new(self, X: Any, fitted: Network) -> Network:
+        return self._check(X, fitted.directed, is_new=True)
+
+    def _check(self, X: Any, directed: bool | None, is_new: bool) -> Network:
+        options = {"binarize": self.binarize, "counts": self.counts, "unobserved": self.unobserved}
+        return check_network(X, directed=directed, is_new=is_new, **options)
+
+    def structure(self, data: Network) -> Correction:
+        return Correction("degree-corrected" if self.degree_corrected else "plain")
 
     def problem(self, data: Network) -> BlockProblem:
-        return BlockProblem(
-            data.adjacency, data.directed, self.n_components, Priors(self.block_prior, *self.link_prior)
-        )
+        return BlockProblem(data, self.n_components, self.kind, Priors(self.block_prior, *self.link_prior))
 
     def estimate(self, data: Network, problem: BlockProblem, parameters: Parameters) -> BlockFit:
         return problem.fit(parameters)
 
     def n_parameters(self, data: Network) -> int:
-        groups = self.n_components
-        return groups - 1 + (groups**2 if data.directed else groups * (groups + 1) // 2)
+        return self.problem(data).n_parameters

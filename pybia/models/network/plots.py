@@ -1,25 +1,27 @@
 """Plots of a block model. Their cost follows the links, not the square of the nodes."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from pybia.messages import plural
-from pybia.models.network.data import Network
-from pybia.report.grouping import Grouping
+from pybia.models.network.tables import View
 from pybia.report.plots.canvas import (
     GREY,
     MOST_POINTS,
     Canvas,
     colour_bar,
     group_legend,
+    group_names,
     legend_width,
     remark,
+    row_axes,
     scatter_groups,
     set_ticks,
     text,
@@ -30,22 +32,13 @@ MOST_NAMED = 40
 MOST_LINKS = 2500
 MOST_ARROWS = 300
 MOST_PIXELS = 200
+UNOBSERVED = "#9ECAE1"
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-
-
-class View(NamedTuple):
-    network: Network
-    connectivity: np.ndarray
-    groups: Grouping
-
-
-def _degrees(view: View) -> np.ndarray:
-    return view.network.adjacency.sum(axis=0) + view.network.adjacency.sum(axis=1)
 
 
 def _order(view: View) -> np.ndarray:
     """The nodes by block, and within a block from most links to fewest."""
-    return np.lexsort((-_degrees(view), view.groups.labels))
+    return np.lexsort((-view.degrees, view.groups.labels))
 
 
 def _disc_layout(view: View) -> np.ndarray:
@@ -84,7 +77,9 @@ def drawing(view: View, canvas: Canvas, names: bool | None = None) -> Any:
     drawn, nodes = _sample(links.nnz, MOST_LINKS), _sample(len(places), MOST_POINTS)
     segments = places[np.column_stack([links.row[drawn], links.col[drawn]])]
     alpha = float(np.clip(7 / np.sqrt(len(drawn) + 1), 0.1, 0.6))
-    ax.add_collection(LineCollection(list(segments), colors=GREY, lw=0.7, alpha=alpha, zorder=0))
+    counts = links.data[drawn]
+    widths = 0.7 + 2.8 * np.log(counts) / np.log(counts.max(initial=10))
+    ax.add_collection(LineCollection(list(segments), colors=GREY, lw=widths, alpha=alpha, zorder=0))
     if view.network.directed and 0 < len(drawn) <= MOST_ARROWS:
         along = segments[:, 1] - segments[:, 0]
         heads = {
@@ -96,7 +91,9 @@ def drawing(view: View, canvas: Canvas, names: bool | None = None) -> Any:
             "headlength": 8,
         }
         ax.quiver(*(segments[:, 0] + 0.5 * along).T, *(0.25 * along).T, color=GREY, zorder=0, **heads)
-    size = float(np.clip(5000 / len(nodes), 4, 90))
+    size = np.clip(5000 / len(nodes), 4, 90)
+    if view.model.degree_corrected:
+        size = size * np.sqrt(view.network.activity.means.mean(axis=0)[nodes]).clip(0.4, 4)
     scatter_groups(ax, places[nodes, 0], places[nodes, 1], view.groups.labels[nodes], size)
     if len(places) <= MOST_NAMED if names is None else names:
         beside = {"xytext": (0, 5.5), "textcoords": "offset points", "ha": "center", "va": "bottom"}
@@ -131,13 +128,24 @@ def blocks(view: View, canvas: Canvas) -> Any:
         side = int(np.clip(np.sqrt(links.nnz / 4), 20, side))  # so that a typical pixel holds a few links
     pixels = ranks * side // n
     nodes = np.bincount(pixels)
-    counts = np.bincount(pixels[links.row] * side + pixels[links.col], minlength=side**2).reshape(side, side)
-    densities = counts / np.maximum(np.outer(nodes, nodes) - np.diag(nodes), 1)
-    ax = canvas.axes(6.4 if n > side else 5.4, 5.4)
+
+    def gathered(matrix: sparse.coo_array) -> np.ndarray:
+        return np.bincount(pixels[matrix.row] * side + pixels[matrix.col], matrix.data, side**2).reshape(
+            side, side
+        )
+
+    hidden = gathered(sparse.coo_array(view.network.unobserved))
+    pairs = np.outer(nodes, nodes) - np.diag(nodes) - hidden
+    densities = np.ma.masked_where((hidden > 0) & (pairs == 0), gathered(links) / np.maximum(pairs, 1))
+    has_bar = n > side or view.model.counts
+    ax = canvas.axes(6.4 if has_bar else 5.4, 5.4)
     scale = PowerNorm(0.5, vmin=0, vmax=densities.max() or 1)
-    image = ax.imshow(densities, cmap="Greys", norm=scale, extent=(0, n, n, 0), interpolation="nearest")
-    if n > side:
-        colour_bar(ax, image, "Share of pairs linked")
+    shades = colormaps["Greys"].with_extremes(bad=UNOBSERVED)
+    image = ax.imshow(densities, cmap=shades, norm=scale, extent=(0, n, n, 0), interpolation="nearest")
+    if has_bar:
+        colour_bar(ax, image, "Count a pair" if view.model.counts else "Share of pairs linked")
+    if np.ma.is_masked(densities):
+        remark(ax, "Blue: unobserved")
     sizes = np.bincount(view.groups.labels)
     ends = sizes.cumsum()
     ax.hlines(ends[:-1], 0, n, color="#D55E00", lw=1)
@@ -160,15 +168,31 @@ def connectivity(view: View, canvas: Canvas) -> Any:
         ax.text(
             column,
             row,
-            f"{chance:.2g}",
+            f"{chance:.2g}" if chance < 99.5 else f"{chance:,.0f}",
             color=ink,
             ha="center",
             va="center",
             fontsize="small" if len(used) < 7 else "x-small",
         )
-    colour_bar(ax, image, "Probability of a link")
+    colour_bar(ax, image, view.heading)
     ax.spines[:].set_visible(False)
     _label_blocks(ax, view, np.arange(len(used)), used)
     if len(used) < groups:
         remark(ax, f"Not shown: {plural(groups - len(used), 'empty block')}")
+    return ax
+
+
+def degrees(view: View, canvas: Canvas) -> Any:
+    """A strip of nodes for each block. Strips that do not overlap mean that the blocks sort nodes by degree."""
+    ax, values = row_axes(canvas, group_names(view.groups), 5.6, 0.5), view.degrees
+    nodes = _sample(len(values), MOST_POINTS)
+    labels, jitter = view.groups.labels[nodes], np.random.default_rng(0).uniform(-0.3, 0.3, len(nodes))
+    scatter_groups(ax, values[nodes], labels + jitter, labels, np.clip(5000 / len(nodes), 4, 30), alpha=0.7)
+    if len(nodes) < len(values):
+        remark(ax, f"A random {len(nodes):,} of {len(values):,} nodes")
+    if values.max() > 30:
+        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set_xlim(-0.3, 1.2 * values.max() + 1)
+    ax.set_xlabel(("Sum of counts" if view.model.counts else "Links") + " in and out" * view.network.directed)
     return ax

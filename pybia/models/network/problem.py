@@ -1,12 +1,26 @@
-"""The Bernoulli stochastic block model, by variational Bayes (Latouche, Birmele and Ambroise 2012).
+"""The stochastic block models, by variational Bayes (Latouche, Birmele and Ambroise 2012).
 
-Block shares have a Dirichlet(alpha) prior and each link probability a Beta(a, b) prior. With their
-variational posteriors at the optimum for memberships Z, the bound on the log evidence is
+Block shares have a Dirichlet(alpha) prior. With the variational posteriors at their optimum for memberships Z,
+the bound on the log evidence is
 
-    log B(alpha + sizes) / B(alpha) + sum_gh log B(a + links_gh, b + gaps_gh) / B(a, b) - sum Z log Z.
+    log B(alpha + sizes) / B(alpha) - sum Z log Z + sum_gh cell_gh + constant,
 
-A candidate's statistics are Z beside its products with the adjacency matrix, so one iteration costs one
-sparse product (two when directed), and shortening a step costs none.
+where sums over pairs take only the observed ones. For binary links, whose chances have a Beta(a, b) prior,
+
+    cell_gh = log B(a + links_gh, b + gaps_gh) / B(a, b).
+
+Counts are Poisson, with mean t_i t_j rate_gh (Karrer and Newman 2011). The activities t are 1 in the plain model,
+and those of ``activity.py`` in the corrected one. A rate has a Gamma prior of shape a and rate r, which is b over
+the mean count of a link. With C(a, r) = Gamma(a) / r^a, and exposure_gh the sum of t_i t_j,
+
+    cell_gh = log C(a + links_gh, r + exposure_gh) / C(a, r),    constant = activities' part - sum log count!.
+
+The corrected model has a binary link where the count is at least 1. For a mean x that has the log-probability
+log(1 - exp(-x)) >= log(x) - x / 2, which is short by less than x^2 / 24. So the same bound holds, with a linked pair's
+exposure halved. Under a = b = 1 the chance of a link between average nodes is uniform, as in the plain model, so that
+the prior favours neither.
+
+An iteration costs one product of Z with each sparse matrix, so it follows the links and the unobserved pairs.
 """
 
 from collections.abc import Sequence
@@ -22,7 +36,14 @@ from pybia.compiled.vectors import PACK, STRIP
 from pybia.engine.problem import Compiled, Parameters, Problem, Step
 from pybia.engine.run import compiled_step
 from pybia.models.network import kernels
+from pybia.models.network.data import Network
+from pybia.models.network.layout import Links
 from pybia.models.network.spectral import spectral_views
+
+
+class Kind(NamedTuple):
+    poisson: bool
+    corrected: bool
 
 
 class Priors(NamedTuple):
@@ -43,7 +64,7 @@ class BlockFit:
 
 
 class Posterior(NamedTuple):
-    """The Betas' parameters (G, G) and the bound, and the line of parameters that holds them."""
+    """The Betas' or Gammas' two parameters (G, G) and the bound, and the line of parameters that holds them."""
 
     links: np.ndarray
     gaps: np.ndarray
@@ -52,70 +73,81 @@ class Posterior(NamedTuple):
 
 
 class BlockProblem(Problem):
-    """A block model on a 0/1 adjacency matrix without self-loops."""
-
-    def __init__(
-        self, adjacency: sparse.csr_array, directed: bool, n_components: int, priors: Priors
-    ) -> None:
-        self.adjacency, self.directed, self.priors = adjacency, directed, priors
-        self.n_components, self.weights = n_components, np.ones(adjacency.shape[0])
-        self._width = -(-self.n_rows // STRIP) * STRIP
-        self._table_size = n_components * self._width
-        self.statistic_size = (2 + directed) * self._table_size
+    def __init__(self, network: Network, n_components: int, kind: Kind, priors: Priors) -> None:
+        self.network, self.kind, self.priors = network, kind, priors
+        self.n_components, self.weights = n_components, np.ones(len(network.nodes))
+        self._sides, self._width = 1 + network.directed, -(-self.n_rows // STRIP) * STRIP
+        self._has_refunds = bool(network.unobserved.nnz) or (kind.corrected and not network.counts)
+        self.statistic_size = self._table_size = n_components * self._width
         self.parameter_size = 2 + self._table_size + n_components * (1 + 2 * n_components)
-        self._scratch_size = (self.n_rows + 2) * PACK + 4 * n_components**2 + 8
+        tables = 2 * (1 + self._sides * (1 + self._has_refunds)) * self._table_size
+        by_node = max((self.n_rows + 1) * PACK, self._table_size * kind.corrected)
+        self._scratch_size = tables + by_node + n_components * (2 + 5 * n_components) + 8
 
     @property
     def n_parameters(self) -> int:
-        groups = self.n_components
-        return groups - 1 + (groups**2 if self.directed else groups * (groups + 1) // 2)
+        groups, activities = self.n_components, self.kind.corrected * self._sides * (self.n_rows - 1)
+        return groups - 1 + (groups**2 if self.network.directed else groups * (groups + 1) // 2) + activities
 
     @property
     def cost(self) -> float:
-        groups, sides = self.n_components, 1 + self.directed
+        groups, entries = self.n_components, self.network.adjacency.nnz + self.network.unobserved.nnz
+        entries += self.network.adjacency.nnz * (self.kind.corrected and not self.network.counts)
         return (
-            groups * (self.n_rows * (6 + groups / 4) + 60 * sides * groups) + 2 * sides * self.adjacency.nnz
+            groups * (self.n_rows * (6 + groups / 4) + 60 * self._sides * groups) + 2 * self._sides * entries
         )
 
     @cached_property
     def views(self) -> Sequence[np.ndarray]:
-        return spectral_views(self.adjacency, self.directed, self.n_components)
+        views = spectral_views(self.network.adjacency, self.network.directed, self.n_components)
+        return views[:1] if self.kind.corrected else views
 
     @cached_property
     def _record(self) -> Record:
-        sides = [self.adjacency, sparse.csr_array(self.adjacency.T)] if self.directed else [self.adjacency]
-        starts = np.array([each.indptr.astype(np.int64) + k * each.nnz for k, each in enumerate(sides)])
-        ends = np.concatenate([each.indices for each in sides]).astype(np.int64)
+        network, (poisson, corrected), priors = self.network, self.kind, self.priors
         present = 1.0 * (np.arange(self._width) < self.n_rows)
-        return Record(kernels.Links(starts, ends, present, self.n_components, *self.priors))
+        activity, constant, hidden = np.tile(present, (self._sides, 1)), 0.0, network.unobserved
+        if corrected:
+            means, constant = network.activity
+            activity[:, : self.n_rows] = means
+            hidden = sparse.csr_array(
+                sparse.diags_array(means[0]) @ network.unexposed @ sparse.diags_array(means[-1])
+            )
+        if poisson and network.adjacency.nnz:
+            constant -= network.log_factorials
+            priors = priors._replace(gap=priors.gap / network.adjacency.data.mean())
+        matrices = [network.adjacency, hidden] if self._has_refunds else [network.adjacency]
+        if network.directed:
+            matrices = [side for matrix in matrices for side in (matrix, sparse.csr_array(matrix.T))]
+        settings = (self.n_components, int(poisson), int(corrected), *priors, float(constant))
+        starts, ends, values = _stacked(matrices)
+        return Record(Links(starts, ends, values, present, activity, *settings))
 
     @cached_property
     def compiled(self) -> Compiled:  # type: ignore[override]
         return Compiled(kernels.step, self._record, self._scratch_size)
 
-    def _complete(
-        self, shares: np.ndarray, parameters: Parameters | None = None, refit: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The statistics of responsibilities, and under any ``parameters``, each node's scores."""
-        tables = np.zeros((len(shares), 2 + self.directed, self.n_components, self._width))
-        tables[:, 0, :, : self.n_rows] = shares
-        statistics = tables.reshape(len(shares), self.statistic_size)
-        parameters = np.empty((0, 0)) if parameters is None else np.ascontiguousarray(parameters)
-        scores, scratch = (
-            np.empty((len(parameters), self.n_components, self._width)),
-            np.empty(self._scratch_size),
-        )
-        kernels.complete(self._record.address, statistics, parameters, refit, scores, scratch)
-        return statistics, np.ascontiguousarray(scores[:, :, : self.n_rows])
+    def _assess(self, parameters: Parameters, refit: bool) -> np.ndarray:
+        """Each node's scores. To ``refit`` first puts the posterior that follows from Z in the parameters."""
+        scores = np.empty((len(parameters), self.n_components, self._width))
+        kernels.assess(self._record.address, parameters, refit, scores, np.empty(self._scratch_size))
+        return np.ascontiguousarray(scores[:, :, : self.n_rows])
+
+    def _line(self, memberships: np.ndarray, posterior: np.ndarray | float) -> Parameters:
+        parameters = np.zeros((1, self.parameter_size))
+        self.responsibilities(parameters)[0], parameters[0, 1 + self._table_size :] = memberships, posterior
+        return parameters
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        return self._complete(responsibilities)[0]
+        padded = np.zeros((len(responsibilities), self.n_components, self._width))
+        padded[:, :, : self.n_rows] = responsibilities
+        return padded.reshape(len(padded), self.statistic_size)
 
     def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
         return compiled_step(self, np.ascontiguousarray(statistics), previous)
 
     def scores(self, parameters: Parameters) -> np.ndarray:
-        return self._complete(self.responsibilities(parameters), parameters)[1]
+        return self._assess(np.ascontiguousarray(parameters), refit=False)
 
     def responsibilities(self, parameters: Parameters) -> np.ndarray:
         tables = parameters[:, 1 : 1 + self._table_size].reshape(
@@ -124,22 +156,21 @@ class BlockProblem(Problem):
         return tables[:, :, : self.n_rows]
 
     def posterior(self, memberships: np.ndarray) -> Posterior:
-        groups, parameters = self.n_components, np.zeros((1, self.parameter_size))
-        self._complete(memberships[None], parameters, refit=True)
+        groups, parameters = self.n_components, self._line(memberships, 0.0)
+        self._assess(parameters, refit=True)
         own = parameters[0, 1 + self._table_size :].copy()
         links, gaps = own[groups:-1].reshape(2, groups, groups)
         return Posterior(links, gaps, float(own[-1]), own)
 
     def mean_field(self, memberships: np.ndarray, posterior: Posterior) -> np.ndarray:
         """Each node's log scores (G, n), were it alone to move, under a posterior that may be another network's."""
-        parameters = np.append(np.zeros(1 + self._table_size), posterior.parameters)
-        return self._complete(memberships[None], parameters[None])[1][0]
+        return self._assess(self._line(memberships, posterior.parameters), refit=False)[0]
 
     def variant(self, **settings: Any) -> Self:
         if set(settings) - {"n_components"}:
             return super().variant(**settings)
         return type(self)(
-            self.adjacency, self.directed, settings.get("n_components", self.n_components), self.priors
+            self.network, settings.get("n_components", self.n_components), self.kind, self.priors
         )
 
     def fit(self, parameters: Parameters) -> BlockFit:
@@ -150,10 +181,19 @@ class BlockProblem(Problem):
         )
 
 
+def _stacked(matrices: list[sparse.csr_array]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ``starts``, ``ends`` and ``values`` of ``Links``."""
+    offsets = np.cumsum([0] + [each.nnz for each in matrices[:-1]])
+    starts = np.array([each.indptr for each in matrices], dtype=np.int64) + offsets[:, None]
+    ends = np.concatenate([each.indices for each in matrices], dtype=np.int64)
+    are_ones = all((each.data == 1).all() for each in matrices)
+    return starts, ends, np.empty(0) if are_ones else np.concatenate([each.data for each in matrices])
+
+
 def sample_network(
     rng: np.random.Generator, n_nodes: int, weights: np.ndarray, connectivity: np.ndarray, directed: bool
 ) -> tuple[sparse.csr_array, np.ndarray]:
-    """Draw blocks and links, at a cost that follows the links."""
+    """Draw blocks and binary links, at a cost that follows the links."""
     labels = rng.choice(len(weights), size=n_nodes, p=weights / weights.sum())
     members = [np.flatnonzero(labels == block) for block in range(len(weights))]
     ends = []

@@ -10,6 +10,8 @@ LARGEST_EXACT = 300
 
 def spectral_views(adjacency: sparse.csr_array, directed: bool, n_blocks: int) -> list[np.ndarray]:
     """Leading singular vectors of the regularised Laplacian: by direction alone, and with the degree."""
+    if adjacency.nnz and adjacency.data.max() > 1:  # a few large counts would take a vector each
+        adjacency = adjacency.log1p() / np.log(2)
     sent, received = adjacency.sum(axis=1), adjacency.sum(axis=0)
     # Adding the mean degree stops the vectors from settling on a few loosely attached nodes.
     extra = max(sent.mean(), 1e-3)

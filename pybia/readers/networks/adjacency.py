@@ -1,13 +1,14 @@
 """Read a network from a square table, with or without node names along its top and side."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from pybia.errors import InputError
-from pybia.messages import listed
+from pybia.messages import listed, plural
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import Grid, tidy
 from pybia.readers.cells.header import GAPS, check_widths
@@ -96,9 +97,15 @@ def _are_r_names(side: np.ndarray, top: np.ndarray) -> bool:
     )
 
 
-def from_matrix(matrix: np.ndarray, nodes: pd.Index, directed: bool | None, notes: Notes) -> Network:
+def from_matrix(values: Any, nodes: pd.Index, directed: bool | None, notes: Notes) -> Network:
+    matrix = sparse.csr_array(values)
     if directed is None:
-        directed = bool((matrix > matrix.T).any())
+        directed = bool(((matrix - matrix.T).data > 0).any())
         if directed:
             notes.add("The table is not symmetric, so it was read as directed, from rows to columns.")
-    return Network(sparse.csr_array(matrix), nodes, directed)
+    if gaps := int(np.isnan(matrix.data).sum()):
+        notes.alert(
+            f"Found {plural(gaps, 'gap')} in the table. A gap is an unobserved pair, which is left out of a fit; "
+            "where it means no link, write 0."
+        )
+    return Network(matrix, nodes, directed)

@@ -6,7 +6,6 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pybia.errors import InputError
 from pybia.messages import either, listed, plural, quote, setting
@@ -23,7 +22,8 @@ from pybia.readers.cells.header import (
 )
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS, MissingValues, as_list
 from pybia.readers.cells.numerals import is_number
-from pybia.readers.networks.links import Network
+from pybia.readers.networks.assembly import Edges
+from pybia.readers.networks.plainness import require_plain
 from pybia.readers.notes import Notes
 
 SOURCE = re.compile(r"(source|src|from|sender|ego|origin)([ _.]?(node|id|name))*", re.IGNORECASE)
@@ -46,11 +46,12 @@ def read_edges(
     grid: Grid,
     header_row: int | None,
     columns: Names | None,
-    directed: bool,
     decimal: str | None,
     notes: Notes,
-) -> Network:
-    """Read a grid that starts at its header, if it has one."""
+    *,
+    is_certain: bool,
+) -> Edges:
+    """Read a grid that starts at its header, if it has one. Unless it ``is_certain`` to hold edges, it must look so."""
     if _starts_with_names(grid) if header_row is None else int(header_row):
         headings, body = split_header(grid, Notes())
     else:
@@ -63,6 +64,8 @@ def read_edges(
         raise InputError(f"The file has a header, {row_text(grid.cells[0])}, but no edges.")
     names = unique_names(headings, Notes())
     source, target, *weight = _choose_columns(names, headings, body, columns, notes)
+    if not is_certain and not named_ends(headings):
+        require_plain(body, [source, target], any(headings))
 
     codes, written = pd.factorize(body.cells[:, [source, target]].ravel())
     texts = tidy(written)
@@ -84,7 +87,7 @@ def read_edges(
     if nodes.dtype.kind == "i":
         order = nodes.argsort()
         nodes, ends = nodes[order], order.argsort()[ends]
-    return assemble(nodes, ends, weights, directed, notes)
+    return Edges(nodes, ends, weights)
 
 
 def _starts_with_names(grid: Grid) -> bool:
@@ -158,7 +161,7 @@ def _read_weights(body: Grid, name: str, position: int, decimal: str | None, not
 
 
 def read_numbers(body: Grid, positions: dict[str, int], decimal: str | None, notes: Notes) -> np.ndarray:
-    """Read the values of links. A gap stays NaN, which the model refuses by name."""
+    """Read the values of links. A gap stays NaN, which is an unobserved pair."""
     columns = convert_columns(body, positions, MissingValues({}), decimal, notes)
     for name, values in columns.items():
         if values.dtype == object:
@@ -192,35 +195,3 @@ def _meaning(label: str) -> str | Decimal:
     """007, 7 and 7.0 mean one number. A decimal, unlike a float, keeps long IDs apart."""
     key = likeness(label)
     return Decimal(key) if re.fullmatch(r"[+-]?\d+(\.\d*)?(e[+-]?\d{1,2})?", key) else key
-
-
-def assemble(nodes: pd.Index, ends: np.ndarray, weights: np.ndarray, directed: bool, notes: Notes) -> Network:
-    """Build the network from pairs of node positions, of shape (n_edges, 2), counting each edge once."""
-    n_nodes, ends = len(nodes), ends.astype(np.int64)
-    pairs = ends if directed else np.sort(ends, axis=1)
-    keys, first, edge = np.unique(pairs @ [n_nodes, 1], return_index=True, return_inverse=True)
-    lowest, highest = np.full(len(keys), np.inf), np.full(len(keys), -np.inf)
-    with np.errstate(invalid="ignore"):
-        np.minimum.at(lowest, edge, weights)
-        np.maximum.at(highest, edge, weights)
-    if len(keys) < len(ends):
-        source, target = nodes[ends[np.argmax(first[edge] != np.arange(len(ends)))]]
-        sentence = (
-            f"Ignored {plural(len(ends) - len(keys), 'repeat')} of edges already listed, starting with "
-            f"{quote(source)} to {quote(target)}."
-        )
-        if (lowest < highest).any():
-            sentence += " Where weights differ, the largest was kept."
-        if (ends[first[edge], 0] != ends[:, 0]).any():
-            sentence += (
-                " Some run the other way: if direction matters, set " + setting("directed", True) + "."
-            )
-        notes.alert(sentence)
-    values = np.where(lowest < 0, lowest, highest)  # a negative weight must survive, to be refused
-    rows, columns = np.divmod(keys, max(n_nodes, 1))
-    if not directed:
-        mirror = rows != columns
-        rows, columns = np.append(rows, columns[mirror]), np.append(columns, rows[mirror])
-        values = np.append(values, values[mirror])
-    adjacency = sparse.csr_array((values, (rows, columns)), shape=(n_nodes, n_nodes))
-    return Network(adjacency, nodes, directed)

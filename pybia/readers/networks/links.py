@@ -14,6 +14,10 @@ class Network:
     nodes: pd.Index
     directed: bool
     notes: tuple[str, ...] = ()
+    totals: sparse.csr_array | None = None
+    """Where edges were repeated, the sums of their weights, which a model of counts takes."""
+    weights_are_attributes: bool = False
+    """Whether an edge is a link whatever its positive weight, as in a networkx graph."""
 
     @property
     def index(self) -> pd.Index:

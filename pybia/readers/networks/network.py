@@ -1,23 +1,24 @@
-"""Read a network from an edge list, an adjacency table or GraphML."""
+"""Read a network from an edge list, an adjacency table or a file in a format for graphs."""
 
 import os
-import warnings
 from pathlib import Path
+from typing import NoReturn
 
-import numpy as np
+import pandas as pd
 
 from pybia.errors import InputError
 from pybia.messages import joined, plural, setting
 from pybia.readers.cells.choice import Names
-from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import Grid
 from pybia.readers.cells.header import GAPS, sample_of, trim
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.adjacency import Square, find_square, read_adjacency
-from pybia.readers.networks.edges import assemble, named_ends, read_edges
+from pybia.readers.networks.declared import assemble_under_heading, has_heading, read_declared
+from pybia.readers.networks.edges import named_ends, read_edges
+from pybia.readers.networks.formats import SIGNATURES, opening_of, recognise, unpacked
 from pybia.readers.networks.links import Network
 from pybia.readers.notes import Notes
-from pybia.readers.source import explaining_damage, locate, refuse_unused
+from pybia.readers.source import locate, refuse_unused
 from pybia.readers.tables.table import GRID_FORMATS, read_grid
 
 LAYOUTS = ("edges", "adjacency")
@@ -36,15 +37,17 @@ def read_network(
     decimal: str | None = None,
     header_row: int | None = None,
 ) -> Network:
-    """Read an edge list or an adjacency table, in text or Excel, or a GraphML file.
+    """Read an edge list or an adjacency table, in text or Excel, or a file in a format for graphs.
+
+    GraphML, GML, GEXF, Pajek, Matrix Market and KONECT files are known by their content, and may be compressed.
 
     Parameters
     ----------
     path : str or path-like
         The file.
     directed : bool, optional
-        By default an edge list is undirected, an adjacency table is directed if it is not symmetric, and
-        GraphML is what it declares.
+        By default an edge list is undirected, a matrix is directed if it is not symmetric, and
+        any other file is what it declares.
     layout : {"edges", "adjacency"}, optional
         Needed only where the table's shape allows both.
     columns : list of str, optional
@@ -55,8 +58,8 @@ def read_network(
     Returns
     -------
     Network
-        ``adjacency``, ``nodes`` and ``directed``, ready for `StochasticBlockModel`. Weights and self-loops
-        are kept, for the model to refuse or handle.
+        ``adjacency``, ``nodes`` and ``directed``, ready for `StochasticBlockModel`. Weights, self-loops
+        and gaps are kept, for the model to refuse or handle.
 
     Raises
     ------
@@ -92,35 +95,72 @@ def load_network(
     if layout not in (None, *LAYOUTS):
         raise InputError("Set " + _either_layout() + f"; got {layout!r}.")
     file, file_format = locate(path)
-    if file_format == "GraphML":
-        refuse_unused(file, file_format, layout=layout, columns=columns, sheet=sheet, header_row=header_row)
-        refuse_unused(file, file_format, encoding=encoding, delimiter=delimiter, decimal=decimal)
-        return _read_graphml(file, directed, notes)
-    if file_format not in GRID_FORMATS:
-        raise InputError(
-            f"Networks are read from text, Excel or GraphML, and {file.name} is {file_format} data."
-        )
-    grid = read_grid(
-        file, file_format, sheet, encoding, delimiter, decimal, header_row, notes, is_network=True
-    )
-    grid = trim(grid, header_row, notes)
-    square = find_square(grid, header_row)
-    layout = layout or ("edges" if columns is not None else _find_layout(grid, square))
-    if layout == "edges":
-        network = read_edges(grid, header_row, columns, bool(directed), decimal, notes)
-    elif square is None:
-        raise InputError(
-            f"An adjacency table must be square, but this one has {plural(len(grid), 'row')} and "
-            f"{plural(int(grid.widths.max()), 'column')}. For an edge list, set "
-            + setting("layout", "edges")
-            + "."
-        )
-    else:
-        refuse_unused(file, "adjacency", columns=columns)
-        network = read_adjacency(square, directed, decimal, notes)
-    kind = "an edge list" if layout == "edges" else "an adjacency table"
+    with unpacked(file) as file:
+        opening = opening_of(file)
+        if file_format in ("text", "GraphML"):
+            file_format = recognise(file, opening) or file_format
+        if file_format in SIGNATURES:
+            refuse_unused(
+                file, file_format, layout=layout, columns=columns, sheet=sheet, header_row=header_row
+            )
+            refuse_unused(file, file_format, delimiter=delimiter, decimal=decimal)
+            network, kind = read_declared(file, file_format, directed, encoding, notes), file_format
+        else:
+            grid = _open_grid(file, file_format, notes, sheet, encoding, delimiter, decimal, header_row)
+            is_certain = layout == "edges" if layout else columns is not None or has_heading(opening)
+            square = find_square(grid, header_row)
+            if is_certain or (layout or _find_layout(grid, square)) == "edges":
+                edges = read_edges(grid, header_row, columns, decimal, notes, is_certain=is_certain)
+                network, kind = assemble_under_heading(edges, opening, directed, notes), "an edge list"
+            else:
+                refuse_unused(file, "adjacency", columns=columns)
+                network, kind = (
+                    read_adjacency(square or _not_square(grid), directed, decimal, notes),
+                    "an adjacency table",
+                )
     notes.add(f"Read the file as {kind}, {'directed' if network.directed else 'undirected'}.")
     return network
+
+
+def load_pairs(
+    path: str | os.PathLike[str],
+    notes: Notes,
+    columns: Names | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+) -> pd.DataFrame:
+    """The ``source`` and ``target`` of each row of an edge list, in the file's order."""
+    grid = _open_grid(*locate(path), notes, sheet, encoding, delimiter, decimal, header_row)
+    nodes, ends, _ = read_edges(grid, header_row, columns, decimal, notes, is_certain=True)
+    return pd.DataFrame({"source": nodes[ends[:, 0]], "target": nodes[ends[:, 1]]})
+
+
+def _open_grid(
+    file: Path,
+    file_format: str,
+    notes: Notes,
+    sheet: str | int | None,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header_row: int | None,
+) -> Grid:
+    if file_format not in GRID_FORMATS:
+        raise InputError(f"Edges are read from text or Excel, and {file.name} is {file_format} data.")
+    options = (sheet, encoding, delimiter, decimal, header_row)
+    return trim(read_grid(file, file_format, *options, notes, is_network=True), header_row, notes)
+
+
+def _not_square(grid: Grid) -> NoReturn:
+    raise InputError(
+        f"An adjacency table must be square, but this one has {plural(len(grid), 'row')} and "
+        f"{plural(int(grid.widths.max()), 'column')}. For an edge list, set "
+        + setting("layout", "edges")
+        + "."
+    )
 
 
 def _either_layout() -> str:
@@ -152,30 +192,3 @@ def _find_layout(grid: Grid, square: Square | None) -> str:
             "This small table could be an edge list or an adjacency table. Set " + _either_layout() + "."
         )
     return "edges"
-
-
-def _read_graphml(file: Path, directed: bool | None, notes: Notes) -> Network:
-    import networkx
-
-    with explaining_damage(file, "GraphML"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="networkx")  # about ports and untyped attributes
-        with file.open("rb") as stream:
-            graph = networkx.read_graphml(stream, force_multigraph=True)
-        edges = list(graph.edges(data="weight", default=graph.graph["edge_default"].get("weight", 1)))
-        weights = np.array([weight for _, _, weight in edges], dtype=float)
-    positions = {node: position for position, node in enumerate(graph)}
-    ends = np.array([(positions[source], positions[target]) for source, target, _ in edges]).reshape(-1, 2)
-    labels = list(graph)
-    names = [str(name) for _, name in graph.nodes(data="name") if name is not None]
-    if labels and len(set(names)) == len(labels) and labels == [f"n{at}" for at in range(len(labels))]:
-        labels = names
-        notes.add("Named the nodes by their name attribute, as their IDs are only n0, n1 and so on.")
-    if directed is None:
-        directed = graph.is_directed()
-    elif graph.is_directed() and not directed:
-        notes.alert("The file declares directed edges; their direction was dropped, as asked.")
-    elif directed and not graph.is_directed():
-        notes.alert("The file declares undirected edges; each was read as a link in both directions.")
-        both_ways = assemble(as_labels(np.array(labels, dtype=object)), ends, weights, False, notes)
-        return Network(both_ways.adjacency, both_ways.nodes, True)
-    return assemble(as_labels(np.array(labels, dtype=object)), ends, weights, directed, notes)

@@ -33,7 +33,7 @@ def test_every_form_gives_the_same_bound(form):
     [
         (changed(0, (0, 1)), "not symmetric: 1 links to 0"),
         (changed(2.5, (0, 1), (1, 0)), "from 0 to 1 is 2.5.*binarize"),
-        (changed(np.nan, (4, 9), (9, 4)), "from 4 to 9 is NaN"),
+        (changed(np.inf, (4, 9), (9, 4)), "from 4 to 9 is inf"),
         (changed(-1, (4, 9), (9, 4)), "negative"),
         (KARATE[:, :2], "square"),
     ],
