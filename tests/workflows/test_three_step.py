@@ -234,6 +234,7 @@ def test_separation_is_named_and_gives_no_false_precision(model, data, step):
     ("options", "message"),
     [
         ({}, "Name some covariates or outcomes"),
+        ({"covariates": pd.Series([1, 2])}, "names of columns"),
         ({"outcomes": "a"}, "outcome 'a' is also one of the columns that define"),
         ({"covariates": "age + b"}, "covariate 'b' is also one"),
         ({"outcomes": "copy"}, "copy of 'c'"),

@@ -82,6 +82,8 @@ def three_step(
     check_number("level", level, 0.5, 0.9999)
     check_choice("assignment", assignment, RULES)
     check_choice("first_step", first_step, ("estimated", "known"))
+    if any(isinstance(own, pd.Series | pd.DataFrame) for own in (covariates, outcomes, categorical, controls)):
+        raise InputError("three_step takes the names of columns, not their values. Put the values in the data.")
     place = _reference_place(fitted, reference)
     rows, wanted, coded = Rows(fitted, data), _names(outcomes), _names(categorical)
     columns = list(rows.frame.columns)
@@ -133,8 +135,6 @@ def _reference_place(fitted: FittedMixture, reference: Hashable) -> int:
 
 
 def _names(given: Any) -> list[Hashable]:
-    if isinstance(given, pd.Series | pd.DataFrame):
-        raise InputError("Put the outcomes in the data as columns, and give their names.")
     several = pd.api.types.is_list_like(given)
     return list(dict.fromkeys(given)) if several else [] if given is None else [given]
 
