@@ -10,6 +10,7 @@ from pybia.models.estimator import Estimator, adopt, fitted_of, unpack_fits
 from pybia.models.fitted import Record
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.mixed.estimator import MixedMixture
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.stored_settings import pack_setting, unpack_setting
 from pybia.models.student.estimator import StudentMixture
@@ -20,6 +21,7 @@ FAMILIES: dict[str, type[Estimator]] = {
     "gaussian": GaussianMixture,
     "student": StudentMixture,
     "latent_class": LatentClassAnalysis,
+    "mixed": MixedMixture,
     "block": StochasticBlockModel,
 }
 # A setting that format 1 lacks is stored only where it differs from its default, and then in format 2.
