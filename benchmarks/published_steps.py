@@ -13,9 +13,8 @@ import pandas as pd
 
 import pybia
 from benchmarks.output import header, row
-from pybia import LatentClassAnalysis
-from pybia.workflows.enumeration import enumerate_models
-from pybia.workflows.steps.analysis import three_step
+from pybia import LatentClassAnalysis, three_step
+from pybia.models.mixed.estimator import MixedMixture
 
 ATTITUDES = ["enjoym", "goodm", "undrstdm", "nervousm", "scaredm"]
 ESTIMATE = r"\s+(-?\d+\.\d+)\s+(\d+\.\d+)"
@@ -112,7 +111,7 @@ def against_stepmix(book):
 def vuong_tests(book, name, data, estimator, sizes):
     frame = read_run(book, name.format(2), data)[0]
     selection = pybia.select(estimator, frame, sizes, random_state=0)
-    table = enumerate_models(selection, ["vlmr", "vlmr_mplus"]).table_
+    table = selection.enumeration(["vlmr", "vlmr_mplus"]).table_
     for size, own in zip(sizes[1:], table.iloc[1:].to_dict("records"), strict=True):
         block = (book / name.format(size)).read_text(encoding="latin-1").split("VUONG-LO")[1]
         _, statistic, mean, sd, p_value = re.findall(r"-?\d+\.\d+", block)[:5]
@@ -130,6 +129,10 @@ def run(arguments):
     header("Data", "G", "Statistic: Mplus; pybia", "Mplus: mean, SD, p", '`"vlmr_mplus"`', '`"vlmr"`')
     classes = LatentClassAnalysis(items=ATTITUDES)
     vuong_tests(arguments.book, "distals/enum/c{}_enum.out", "enum.dat", classes, range(1, 6))
+    mixed = MixedMixture(
+        categorical=[*ATTITUDES, "mathjob", "female"], continuous=["mathirt"], covariance_type="EEI"
+    )
+    vuong_tests(arguments.book, "distals/enum_dasi/c{}_dasi.out", "dasi.dat", mixed, range(1, 6))
     if importlib.util.find_spec("stepmix"):
         print()
         against_stepmix(arguments.book)

@@ -112,6 +112,8 @@ def enumerate_models(
             }
             table = table.join(_tested(fits, tests, n_boot, n_jobs, random_state, best))
             caption += _tests_caption(tests, n_boot)
+            if "bootstrap" in tests and table["bootstrap_n_brief"].sum():
+                caption += " Some replicates were searched briefly, so a BLRT p above 0.2 may be too small."
             notes += _test_notes(models, table, list(pairs))
     eligible = table.loc[[place for place, entry in entries.items() if entry.cell.eligible]]
     lowest = {
@@ -187,6 +189,7 @@ def _tested(
                     smaller, larger, rng.spawn(n_boot), best.n_jobs if n_jobs is None else n_jobs, bar
                 )
                 row |= {"bootstrap_p_value": test.p_value if test.n_failed < n_boot else np.nan}
+                row |= {"bootstrap_n_brief": test.n_brief}
             for name in tests[simulates:]:
                 law = vuong_law(fitted_of(smaller), fitted_of(larger), name == "vlmr_mplus")
                 row |= {f"{name}_{key}": value for key, value in law._asdict().items()}

@@ -1,6 +1,8 @@
 """The parametric bootstrap test of G components against G + 1."""
 
-from collections.abc import Sequence
+import copy
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +10,12 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from tqdm import tqdm
 
+from pybia.engine.exploration import sketch
+from pybia.engine.search import Search
 from pybia.errors import DataWarning, InputError, warn
+from pybia.init.adaptive import AdaptiveBIA
 from pybia.init.choice import as_strategy
-from pybia.init.strategy import Given, Strategy
+from pybia.init.strategy import Given
 from pybia.limits import require_memory
 from pybia.models.estimator import fit_checked, fitted_of, last_fit, model_of, warn_about
 from pybia.models.inputs.table import is_lazy
@@ -23,6 +28,10 @@ from pybia.runtime import progress_bar, run_jobs, using_threads
 from pybia.settings import as_generator, check_count
 
 TIE = 1e-6  # statistics this close differ only by EM's stopping rule
+# Where full searches of all replicates would take more than DEAR nanoseconds, each gets a brief one first.
+DEAR, SEARCH_ITERATIONS = 1e10, 1e4
+OPEN_SHARE = 0.2  # below this p-value, up to this share of the replicates is searched again in full
+SKETCH_ERROR = 10.0  # in the statistic; a replicate further from the data's would not cross it
 NOT_UNDER_A_DESIGN = (
     "The bootstrap test is not valid under a survey design: it simulates independent rows of equal weight. Use "
     "the information criteria, or the Vuong-Lo-Mendell-Rubin test of a selection's enumeration table."
@@ -41,12 +50,15 @@ class LikelihoodRatioTest:
         The statistic of each simulated data set; NaN where a fit failed.
     null, alternative : estimators
         The fits with G and G + 1 components.
+    n_brief : int
+        The replicates that got only a brief search, which can leave their statistic a little low.
     """
 
     statistic: float
     replicates: np.ndarray
     null: Any
     alternative: Any
+    n_brief: int = 0
 
     @property
     def n_failed(self) -> int:
@@ -63,7 +75,8 @@ class LikelihoodRatioTest:
         return (
             f"Bootstrap likelihood-ratio test of {self.null.n_components} against "
             f"{self.alternative.n_components} components: statistic {self.statistic:.2f}, "
-            f"p = {self.p_value:.3g} ({len(self.replicates)} replicates, {self.n_failed} failed)"
+            f"p = {self.p_value:.3g} ({len(self.replicates)} replicates, {self.n_failed} failed"
+            + (f", {self.n_brief} searched briefly)" if self.n_brief else ")")
         )
 
 
@@ -82,6 +95,10 @@ def bootstrap_lrt(
 
     The data and every replicate get the same search, that of the estimator's ``init``. Replicates are drawn
     from the smaller model, and keep the data's covariates and its pattern of missing answers.
+
+    Where that would take long under the default search, each replicate gets a brief search, and the full one
+    only if it could change a small p-value. A p-value above 0.2 may then be somewhat too small.
+    ``init=AdaptiveBIA(effort=2)`` gives every replicate the whole search.
 
     Parameters
     ----------
@@ -126,17 +143,40 @@ def bootstrap_fits(
     """The test of two fitted estimators, with a replicate for each seed."""
     smaller = fitted_of(null)
     data, models = smaller.data, (smaller.model, fitted_of(alternative).model)
-    shared = (models, as_strategy(null.init), smaller.fit, _one_row_each(data), data.distinct.parts)
-    compiled = models[1].problem(data).compiled is not None
-    replicates = run_jobs(_replicate, [(*shared, seed) for seed in seeds], n_jobs, bar, compiled)
+    shared = (models, smaller.fit, _one_row_each(data), data.distinct.parts)
+    strategy, problem = as_strategy(null.init), models[1].problem(data)
     statistic = max(2 * (alternative.loglik_ - null.loglik_), 0.0)
-    test = LikelihoodRatioTest(statistic, np.array(replicates), null, alternative)
+
+    def searched(how: Callable[[Search], None], places: Iterable[int]) -> np.ndarray:
+        jobs = [(*shared, how, seeds[place]) for place in places]
+        return np.array(run_jobs(_replicate, jobs, n_jobs, bar, problem.compiled is not None))
+
+    is_default = type(strategy) is AdaptiveBIA and strategy.effort <= 1
+    is_dear = is_default and len(seeds) * SEARCH_ITERATIONS * problem.cost > DEAR
+    logliks = searched(sketch if is_dear else strategy.run, range(len(seeds)))
+    again = _worth_a_full_search(_statistics(logliks), statistic) if is_dear else []
+    if again:
+        bar.total += len(again)
+        logliks[again] = np.fmax(logliks[again], searched(strategy.run, again))
+    n_brief = len(seeds) - len(again) if is_dear else 0
+    test = LikelihoodRatioTest(statistic, _statistics(logliks), null, alternative, n_brief)
     if test.n_failed:
         warn(
             f"{test.n_failed} of {len(seeds)} replicates had no sound fit, and are left out of the p-value.",
             DataWarning,
         )
     return test
+
+
+def _statistics(logliks: np.ndarray) -> np.ndarray:
+    return np.maximum(2 * (logliks[:, 1] - logliks[:, 0]), 0.0)
+
+
+def _worth_a_full_search(sketched: np.ndarray, statistic: float) -> list[int]:
+    """The replicates that failed, and unless the p-value is plainly large, those nearest to the statistic."""
+    gaps, most = np.abs(sketched - statistic), math.ceil(OPEN_SHARE * len(sketched))
+    nearest = np.argsort(gaps, kind="stable")[: most * int((sketched >= statistic - TIE).sum() < most)]
+    return [*np.flatnonzero(np.isnan(gaps)).tolist(), *nearest[gaps[nearest] <= SKETCH_ERROR].tolist()]
 
 
 def _check(estimator: Any, data: Any, sample_weight: Any, design: Any) -> Any:
@@ -204,9 +244,9 @@ def _fit_both(estimator: Any, data: Any, rng: np.random.Generator) -> list[Any]:
     return [fit_checked(_unfitted(estimator, n_components=size, random_state=seed), data) for size in sizes]
 
 
-def _best_loglik(model: MixtureModel, strategy: Strategy, data: MixtureData, seed: int) -> float:
+def _best_loglik(model: MixtureModel, how: Callable[[Search], None], data: MixtureData, seed: int) -> float:
     search = model.search(data, np.random.default_rng(seed))
-    search.run(strategy.run)
+    search.run(how)
     if not search.optima:
         return np.nan
     # The search's own objective may include a prior.
@@ -216,16 +256,16 @@ def _best_loglik(model: MixtureModel, strategy: Strategy, data: MixtureData, see
 
 def _replicate(
     models: Sequence[MixtureModel],
-    strategy: Strategy,
     fit: MixtureFit,
     data: MixtureData,
     distinct: tuple[Columns, ...],
+    how: Callable[[Search], None],
     rng: np.random.Generator,
-) -> float:
-    """One simulated statistic, or NaN. It builds no estimator or report, which would hold up other threads."""
+) -> list[float]:
+    """Each model's log-likelihood on simulated rows, or NaN. No estimator or report holds up other threads."""
+    rng = copy.deepcopy(rng)  # a second search must meet the same rows
     simulated, seed = _simulate(fit, data, distinct, rng), int(rng.integers(2**32))
     try:
-        smaller, larger = (_best_loglik(model, strategy, simulated, seed) for model in models)
+        return [_best_loglik(model, how, simulated, seed) for model in models]
     except InputError:  # rounding can leave a simulated column constant
-        return np.nan
-    return float(np.maximum(2 * (larger - smaller), 0.0))
+        return [np.nan, np.nan]

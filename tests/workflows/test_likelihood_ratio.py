@@ -18,6 +18,7 @@ from pybia import (
 )
 from pybia.init.strategy import Strategy
 from pybia.models.mixture.model import MixtureModel
+from pybia.workflows import likelihood_ratio
 from pybia.workflows.likelihood_ratio import LikelihoodRatioTest
 
 QUICK = init.BIA(n_starts=4, n_iter=5)
@@ -118,3 +119,21 @@ def test_either_model_stopping_early_draws_one_warning(slow):
     with pytest.warns(ConvergenceWarning) as caught:
         bootstrap_lrt(model, datasets.load_carcinoma().data, n_boot=1, random_state=0)
     assert len(caught) == 1
+
+
+def test_brief_searches_leave_a_small_p_value_as_full_ones_have_it(monkeypatch):
+    model, data = LatentClassAnalysis(3, random_state=0), datasets.load_gss82().data
+    full = bootstrap_lrt(model, data, n_boot=15)
+    monkeypatch.setattr(likelihood_ratio, "DEAR", 0)
+    brief = bootstrap_lrt(model, data, n_boot=15)
+    assert (full.n_brief, brief.n_brief) == (0, 12)
+    assert brief.p_value == full.p_value < 0.2
+    nearest = np.argsort(np.abs(brief.replicates - brief.statistic))[:2]
+    np.testing.assert_allclose(brief.replicates[nearest], full.replicates[nearest], atol=1e-2)
+    assert bootstrap_lrt(model.set_params(init=init.AdaptiveBIA(effort=1.1)), data, n_boot=1).n_brief == 0
+
+
+def test_only_replicates_that_could_change_the_verdict_are_searched_again():
+    sketched = np.array([np.nan, 1, 2, 3, 4, 5, 6, 7, 8, 9.0])
+    chosen = [likelihood_ratio._worth_a_full_search(sketched, own) for own in (5, 8.6, 18.5, 30)]
+    assert chosen == [[0], [0, 9, 8], [0, 9], [0]]

@@ -82,8 +82,12 @@ def three_step(
     check_number("level", level, 0.5, 0.9999)
     check_choice("assignment", assignment, RULES)
     check_choice("first_step", first_step, ("estimated", "known"))
-    if any(isinstance(own, pd.Series | pd.DataFrame) for own in (covariates, outcomes, categorical, controls)):
-        raise InputError("three_step takes the names of columns, not their values. Put the values in the data.")
+    if any(
+        isinstance(own, pd.Series | pd.DataFrame) for own in (covariates, outcomes, categorical, controls)
+    ):
+        raise InputError(
+            "three_step takes the names of columns, not their values. Put the values in the data."
+        )
     place = _reference_place(fitted, reference)
     rows, wanted, coded = Rows(fitted, data), _names(outcomes), _names(categorical)
     columns = list(rows.frame.columns)
