@@ -1,0 +1,202 @@
+"""Whether the same classes hold in several groups of respondents (Clogg and Goodman 1984)."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from pybia.engine.ledger import SAME_OPTIMUM
+from pybia.engine.matching import match_exact
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
+from pybia.init.choice import as_strategy
+from pybia.init.strategy import Given
+from pybia.messages import listed, plural, setting
+from pybia.models.estimator import fit_checked, fitted_of, last_fit, model_of
+from pybia.models.inputs.categories import encode, find_categories
+from pybia.models.inputs.design import Design
+from pybia.models.inputs.formula import read_terms
+from pybia.models.inputs.table import as_frame, check_weights, require_columns
+from pybia.models.mixture.data import MixtureData
+from pybia.models.mixture.estimator import Mixture
+from pybia.runtime import using_threads
+from pybia.settings import as_generator
+from pybia.workflows.invariance_result import Invariance
+
+
+def measurement_invariance(
+    estimator: Any,
+    data: Any,
+    groups: Hashable,
+    *,
+    sample_weight: Any = None,
+    design: Any = None,
+    random_state: Any = None,
+) -> Invariance:
+    """Test whether the classes, and then their shares, are the same in several groups of rows.
+
+    Three nested models are fitted: each group on its own ("free"); the same classes with each group's own shares
+    ("equal measurement"); and one model for all ("all equal"). Each is tested against the one before.
+
+    Parameters
+    ----------
+    estimator : any mixture
+        Only its settings are used. The effects of its covariates differ by group wherever the shares do.
+    data : DataFrame
+    groups : column name
+        Of the column that says which group each row is in.
+    sample_weight : array-like of shape (n_samples,), optional
+        Frequency weights.
+    design : None
+        A `Survey` is refused: the tests do not hold under it.
+    random_state : int, Generator or None
+        By default, the estimator's.
+
+    Returns
+    -------
+    Invariance
+    """
+    _refuse_what_is_invalid(estimator, sample_weight, design)
+    frame = as_frame(data)
+    _require_free_column(estimator, frame, groups)
+    weights, notes = check_weights(sample_weight, frame.index), []
+    if lacking := int(np.count_nonzero(weights[frame[groups].isna()])):
+        weights[frame[groups].isna()] = 0
+        notes.append(
+            f"{listed([groups])} is missing in {plural(lacking, 'row')}, which all three models leave out."
+        )
+    rng = as_generator(estimator.random_state if random_state is None else random_state)
+    blank = clone(estimator).set_params(random_state=int(rng.integers(2**32)))
+    pooled = model_of(blank).check(frame.drop(columns=[groups]), weights)
+    rows_of = _rows_of_each(frame[groups], pooled)
+    crossed = clone(blank).set_params(covariates=_crossed(blank.covariates, frame.columns, groups))
+    with using_threads(blank.n_jobs):
+        equal = fit_checked(clone(blank), pooled)
+        shared = _fit_above(crossed, model_of(crossed).check(frame, weights), fitted_of(equal).posterior()[0])
+        posteriors = fitted_of(shared).posterior()[0]
+        free = {
+            level: _fit_group(blank, pooled, rows, posteriors[:, rows], level)
+            for level, rows in rows_of.items()
+        }
+    shares = [
+        np.average(posteriors[:, rows], axis=1, weights=pooled.weights[rows]) for rows in rows_of.values()
+    ]
+    index = pd.Index(list(rows_of), name=groups, tupleize_cols=False)
+    notes += _warnings(free, shared, equal, notes)
+    return Invariance(free, shared, equal, pd.DataFrame(shares, index, fitted_of(shared).groups), notes)
+
+
+def _refuse_what_is_invalid(estimator: Any, sample_weight: Any, design: Any) -> None:
+    if not isinstance(estimator, Mixture):
+        raise InputError(
+            f"measurement_invariance needs a mixture, such as LatentClassAnalysis(3), not {type(estimator).__name__}."
+        )
+    if model_of(estimator).noise:
+        raise InputError(
+            "The tests do not hold for a noise component, whose volume each group would take from its own extremes. "
+            "Leave out " + setting("noise") + ", or use a StudentMixture for stray rows."
+        )
+    fitted = last_fit(estimator)
+    if design is not None or (fitted and fitted.data.sampling is not None):
+        raise InputError(
+            "The likelihood-ratio tests of measurement invariance do not hold under a Survey design. Fit each group "
+            "with its design and compare the estimates' intervals; to compare the shares, name the group in "
+            + setting("covariates")
+            + "."
+        )
+    if sample_weight is None and fitted and fitted.weights.max() > 1:
+        raise InputError(
+            "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
+        )
+    if isinstance(as_strategy(estimator.init), Given):
+        raise InputError('One start cannot serve all these models. Set init to "auto" or a strategy.')
+
+
+def _require_free_column(estimator: Any, frame: pd.DataFrame, groups: Hashable) -> None:
+    if not isinstance(groups, Hashable):
+        raise InputError(
+            setting("groups") + " takes the name of one column. Add the groups to the table as one."
+        )
+    require_columns(frame, [groups])
+    used = [name for block in model_of(estimator).blocks for name in block.named]
+    used += Design(read_terms(estimator.covariates, list(frame.columns), [groups]), {}).columns
+    if groups in used:
+        raise InputError(
+            f"Column {listed([groups])} gives the groups, so it cannot also be in the model. Take it out of the "
+            "estimator's lists and covariates."
+        )
+
+
+def _rows_of_each(column: pd.Series, pooled: MixtureData) -> dict[Hashable, np.ndarray]:
+    used = pooled.weights > 0
+    levels = find_categories(column[used])
+    if not 2 <= len(levels) <= max(pooled.n_rows / 5, 2):
+        raise InputError(
+            f"Column {listed([column.name])} has {plural(len(levels), 'value')} in the {plural(pooled.n_rows, 'row')} "
+            "used. The test needs at least two groups, each with rows enough for a fit of its own."
+        )
+    codes = encode(column, levels, used)
+    rows_of = {level: np.flatnonzero(codes == code) for code, level in enumerate(levels)}
+    for part in pooled.parts:
+        observed = part.observed(part.values) & used[:, None]
+        for level, rows in rows_of.items():
+            if len(empty := part.names[~observed[rows].any(axis=0)]):
+                raise InputError(
+                    f"Column {listed(empty)} has no values in group {listed([level])}, so the groups cannot be "
+                    "compared on it. Leave out the column or the group."
+                )
+    return rows_of
+
+
+def _crossed(covariates: Any, columns: pd.Index, groups: Hashable) -> str:
+    """The formula that gives each group its own shares, and its own effects of the covariates."""
+    factor = f"factor({groups})" if str(groups).isidentifier() else f"factor(`{groups}`)"
+    if isinstance(covariates, str) and covariates not in columns:
+        return f"({covariates.strip().removeprefix('~')}) * {factor}"
+    names = [covariates] if isinstance(covariates, str) else [] if covariates is None else list(covariates)
+    return f"({' + '.join(f'`{name}`' for name in names)}) * {factor}" if names else factor
+
+
+def _fit_above(blank: Any, data: MixtureData, posteriors: np.ndarray) -> Any:
+    """The search's fit, unless EM from a narrower model's posteriors (G, n) ends higher. So the models nest."""
+    fits = []
+    for init in (blank.init, posteriors.T):
+        try:
+            fits.append(fit_checked(clone(blank).set_params(init=init), data).set_params(init=blank.init))
+        except DegenerateFitError as error:
+            failure = error
+    if not fits:
+        raise failure
+    first, last = (own.search_.optima["objective"].iloc[0] for own in (fits[0], fits[-1]))
+    return fits[-1] if last > first + SAME_OPTIMUM else fits[0]
+
+
+def _fit_group(
+    blank: Any, pooled: MixtureData, rows: np.ndarray, posteriors: np.ndarray, level: Hashable
+) -> Any:
+    """With the pooled categories, so that parameters count alike, and with the classes in the pooled order."""
+    data = replace(pooled.take(rows, pooled.weights[rows]), index=pooled.index[rows], notes=())
+    try:
+        model = _fit_above(blank, data, posteriors)
+    except (DegenerateFitError, InputError) as error:
+        raise type(error)(f"Group {listed([level])} has no fit of its own. " + str(error)) from None
+    agreement = (posteriors * data.weights) @ fitted_of(model).posterior()[0].T
+    return model.relabel(order=match_exact(agreement).tolist())
+
+
+def _warnings(free: dict[Hashable, Any], shared: Any, equal: Any, given: list[str]) -> list[str]:
+    """Warn of ``given``, and once of each caution on the fits. Returns the latter."""
+    models = {"": equal, "Under equal measurement: ": shared}
+    models |= {f"In group {listed([level])}: ": model for level, model in free.items()}
+    found: dict[str, tuple[str, type[Warning]]] = {}
+    for where, model in models.items():
+        for note in fitted_of(model).cautions():
+            found.setdefault(note, (where + note, DataWarning))
+        for note in fitted_of(model).convergence_notes():
+            found.setdefault(note, (where + note, ConvergenceWarning))
+    for note, category in [*((note, DataWarning) for note in given), *found.values()]:
+        warn(note, category)
+    return [note for note, _ in found.values()]
