@@ -12,13 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.matching import one_hot, relabel
 from pybia.errors import DegenerateFitError, InputError
-from pybia.messages import joined, with_flag
+from pybia.messages import joined
 from pybia.models.estimator import fit_checked, last_fit
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.examiners import Answer, Examiner, GaussianExaminer, LatentClassExaminer
 from pybia.r.gaussian import repeated_rows
 from pybia.r.installation import RError, RUnavailableError
+from pybia.r.refusals import require_counterpart
 
 SAME_ARITHMETIC = 1e-8  # one formula at the same parameters differs by rounding alone
 SAME_LOGLIK = 1e-6  # relative; on a flat likelihood EM creeps on after any stopping rule
@@ -86,20 +87,7 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
     check_is_fitted(model)
     fitted = last_fit(model)
     fitted.require_all_rows("Checks against R")
-    if isinstance(model, GaussianMixture) and fitted.data.design.terms:
-        raise InputError(
-            "mclust has no covariates, so crosscheck cannot check this fit. Check one without them."
-        )
-    if isinstance(model, GaussianMixture) and fitted.data.distinct.parts[0].has_gaps:
-        raise InputError(
-            "mclust takes no missing values, so crosscheck cannot check this fit. Check one of the complete rows"
-            + with_flag("drop_incomplete")
-            + "."
-        )
-    if fitted.data.sampling is not None:
-        raise InputError(
-            "Neither mclust nor poLCA takes a survey design, so crosscheck cannot check this fit. Check one without it."
-        )
+    require_counterpart(model)
     frame, weights = fitted.frame(data), fitted.weights
     if len(frame) != len(weights):
         raise InputError(
@@ -123,7 +111,8 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
 
 class _Inquiry:
     def __init__(self, model: Any, examiner: Examiner, posteriors: np.ndarray, labels: np.ndarray) -> None:
-        self.model, self.examiner, self.posteriors, self.labels = model, examiner, posteriors, labels
+        self.model, self.examiner, self.posteriors = model, examiner, posteriors
+        self.labels = labels % posteriors.shape[1]  # noise, whose label is -1, has the last column
         self.notes: list[str] = []
 
     def confirm(self) -> list[Row]:
@@ -138,7 +127,7 @@ class _Inquiry:
         rows = [
             _pair(AT_OURS, "log-likelihood", model.loglik_, evaluated["loglik"], SAME_ARITHMETIC * scale),
             _gap(AT_OURS, "posteriors", self.posteriors, shares, SAME_ARITHMETIC),
-            _gap(AT_OURS, "class shares", model.weights_, evaluated["weights"], SAME_ARITHMETIC),
+            _gap(AT_OURS, "class shares", examiner.weights, evaluated["weights"], SAME_ARITHMETIC),
             Row(AT_OURS, "rows that change cluster", difference=wrong, tolerance=0),
             _pair(AT_OURS, "observations", model.n_observations_, len(shares), 0),
         ]

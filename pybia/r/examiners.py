@@ -12,6 +12,7 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.models.estimator import last_fit
 from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.gaussian.prior.settings import given_in, hyperparameters
 from pybia.models.gaussian.structures import structure_for
 from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.gaussian import mclust_name
@@ -25,6 +26,8 @@ EM_TOLERANCE = 1e-10  # the estimators' default, so a fit that was stopped soone
 
 class Examiner(ABC):
     package: str
+    weights: np.ndarray
+    """The shares, with that of any noise last."""
 
     @abstractmethod
     def evaluate(self) -> Answer:
@@ -50,20 +53,39 @@ class GaussianExaminer(Examiner):
         (self.rows,), _ = last_fit(model).data.rows(frame)
         self.name = mclust_name(model.covariance_type, self.rows.shape[1])
         self.weights, self.means, self.covariances = model.weights_, model.means_, model.covariances_
+        self.prior, self.volume = model.prior, model.noise_volume_ if model.noise else None
+        if model.noise:
+            self.weights = np.append(self.weights, model.noise_weight_)
+            self.noise_chances = model.predict_proba(frame)[:, -1]
         # mclust's test for a singular covariance depends on the units, so its EM gets standard ones.
         self.centre, self.scale = self.rows.mean(axis=0), self.rows.std(axis=0)
-        if not structure_for(self.name, len(self.scale)).scale_invariant:
+        self.structure = structure_for(self.name, len(self.scale))
+        if not self.structure.scale_invariant or (self.prior is not None and self.structure.axis_aligned):
             self.scale[:] = np.exp(np.log(self.scale).mean())
         self.scaled_covariances = self.covariances / np.outer(self.scale, self.scale)
+        self.columns = last_fit(model).data.distinct.parts[0]
+
+    def _prior(self, centre: np.ndarray, scale: np.ndarray) -> Answer:
+        """What the user set of the prior, in these units. R finds the rest."""
+        if self.prior is None:
+            return {}
+        own = hyperparameters(self.prior, self.columns, self.structure)
+        spread = own.scale[0] / scale[0] ** 2 if own.scale.ndim == 1 else own.scale / np.outer(scale, scale)
+        values = {"mean": (own.mean - centre) / scale, "shrinkage": own.shrinkage, "dof": own.dof, "scale": spread}
+        return {"has_prior": True} | {key: values[key] for key in given_in(self.prior)}
 
     def evaluate(self) -> Answer:
         parameters = {"weights": self.weights, "means": self.means, "covariances": self.covariances}
         return call(self.package, "evaluate", rows=self.rows, **parameters)
 
     def resume(self, evaluated: Answer) -> Answer:
-        rows = (self.rows - self.centre) / self.scale
+        rows, settings = (self.rows - self.centre) / self.scale, self._prior(self.centre, self.scale)
+        if self.volume is not None:
+            settings["Vinv"] = float(self.scale.prod() / self.volume)
+        # Under a prior, mclust still stops by the likelihood, which is not flat at the mode.
+        settings["tol"] = EM_TOLERANCE if self.prior is None else EM_TOLERANCE / 100
         start = {"posteriors": evaluated["posteriors"], "covariances": self.scaled_covariances}
-        resumed = call(self.package, "resume", rows=rows, model=self.name, tol=EM_TOLERANCE, **start)
+        resumed = call(self.package, "resume", rows=rows, model=self.name, **start, **settings)
         return resumed | {"loglik": resumed["loglik"] - len(rows) * np.log(self.scale).sum()}
 
     def movement(self, resumed: Answer) -> float:
@@ -77,7 +99,11 @@ class GaussianExaminer(Examiner):
         return float(np.max([np.abs(change).max() for change in changes]))
 
     def default_fit(self, random_state: Any) -> Answer:
-        grid = {"G": len(self.weights), "models": self.name}
+        grid = {"G": len(self.means), "models": self.name}
+        grid |= self._prior(np.zeros_like(self.centre), np.ones_like(self.scale))
+        if self.volume is not None:  # Mclust must be told where to start: with our likeliest noise
+            count = max(round(self.noise_chances.sum()), 1)
+            grid["noise_rows"] = np.argsort(-self.noise_chances)[:count] + 1
         return call(self.package, "fit_grid", rows=self.rows, random_state=random_state, **grid)["best"]
 
 

@@ -38,7 +38,7 @@ def assert_confirms(fresh, kept, path=""):
     )
 
 
-@pytest.mark.parametrize("command", ["ais", "same_start", "matching 2 3 4 5 6 7"])
+@pytest.mark.parametrize("command", ["ais", "same_start", "prior_and_noise faithful", "matching 2 3 4 5 6 7"])
 def test_mclust_and_e1071_recordings(command):
     assert_confirms(json.loads(run(*command.split())), recorded(command.split()[0]))
 

@@ -1,6 +1,7 @@
 """Continuous columns that are jointly Gaussian within a component."""
 
-from dataclasses import dataclass
+import pickle
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,8 @@ from pybia.messages import listed, setting, with_flag
 from pybia.models.fitted import Record
 from pybia.models.gaussian.data import Measurements, check_measurements, column_order
 from pybia.models.gaussian.fit import GaussianFit
+from pybia.models.gaussian.prior.rules import rule_for
+from pybia.models.gaussian.prior.settings import Setting, given_in, strength
 from pybia.models.gaussian.rounding import rounding_of
 from pybia.models.gaussian.steps import GaussianSteps
 from pybia.models.gaussian.structures import Structure, structure_for
@@ -34,6 +37,7 @@ MATRICES_IN_A_SEARCH = 200  # d by d, for each component: a small batch, its ste
 class GaussianBlock(Block):
     covariance_type: str = "VVV"
     min_variance_ratio: float = 1e-3
+    prior: Setting = field(default=None, hash=False)
 
     spread_name = "standard deviation"
     matrices_name = "covariances"
@@ -50,6 +54,8 @@ class GaussianBlock(Block):
 
     def __post_init__(self) -> None:
         check_number("min_variance_ratio", self.min_variance_ratio, 0, 1)
+        if self.prior is not None:
+            given_in(self.prior)
 
     def check(self, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Measurements, list[str]]:
         return check_measurements(frame, weights), []
@@ -68,14 +74,25 @@ class GaussianBlock(Block):
         if not structure.axis_aligned:
             _require_full_rank(columns, n_components)
         arguments = structure, self.min_variance_ratio
-        return columns.remembered(arguments, lambda: GaussianSteps(columns, *arguments))
+        key = *arguments, pickle.dumps(self.prior)  # a dict of arrays has no hash
+        return columns.remembered(key, lambda: GaussianSteps(columns, *arguments, self.prior))
 
     def fit(self, columns: Measurements, estimates: Any, shares: np.ndarray) -> GaussianFit:
         means, covariances = estimates
         structure = self.structure(columns)
         if structure.axis_aligned and covariances.ndim == 3:
             covariances = covariances.diagonal(axis1=1, axis2=2)
-        return GaussianFit(means, covariances, structure)
+        return self._fit_of(means, covariances, structure)
+
+    def _fit_of(self, means: np.ndarray, covariances: np.ndarray, structure: Structure) -> GaussianFit:
+        if self.prior is None:
+            return GaussianFit(means, covariances, structure)
+        groups, d = means.shape
+        shrinkage, dof = strength(self.prior, d)
+        rule = rule_for(structure, d, dof, groups == 1)
+        return GaussianFit(
+            means, covariances, structure, imagined=(shrinkage, rule.rows + rule.shared_rows / groups)
+        )
 
     def n_parameters(self, columns: Measurements, n_components: int) -> int:
         d = len(columns.names)
@@ -91,6 +108,13 @@ class GaussianBlock(Block):
     def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
         describe_gaussian(view, contents, self.spread_name, self.matrices_name)
         describe_gaps(view, contents)
+        if self.prior is not None:
+            contents.notes.append(
+                "The means and "
+                + self.matrices_name
+                + " are posterior modes, under mclust's conjugate prior. The "
+                "log-likelihood and the criteria leave the prior out; the search includes it."
+            )
 
     def plots(self, view: View) -> dict[str, Plot]:
         from pybia.models.gaussian import plots
@@ -116,7 +140,7 @@ class GaussianBlock(Block):
         names, values = unpack_index(stored.get("variables") or stored["columns"]), stored["values"]
         columns = Measurements(names, values, column_order(values, np.ones(len(values))))
         return columns, [
-            GaussianFit(own["means"], own["covariances"], self.structure(columns)) for own in optima
+            self._fit_of(own["means"], own["covariances"], self.structure(columns)) for own in optima
         ]
 
 

@@ -8,12 +8,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.models.gaussian.block import GaussianBlock
 from pybia.models.gaussian.imputation import imputed
+from pybia.models.gaussian.prior.settings import Setting
 from pybia.models.inputs.table import has_names
 from pybia.models.mixture.estimator import Mixture
 
 
 class ContinuousMixture(Mixture):
     """What the mixtures of one block of measurements share."""
+
+    prior: Setting
+
+    def _defining_settings(self) -> tuple[Any, ...]:
+        return (*super()._defining_settings(), repr(self.prior))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -50,6 +56,9 @@ class GaussianMixture(ContinuousMixture):
     covariance_type : str, default="VVV"
         One of mclust's 14 names, whose letters say whether volume, shape and orientation are Equal, Variable
         or the Identity; "E" or "V" for one variable; or "full", "tied", "diag" or "spherical".
+    prior : "default" or dict, optional
+        mclust's conjugate prior, which keeps components from collapsing. A dict sets any of its ``mean``,
+        ``shrinkage``, ``dof`` and ``scale``. ``loglik_`` and the criteria are those of the plain likelihood.
     noise : bool, default=False
         Add mclust's uniform component, for rows that belong to no cluster. Their label is -1, and
         ``predict_proba`` has a last column for them.
@@ -96,6 +105,7 @@ class GaussianMixture(ContinuousMixture):
         n_components: int = 1,
         covariance_type: str = "VVV",
         *,
+        prior: Setting = None,
         noise: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         init: Any = "auto",
@@ -108,6 +118,7 @@ class GaussianMixture(ContinuousMixture):
     ) -> None:
         self.n_components = n_components
         self.covariance_type = covariance_type
+        self.prior = prior
         self.noise = noise
         self.covariates = covariates
         self.init = init
@@ -119,7 +130,7 @@ class GaussianMixture(ContinuousMixture):
         self.progress = progress
 
     def _blocks(self) -> list[GaussianBlock]:
-        return [GaussianBlock(self.covariance_type, self.min_variance_ratio)]
+        return [GaussianBlock(self.covariance_type, self.min_variance_ratio, self.prior)]
 
     @property
     def covariances_(self) -> np.ndarray:

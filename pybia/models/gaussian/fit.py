@@ -1,6 +1,6 @@
 """Fitted Gaussians, in the data's own units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -22,6 +22,8 @@ class GaussianFit(BlockFit):
     means: np.ndarray
     covariances: np.ndarray
     structure: Structure
+    imagined: tuple[float, float] | None = field(default=None, kw_only=True)
+    """The rows that any prior is worth to each mean, and to each covariance."""
 
     entry_names: ClassVar[tuple[str, str]] = ("variance", "covariance")
     """Of the matrices' entries, on and off the diagonal."""
@@ -138,4 +140,4 @@ class GaussianFit(BlockFit):
         ]
 
     def linearized(self, columns: Columns, responsibilities: np.ndarray) -> Linearization:
-        return linearize(self.means, self.covariances, self.structure)
+        return linearize(self.means, self.covariances, self.structure, self.imagined)

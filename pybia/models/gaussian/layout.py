@@ -24,6 +24,8 @@ class Gaussians(NamedTuple):
     """The share of a component's rows that keep it from collapsing: 1 unless values are missing."""
     gaps: int
     """The record of any missing values."""
+    prior: int
+    """That of any prior."""
 
 
 class Halves(NamedTuple):

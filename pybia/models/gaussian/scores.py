@@ -17,7 +17,9 @@ from pybia.models.gaussian.structures import Structure
 from pybia.models.mixture.fit import Linearization
 
 
-def linearize(means: np.ndarray, covariances: np.ndarray, structure: Structure) -> Linearization:
+def linearize(
+    means: np.ndarray, covariances: np.ndarray, structure: Structure, imagined: tuple[float, float] | None
+) -> Linearization:
     first, second = structure.entries(means.shape[1])
     roots, turns = _roots(covariances, structure)
     directions = _directions(structure, np.broadcast_to(turns, (len(means), len(first))), first == second)
@@ -28,9 +30,15 @@ def linearize(means: np.ndarray, covariances: np.ndarray, structure: Structure) 
         of_entries = sparse.block_diag([sparse.coo_array(_congruence(root, first, second)) for root in roots])
     gradients = sparse.block_diag([of_means, of_entries @ directions.T])
     inverses = 1 / roots if structure.axis_aligned else np.linalg.inv(roots)
-    return Linearization(
-        partial(_scores, means, covariances, inverses, (first, second), directions), gradients
+    scores = partial(_scores, means, covariances, inverses, (first, second), directions)
+    if imagined is None:
+        return Linearization(scores, gradients)
+    # The prior counts as the expected information of its rows.
+    halves = sparse.diags_array(np.tile(imagined[1] / (1 + (first == second)), len(means)))
+    prior = sparse.block_diag(
+        [imagined[0] * sparse.eye_array(means.size), directions @ halves @ directions.T]
     )
+    return Linearization(scores, gradients, prior=prior.toarray())
 
 
 def _roots(covariances: np.ndarray, structure: Structure) -> tuple[np.ndarray, np.ndarray | float]:

@@ -15,6 +15,9 @@ from pybia.models.gaussian.data import Measurements
 from pybia.models.gaussian.gaps.patterns import filled
 from pybia.models.gaussian.gaps.tiles import GapTiles
 from pybia.models.gaussian.layout import Gaussians, Halves
+from pybia.models.gaussian.prior import kernels as prior_kernels
+from pybia.models.gaussian.prior.rules import rule_for
+from pybia.models.gaussian.prior.settings import Setting, hyperparameters
 from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.mixture.steps import Hooks, Sizes, Steps
 
@@ -27,7 +30,9 @@ HALVES = Halves(kernels.measure, kernels.weigh)
 class GaussianSteps(Steps):
     """``order`` puts the columns in an order of their own, so that the user's cannot steer the search."""
 
-    def __init__(self, columns: Measurements, structure: Structure, min_variance_ratio: float) -> None:
+    def __init__(
+        self, columns: Measurements, structure: Structure, min_variance_ratio: float, prior: Setting
+    ) -> None:
         self.rows, self.weights, self.order = columns.values, columns.counts, columns.order
         self.structure, self.min_variance_ratio, resolution = (
             structure,
@@ -38,6 +43,7 @@ class GaussianSteps(Steps):
         self.d, self.centre, self.spreads = len(columns.names), resolution.means, resolution.variances
         self.coverage = columns.coverage(structure.axis_aligned)
         self.outline = columns.outline if columns.has_gaps and not structure.axis_aligned else None
+        self.prior = None if prior is None else hyperparameters(prior, columns, structure)
 
     @cached_property
     def gaps(self) -> GapTiles | None:
@@ -46,8 +52,14 @@ class GaussianSteps(Steps):
         return GapTiles(np.isnan(self.rows)[:, self.order], self.structure.axis_aligned)
 
     @property
-    def hooks(self) -> Hooks:  # type: ignore[override]
+    def _likelihood_hooks(self) -> Hooks:
         return self.gaps.hooks if self.gaps else HOOKS
+
+    @property
+    def hooks(self) -> Hooks:  # type: ignore[override]
+        if self.prior is None:
+            return self._likelihood_hooks
+        return self._likelihood_hooks._replace(maximize=prior_kernels.maximize, finish=prior_kernels.finish)
 
     @property
     def halves(self) -> Halves:
@@ -86,7 +98,24 @@ class GaussianSteps(Steps):
                 -self.d * math.log(2 * math.pi) / 2 - float(np.log(scale).sum()),
                 self.coverage,
                 gaps,
+                self._prior_record(),
             )
+        )
+
+    def _prior_record(self) -> Any:
+        if self.prior is None:
+            return 0
+        (mean, shrinkage, dof, spread, power), order, scale = self.prior, self.order, self.scale
+        if self.structure.axis_aligned:
+            spread = (spread / scale**2)[order]
+        else:
+            spread = (spread / scale / scale[:, None])[np.ix_(order, order)].ravel()
+        rules = np.array(
+            [rule_for(self.structure, self.d, dof, alone) for alone in (False, True)], dtype=float
+        )
+        hooks, mean = self._likelihood_hooks, ((mean - self.centre) / scale)[order]
+        return Record(
+            prior_kernels.Prior(hooks.maximize, hooks.finish, mean, shrinkage, spread, power, rules)
         )
 
     def _first_root(self) -> np.ndarray:
@@ -155,4 +184,7 @@ class GaussianSteps(Steps):
     def variant(self, **settings: Any) -> Self:
         if set(settings) != {"covariance_type"}:
             return super().variant(**settings)
-        return self._changed(structure=structure_for(settings["covariance_type"], self.d))
+        structure = structure_for(settings["covariance_type"], self.d)
+        # A variant only makes starts, so it goes without a prior that does not suit it.
+        prior = self.prior if structure.axis_aligned == self.structure.axis_aligned else None
+        return self._changed(structure=structure, prior=prior)

@@ -42,7 +42,9 @@ class StudentBlock(GaussianBlock):
         return self._with_tails(super().fit(columns, estimates[0], shares), estimates[1])
 
     def _with_tails(self, fit: Any, degrees: np.ndarray) -> StudentFit:
-        return StudentFit(fit.means, fit.covariances, fit.structure, degrees, self.tails)
+        return StudentFit(
+            fit.means, fit.covariances, fit.structure, degrees, self.tails, imagined=fit.imagined
+        )
 
     def n_parameters(self, columns: Measurements, n_components: int) -> int:
         return super().n_parameters(columns, n_components) + self.tails.n_parameters(n_components)

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from pybia.models.gaussian.estimator import ContinuousMixture
+from pybia.models.gaussian.prior.settings import Setting
 from pybia.models.student.block import StudentBlock
 
 
@@ -20,8 +21,8 @@ class StudentMixture(ContinuousMixture):
         As for `GaussianMixture`. It constrains the scale matrices.
     degrees_of_freedom : "shared", "separate" or float, default="shared"
         Estimate one value for all components, or one for each, between 1 and 1,000. A number fixes them.
-    noise, covariates, init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
-        As for `GaussianMixture`.
+    prior, noise, covariates, init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
+        As for `GaussianMixture`. A prior bears on the centres and scale matrices.
 
     Attributes
     ----------
@@ -42,6 +43,7 @@ class StudentMixture(ContinuousMixture):
         covariance_type: str = "VVV",
         *,
         degrees_of_freedom: str | float = "shared",
+        prior: Setting = None,
         noise: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         init: Any = "auto",
@@ -55,6 +57,7 @@ class StudentMixture(ContinuousMixture):
         self.n_components = n_components
         self.covariance_type = covariance_type
         self.degrees_of_freedom = degrees_of_freedom
+        self.prior = prior
         self.noise = noise
         self.covariates = covariates
         self.init = init
@@ -67,7 +70,9 @@ class StudentMixture(ContinuousMixture):
 
     def _blocks(self) -> list[StudentBlock]:
         tails = self.degrees_of_freedom
-        return [StudentBlock(self.covariance_type, self.min_variance_ratio, degrees_of_freedom=tails)]
+        return [
+            StudentBlock(self.covariance_type, self.min_variance_ratio, self.prior, degrees_of_freedom=tails)
+        ]
 
     def _defining_settings(self) -> tuple[Any, ...]:
         return (*super()._defining_settings(), self.degrees_of_freedom)

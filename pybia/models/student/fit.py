@@ -73,10 +73,11 @@ class StudentFit(GaussianFit):
         owners = owners[owners @ self.at_an_end == 0]
         scores = partial(self._scores, inner.scores, owners)
         if self.tails.fixed:
-            return Linearization(scores, inner.gradients)
+            return inner._replace(scores=scores)
         gradients = sparse.block_diag([inner.gradients, sparse.coo_array((owners * self.degrees).T)])
         boundary = np.concatenate([np.zeros(inner.gradients.shape[0], dtype=bool), self.at_an_end])
-        return Linearization(scores, gradients, boundary)
+        prior = None if inner.prior is None else np.pad(inner.prior, (0, len(owners)))
+        return Linearization(scores, gradients, boundary, prior=prior)
 
     def _scores(
         self, inner: Any, owners: np.ndarray, values: np.ndarray, posteriors: np.ndarray

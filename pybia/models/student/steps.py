@@ -38,7 +38,7 @@ class StudentSteps(Steps):
                 inner.d,
                 tails.fixed or 0.0,
                 tails.shared,
-                not inner.holds,
+                not inner.holds and inner.prior is None,
             )
         )
 

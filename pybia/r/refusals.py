@@ -1,0 +1,48 @@
+"""The fits that mclust and poLCA cannot make, and so cannot check."""
+
+from typing import Any
+
+import numpy as np
+
+from pybia.errors import InputError
+from pybia.messages import setting, with_flag
+from pybia.models.estimator import last_fit
+from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.gaussian.prior.settings import hyperparameters
+from pybia.models.gaussian.structures import structure_for
+from pybia.r.gaussian import mclust_name
+
+WITHOUT_PRIOR = ("VEE", "EVE", "VVE", "EVV")
+
+
+def require_counterpart(model: Any) -> None:
+    if last_fit(model).data.sampling is not None:
+        raise _refusal("Neither mclust nor poLCA takes a survey design", "without it")
+    if isinstance(model, GaussianMixture):
+        _require_mclust(model)
+    elif model.prior:
+        raise _refusal("poLCA has no prior", "without " + setting("prior"))
+
+
+def _require_mclust(model: GaussianMixture) -> None:
+    data = last_fit(model).data
+    (columns,) = data.distinct.parts
+    if data.design.terms:
+        raise _refusal("mclust has no covariates", "without them")
+    if columns.has_gaps:
+        raise _refusal("mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete"))
+    if model.prior is None:
+        return
+    d = len(columns.names)
+    name, unset = mclust_name(model.covariance_type, d), "without " + setting("prior")
+    if name in WITHOUT_PRIOR:
+        raise _refusal(f"mclust has no prior for {name}", unset)
+    if name == "E" and model.noise:
+        raise _refusal("With both a prior and noise, mclust's EM for E does not end at a posterior mode", unset)
+    scale = hyperparameters(model.prior, columns, structure_for(name, d)).scale
+    if scale.ndim == 1 and np.ptp(scale):
+        raise _refusal(f"mclust's prior for {name} has one scale for all columns", "whose scale is a number")
+
+
+def _refusal(cause: str, other: str) -> InputError:
+    return InputError(cause + ", so crosscheck cannot check this fit. Check one " + other + ".")
