@@ -71,7 +71,12 @@ class GaussianExaminer(Examiner):
             return {}
         own = hyperparameters(self.prior, self.columns, self.structure)
         spread = own.scale[0] / scale[0] ** 2 if own.scale.ndim == 1 else own.scale / np.outer(scale, scale)
-        values = {"mean": (own.mean - centre) / scale, "shrinkage": own.shrinkage, "dof": own.dof, "scale": spread}
+        values = {
+            "mean": (own.mean - centre) / scale,
+            "shrinkage": own.shrinkage,
+            "dof": own.dof,
+            "scale": spread,
+        }
         return {"has_prior": True} | {key: values[key] for key in given_in(self.prior)}
 
     def evaluate(self) -> Answer:

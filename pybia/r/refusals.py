@@ -30,7 +30,9 @@ def _require_mclust(model: GaussianMixture) -> None:
     if data.design.terms:
         raise _refusal("mclust has no covariates", "without them")
     if columns.has_gaps:
-        raise _refusal("mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete"))
+        raise _refusal(
+            "mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete")
+        )
     if model.prior is None:
         return
     d = len(columns.names)
@@ -38,7 +40,9 @@ def _require_mclust(model: GaussianMixture) -> None:
     if name in WITHOUT_PRIOR:
         raise _refusal(f"mclust has no prior for {name}", unset)
     if name == "E" and model.noise:
-        raise _refusal("With both a prior and noise, mclust's EM for E does not end at a posterior mode", unset)
+        raise _refusal(
+            "With both a prior and noise, mclust's EM for E does not end at a posterior mode", unset
+        )
     scale = hyperparameters(model.prior, columns, structure_for(name, d)).scale
     if scale.ndim == 1 and np.ptp(scale):
         raise _refusal(f"mclust's prior for {name} has one scale for all columns", "whose scale is a number")

@@ -28,7 +28,9 @@ def test_em_from_the_same_start_ends_where_mclust_does(name, structure):
         if (structure, key) in [("EEI", "chosen_prior"), ("E", "prior_and_noise")]:
             continue
         start = noisy if "noise" in key else labels
-        model = GaussianMixture(3, structure, init=start, tol=1e-14, max_iter=100_000, **SETTINGS[key]).fit(rows)
+        model = GaussianMixture(3, structure, init=start, tol=1e-14, max_iter=100_000, **SETTINGS[key]).fit(
+            rows
+        )
         if structure == "VVE":
             assert model.loglik_ > theirs[key]
         else:

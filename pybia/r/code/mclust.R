@@ -82,14 +82,16 @@ resume <- function(rows, model, posteriors, covariances, tol, Vinv = NULL, ...) 
   fit
 }
 
-# Under a prior, me leaves EEI's means unshrunk, which is no posterior mode. mclust's separate M-step shrinks them.
-# It divides by G more rows than me does, so its prior gets that many fewer.
+# Under a prior, mclust leaves EEI's means unshrunk, which is no posterior mode, so they are shrunk here between its
+# steps. Its separate M-step divides by G more rows than me does, so that prior gets G fewer.
 eei_by_steps <- function(rows, z, G, prior, Vinv, tol) {
   own <- prior$functionName(rows, G, "EEI")
   own$dof <- own$dof - G
   fit <- list(loglik = -Inf, z = z)
   for (iteration in 1:1e4) {
     parameters <- mstepEEI(rows, fit$z[, 1:G], prior = priorControl(function(...) own))$parameters
+    part <- own$shrinkage / (own$shrinkage + colSums(fit$z[, 1:G]))
+    parameters$mean <- parameters$mean + sweep(own$mean - parameters$mean, 2, part, "*")
     parameters[c("pro", "Vinv")] <- list(colMeans(fit$z), Vinv)
     last <- fit$loglik
     fit <- estepEEI(rows, parameters)

@@ -53,7 +53,9 @@ def test_one_variable_with_noise_is_at_the_mode_too():
         return -(np.log(densities).sum() + of_means + of_variance)
 
     best = optimize.minimize(loss, [-1, -3, 1.7, 0.3, -2]).x
-    np.testing.assert_allclose([*model.means_[:, 0], np.log(model.covariances_[0, 0, 0])], best[2:], atol=1e-4)
+    np.testing.assert_allclose(
+        [*model.means_[:, 0], np.log(model.covariances_[0, 0, 0])], best[2:], atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -83,10 +85,10 @@ def test_a_selection_ranks_by_the_plain_likelihood_and_a_fit_is_saved_with_its_p
 
 
 def test_it_keeps_a_component_of_three_rows_from_collapsing():
-    rows = np.vstack([IRIS[:50], IRIS[:3] * 1.1 + 20])
     labels = np.arange(53) >= 50
+    rows = np.random.default_rng(0).normal(size=(53, 4)) + 20 * labels[:, None]
     with pytest.raises(pybia.DegenerateFitError):
-        GaussianMixture(2, init=labels, min_variance_ratio=0).fit(rows + np.random.default_rng(0).random((53, 4)))
+        GaussianMixture(2, init=labels, min_variance_ratio=0).fit(rows)
     model = GaussianMixture(2, init=labels, prior="default").fit(rows)
     assert (model.labels_ == labels).all()
     assert model.standard_errors(method="analytic")["se"].notna().all()

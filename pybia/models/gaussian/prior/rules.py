@@ -2,7 +2,8 @@
 
 Always, ``shrinkage`` rows at the prior's mean. Then some imagined rows join each component's size, and some
 copies of the prior's scale join its scatter. The numbers are those that ``mclust::me`` was seen to use, which
-for EII, EEI, VEI, EVI, EEV and VEV are not those of the published densities.
+for EII, EEI, VEI, EVI, EEV and VEV are not those of the published densities. For EEI, mclust also leaves
+the means unshrunk. No posterior has its mode there, so that is not followed.
 """
 
 from typing import NamedTuple
