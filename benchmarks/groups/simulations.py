@@ -1,0 +1,55 @@
+"""Simulated tables: 150 to 600 rows, 2 to 6 columns in unlike units, and 2 to 5 groups or none.
+
+Each group has its own share, orientation and spreads. The two nearest centres lie 6 to 8 standard deviations apart,
+measured along the line between them. Stray rows are 5% more, uniform over a box half as wide again as the groups'.
+"""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.stats import ortho_group
+
+SHAPES = ("gaussian", "heavy", "skewed")
+KINDS = (*SHAPES, "stray", *(f"none-{shape}" for shape in SHAPES))
+PARTS = ("tuning", "test")
+
+
+def _draws(rng, shape, n, d):
+    """With mean 0 and variance 1: Gaussian, Student's with 4 degrees of freedom, or log-normal (skewness 2.3)."""
+    normal = rng.normal(size=(n, d))
+    if shape == "heavy":
+        return normal / np.sqrt(rng.chisquare(4, size=(n, 1)) / 2)
+    if shape == "skewed":
+        return (np.exp(0.6 * normal - 0.18) - 1) / np.sqrt(np.expm1(0.36))
+    return normal
+
+
+def _centres(rng, roots):
+    def gap(centres, a, b):
+        line = centres[a] - centres[b]
+        return line @ line / np.mean([np.linalg.norm(roots[k] @ line) for k in (a, b)])
+
+    pairs = list(combinations(range(len(roots)), 2))
+    # The most even of a few layouts, so that the other groups are not all far away.
+    layouts = rng.uniform(size=(5, len(roots), len(roots[0])))
+    nearest = [min((gap(own, *pair) for pair in pairs), default=1.0) for own in layouts]
+    return layouts[np.argmax(nearest)] * rng.uniform(6, 8) / max(nearest)
+
+
+def simulate(kind, number, part):
+    """The measurements, and each row's group, which is -1 for a stray row."""
+    rng = np.random.default_rng([PARTS.index(part), KINDS.index(kind), number])
+    n, d = rng.integers(150, 601), rng.integers(2, 7)
+    count = 1 if kind.startswith("none") else rng.integers(2, 6)
+    shares = rng.uniform(1, 3, size=count)
+    sizes = rng.multinomial(n, shares / shares.sum())
+    roots = [rng.uniform(0.5, 1.5, size=(d, 1)) * ortho_group.rvs(d, random_state=rng) for _ in sizes]
+    shape, centres = kind.removeprefix("none-"), _centres(rng, roots)
+    rows = np.vstack([centres[k] + _draws(rng, shape, size, d) @ roots[k] for k, size in enumerate(sizes)])
+    groups = np.repeat(np.arange(count), sizes)
+    if kind == "stray":
+        margin = np.ptp(rows, axis=0) / 4
+        strays = rng.uniform(rows.min(axis=0) - margin, rows.max(axis=0) + margin, size=(n // 20, d))
+        rows, groups = np.vstack([rows, strays]), np.r_[groups, np.full(len(strays), -1)]
+    return pd.DataFrame(rows * np.exp(rng.uniform(-0.5, 0.5, size=d))).add_prefix("x"), groups
