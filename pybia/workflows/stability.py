@@ -1,0 +1,121 @@
+"""How often each group comes back when the rows are resampled (Hennig 2007)."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia.engine.cell import BRIEF
+from pybia.engine.exploration import explore
+from pybia.engine.matching import one_hot
+from pybia.engine.problem import softmax
+from pybia.errors import InputError
+from pybia.models.estimator import fitted_of
+from pybia.runtime import progress_bar, run_jobs
+from pybia.settings import as_generator, check_count
+from pybia.workflows.merging import check_groups, group_shares, mixture_fit
+
+RECOVERED = 0.75  # Jaccard similarities, as Hennig reads them
+DISSOLVED = 0.5
+TOLERANCE = 1e-6  # labels settle long before the likelihood does
+
+
+def stability(
+    model: Any, groups: Any = None, *, n_boot: int = 100, random_state: Any = None, n_jobs: int | None = None
+) -> pd.DataFrame:
+    """Refit a mixture to resampled rows, and see how closely each of its groups comes back.
+
+    Each refit has the model's settings. It starts from the fit and from fresh starts, and the best optimum counts.
+
+    Parameters
+    ----------
+    model : fitted mixture
+    groups : array-like of shape (n_components,), optional
+        Each component's group, from 0, as in ``merge_components(model).groups(k)``. By default, its own.
+    n_boot : int, default=100
+    random_state, n_jobs
+
+    Returns
+    -------
+    DataFrame
+        A row a group. ``stability`` is the mean Jaccard similarity to the most similar group of a refit;
+        ``recovered`` and ``dissolved`` are the shares of resamples in which that is above 0.75, and at most 0.5.
+        A resample that cannot be fitted counts as 0, and ``attrs["n_failed"]`` counts those.
+    """
+    fitted = mixture_fit(model, "stability")
+    check_count("n_boot", n_boot)
+    if fitted.data.sampling is not None:
+        raise InputError(
+            "stability resamples single rows, which a survey design forbids. Fit without the design."
+        )
+    groups = check_groups(groups, len(fitted.fit.shares))
+    rng = as_generator(model.random_state if random_state is None else random_state)
+    return resample(model, groups, n_boot, rng, model.n_jobs if n_jobs is None else n_jobs)
+
+
+def resample(
+    model: Any,
+    groups: np.ndarray,
+    n_boot: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    most_rows: float = np.inf,
+) -> pd.DataFrame:
+    """The table of ``stability``, from resamples of at most this many rows."""
+    fitted = fitted_of(model)
+    distinct, firsts = np.unique(fitted.data.row_map.distinct, return_index=True)
+    rows = fitted.data.take(firsts[distinct >= 0], fitted.data.distinct.weights)
+    start, size = softmax(fitted.fit.log_joint(*rows.rows())), round(min(rows.weights.sum(), most_rows))
+    replicate = partial(_similarities, replace(fitted.model, tol=TOLERANCE), rows, start, groups, size)
+    seeds = rng.spawn(n_boot)
+    with progress_bar(model.progress, "Resampling", "resamples", n_boot) as bar:
+        results = run_jobs(replicate, [(seed,) for seed in seeds], n_jobs, bar, compiled=True)
+    found = np.array([np.zeros(groups.max() + 1) if own is None else own for own in results])
+    columns = {"stability": found, "recovered": found > RECOVERED, "dissolved": found <= DISSOLVED}
+    table = pd.DataFrame({name: own.mean(axis=0) for name, own in columns.items()}).rename_axis("group")
+    table.attrs = {"n_boot": n_boot, "n_rows": size, "n_failed": sum(own is None for own in results)}
+    return table
+
+
+def _similarities(
+    model: Any, data: Any, start: np.ndarray, groups: np.ndarray, size: int, rng: np.random.Generator
+) -> np.ndarray | None:
+    counts = rng.multinomial(size, data.weights / data.weights.sum()).astype(float)
+    drawn = np.flatnonzero(counts)
+    resampled, start = data.take(drawn, counts[drawn]), start[:, drawn]
+    if len(start) == 1:
+        return np.ones(1)  # all rows are one group in any sample
+    try:
+        search = model.search(resampled, rng)
+    except InputError:  # too few distinct rows, or constant or dependent columns
+        return None
+
+    def refit(own: Any) -> None:
+        own.complete(own.start(own.row_map.collapse(start)[None], "given"))
+        explore(own, BRIEF)
+
+    search.run(refit)
+    if not search.optima:
+        return None
+    fit = model.estimate(resampled, search.problem, search.optima[0].batch.parameters)
+    again, n_groups = softmax(fit.log_joint(*resampled.rows())), groups.max() + 1
+    before = _members(group_shares(start, groups), n_groups)
+    # A row counts once however often it was drawn, but a row of weight 5 stands for five.
+    weights = np.minimum(counts, data.weights)[drawn]
+    if n_groups < len(groups):
+        again = group_shares(again, ((again[: len(groups)] * weights) @ before.T).argmax(axis=1), n_groups)
+    return jaccard(before, _members(again, n_groups), weights).max(axis=1)
+
+
+def _members(shares: np.ndarray, n_groups: int) -> np.ndarray:
+    """Shape (n_groups, n), in which a row of noise belongs to none."""
+    return one_hot(shares.argmax(axis=0), n_groups)
+
+
+def jaccard(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each pair of sets of rows, the share of their union that they have in common."""
+    both = (first * weights) @ second.T
+    union = (first @ weights)[:, None] + second @ weights - both
+    return both / np.where(union > 0, union, 1)
