@@ -1,0 +1,1 @@
+"""``cluster``: the groups of a table, from one call without settings."""
