@@ -10,7 +10,7 @@ import numpy as np
 from pybia.engine import moves, starts
 from pybia.engine.exploration import Plan, explore, finish, fresh_starts, quickened, refine, sample_size
 from pybia.engine.ledger import Ledger, Optimum
-from pybia.engine.problem import Parameters, softmax
+from pybia.engine.problem import Parameters, Problem, softmax
 from pybia.engine.race import Race
 from pybia.engine.search import Group, Search
 from pybia.errors import InputError
@@ -22,11 +22,12 @@ BRIEF = Plan(
     stages=0,
     averages=False,
     starts={"k-means": (starts.k_means, 1), "random centres": (starts.random_centres, 1)},
-    race=Race(horizon=4, grace=1, half_life=0.7, finalists=2, settled=1e-2),
+    race=Race(horizon=4, grace=1, half_life=0.7, finalists=3, settled=1e-2),
 )
 BRIEF_OPTIMA = 3  # the best, and spares in case it degenerates
-SPLITS = 4
+SPLITS = 6
 MERGES = 2
+LENT_LEAK = 1e-4
 MOST_ROWS_KEPT = 10_000  # above these, a grid's cells would together hold too much, and save too little
 # A start from a neighbour may descend from this model's own optimum, so it is never counted as independent.
 NO_ROOTS = frozenset[int]()
@@ -63,6 +64,7 @@ class Seed:
     posed: Posed
     parameters: Parameters
     kept: np.ndarray | None = None
+    kept_start: np.ndarray | None = None
 
     def scores(self, data: Any) -> np.ndarray:
         """Shape (G, n)."""
@@ -72,6 +74,16 @@ class Seed:
         if self.posed.blank:
             self.kept = scores
         return scores
+
+    def start(self, data: Any, problem: Problem) -> np.ndarray:
+        """Its posteriors, as one start for another model of its size."""
+        if self.kept_start is not None:
+            return self.kept_start
+        shares = problem.of_components(softmax(self.scores(data)))
+        start = ((1 - LENT_LEAK) * shares + LENT_LEAK * shares.mean(axis=1, keepdims=True))[None]
+        if self.posed.blank:
+            self.kept_start = start
+        return start
 
 
 @dataclass
@@ -131,7 +143,7 @@ class Cell:
         return self
 
     def begin(self, data: Any, seeds: Sequence[Seed], effort: float) -> "Cell":
-        """Search briefly, from fresh starts and from smaller models."""
+        """Search briefly, from other models and from fresh starts."""
         self.thorough, plan = self.size == 1, _brief(effort)
         if not (search := self._opened(data)):
             return self
@@ -189,7 +201,7 @@ def _starts_from(seeds: Sequence[Seed], data: Any, search: Search, plan: Plan) -
         scores = seed.scores(data)
         size = len(scores) - problem.has_noise
         if size == problem.n_components:
-            yield "another structure", NO_ROOTS, moves.make(moves.adopt, problem, rng, scores)
+            yield "another structure", NO_ROOTS, seed.start(data, problem)
             continue
         origin, move, count = (
             ("split of a smaller model", moves.grow, SPLITS)

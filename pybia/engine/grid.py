@@ -21,6 +21,8 @@ CONTENDERS = 3
 MOST_CONTENDERS = 6
 MARGIN = 20.0  # on the scale of BIC: what a whole search seldom gains on a brief, seeded one
 BORROWED_STRUCTURES = 3
+PIONEERS = 4
+HOPEFUL = 14  # times as many as the contenders, and as far behind, still take their neighbours' fits
 MOST_TURNS = 6
 CONTEST = Plan(n_starts=16, n_moves=24, rounds=1, rivals=0, support=1, stages=0)
 LEADERS = 1
@@ -55,7 +57,7 @@ class Grid:
 
     def run_together(self, effort: float) -> None:
         self._climb(effort)
-        self._exchange(effort, self._open())
+        self._exchange(effort, sorted({*self._contenders(effort, HOPEFUL), *self._lagging()}))
         if len(self._open()) <= FEW_MODELS:
             self._round(Cell.deepen, dict.fromkeys(self._open(), (Plan(effort),)))
         else:
@@ -70,13 +72,23 @@ class Grid:
         self._restore_nesting()
 
     def _climb(self, effort: float) -> None:
-        """From the fewest components up, so that each model can split its own smaller fit, and the best one."""
-        for size in np.unique(self.sizes):
-            best, arguments = self._best_of_size(size - 1)[: int(size > 2)], {}
-            for place in np.flatnonzero(self.sizes == size).tolist():
-                own = [other for other in self._chain(place) if self.sizes[other] < size]
-                arguments[place] = (self._news(place, own + best), effort)
-            self._round(Cell.begin, arguments)
+        """From the fewest components up, so that each model can split its own smaller fit.
+
+        At each size the structures that led at the last one go first, and lend their fits to the others.
+        """
+        for size in np.unique(self.sizes).tolist():
+            places, smaller = np.flatnonzero(self.sizes == size).tolist(), self._best_of_size(size - 1)
+            leading = self.structures[smaller[:PIONEERS]] if size > 2 else ()
+            first = [place for place in places if self.structures[place] in leading] or places
+            self._begin(first, smaller[: int(size > 2)], effort)
+            self._begin([p for p in places if p not in first], self._best_of_size(size), effort)
+
+    def _begin(self, places: list[int], lenders: list[int], effort: float) -> None:
+        arguments: dict[int, tuple[Any, ...]] = {}
+        for place in places:
+            own = [other for other in self._chain(place) if self.sizes[other] < self.sizes[place]]
+            arguments[place] = (self._news(place, own + lenders), effort)
+        self._round(Cell.begin, arguments)
 
     def _contest(self, effort: float, plan: Plan) -> None:
         for _ in range(MOST_TURNS):
@@ -87,6 +99,8 @@ class Grid:
             self._exchange(effort, self._contenders(effort, 2))
 
     def _round(self, job: Callable[..., Cell], arguments: dict[int, tuple[Any, ...]]) -> None:
+        if not arguments:
+            return
         # The largest models go first, so that no worker is left with a long job at the end.
         places = sorted(arguments, key=lambda place: (-self.cells[place].size, -place))
         jobs = [(self.cells[place], self.data, *arguments[place]) for place in places]
@@ -153,6 +167,11 @@ class Grid:
                 arguments[place] = (seeds, effort)
         self._round(Cell.borrow, arguments)
         return bool(arguments)
+
+    def _lagging(self) -> list[int]:
+        """The models that are plainly short of their best: with no fit, or below a nested model."""
+        behind = (self._highest_nested()[1] > self._objectives) | (self._objectives == -np.inf)
+        return [place for place in self._open() if behind[place]]
 
     def _outscored(self) -> dict[int, int]:
         """The models that score below one nested in them, each with the highest such."""

@@ -78,11 +78,6 @@ def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: 
     return (1 - leak) * mixed + leak * mixed.mean(axis=2, keepdims=True)
 
 
-def adopt(problem: Problem, rng: np.random.Generator, scores: np.ndarray) -> np.ndarray:
-    """One start from an optimum of another model with as many groups."""
-    return _rearranged(problem, rng, scores, [len(scores)], [LEAVE], 1e-3)
-
-
 def grow(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
     """Starts from an optimum with one group fewer than the problem's: split a group, or plant a new one."""
     uses = [PLANT] * (count // 3) + [SPLIT] * (count - count // 3)
