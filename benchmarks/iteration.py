@@ -47,34 +47,24 @@ def own_run(problem, start, n_iter):
     return timed(model.fit, problem.data)[0], model.loglik_, model.n_iter_
 
 
-def batched(problem, start, repeats):
-    """Seconds for one iteration of one start, and the operations in its two matrix products."""
+def batched(start, repeats):
+    """Seconds for one iteration of one start."""
     search = model_of(start).search(fitted_of(start).data, np.random.default_rng(0))
     batch = search.draw(random_centres, BATCH, "benchmark")
-    seconds = min(timed(search.iterate, batch)[0] for _ in range(5 * repeats)) / batch.size
-    sweeper = getattr(search.problem, "_compact", None) or search.problem
-    return seconds, 4 * len(sweeper.rows) * sweeper.n_features * problem.n_components
+    return min(timed(search.iterate, batch)[0] for _ in range(5 * repeats)) / batch.size
 
 
 def run(arguments):
-    peers, repeats, square = (
-        installed_peers(),
-        arguments.repeats,
-        np.random.default_rng(0).random((1500, 1500)),
-    )
+    peers, repeats = installed_peers(), arguments.repeats
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        rate = 2 * 1500**3 / min(timed(np.dot, square, square)[0] for _ in range(5))
-        print(f"Matrix products run at {rate / 1e9:.0f} GFLOP/s.\n")
-        header(
-            "n=100,000", "pybia, ms", "Share of that rate", "Peer", "Its ms", "Ratio", "Relative difference"
-        )
+        header("n=100,000", "pybia, ms", "Peer", "Its ms", "Ratio", "Relative difference")
         for family, d, n_iter in (("gaussian", 10, 22), ("lca", 16, 102)):
             problem, start = make(family, 100_000, d)
-            (ours, operations), loglik = batched(problem, start, repeats), own_run(problem, start, n_iter)[1]
+            ours, loglik = batched(start, repeats), own_run(problem, start, n_iter)[1]
             for peer in (peer for peer in peers if peer.supports(problem)):
                 few, many = (fastest(repeats, peer.iterate, problem, start, count) for count in (FEW, n_iter))
                 theirs = (many[0] - few[0]) / (n_iter - FEW)
-                own = (problem.label, figure(1000 * ours), f"{operations / ours / rate:.0%}")
+                own = (problem.label, figure(1000 * ours))
                 row(
                     *own,
                     peer.name,

@@ -1,4 +1,6 @@
-"""What a second core gains on a grid, a bootstrap and a comparison, and that it changes no result."""
+"""What a second core gains on a grid, one fit, a bootstrap and a comparison, and that it changes no result."""
+
+from functools import cache
 
 import pandas as pd
 
@@ -20,6 +22,21 @@ def grid_on_5000_rows(n_jobs):
     return pybia.mclust(planted.measurements(5000, 6, 4)[0], random_state=0, n_jobs=n_jobs).table_
 
 
+@cache
+def million_rows():
+    return planted.measurements(10**6, 10, 5)[0]
+
+
+def one_fit_of_a_million_rows(n_jobs):
+    model = pybia.GaussianMixture(5, random_state=0, n_jobs=n_jobs, progress=False).fit(million_rows())
+    return pd.DataFrame(model.means_)
+
+
+def one_fit_of_election(n_jobs):
+    model = pybia.LatentClassAnalysis(6, random_state=0, n_jobs=n_jobs)
+    return model.fit(datasets.load_election().data).probabilities_
+
+
 def bootstrap(n_jobs):
     model = pybia.GaussianMixture(3, random_state=0).fit(datasets.load_iris().data)
     return model.standard_errors(n_boot=1000, random_state=0, n_jobs=n_jobs)
@@ -37,10 +54,10 @@ def comparison(n_jobs):
 
 
 def run(arguments):
-    start_up = timed(pybia.mclust, datasets.load_iris().data, [1, 2], "EEE", n_jobs=2)[0]
-    print(f"Starting two workers takes {figure(start_up)} s, once a process.\n")
+    million_rows()
+    works = (grid_on_ais, grid_on_5000_rows, one_fit_of_a_million_rows, one_fit_of_election)
     header("Work", "n_jobs=1, s", "n_jobs=2, s", "Speed-up", "Same result")
-    for work in (grid_on_ais, grid_on_5000_rows, bootstrap, likelihood_ratio_test, comparison):
+    for work in (*works, bootstrap, likelihood_ratio_test, comparison):
         (one, serial), (two, parallel) = (
             min((timed(work, n_jobs) for _ in range(arguments.repeats)), key=lambda run: run[0])
             for n_jobs in (1, 2)

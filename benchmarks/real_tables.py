@@ -39,4 +39,6 @@ def load(name):
     if expression is None:
         return getattr(pybia.datasets, f"load_{name}")().data
     command = ["Rscript", "-e", f"write.csv(as.data.frame({expression}), row.names = FALSE)"]
-    return pd.read_csv(io.StringIO(subprocess.run(command, capture_output=True, text=True, check=True).stdout))
+    return pd.read_csv(
+        io.StringIO(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+    )

@@ -6,12 +6,14 @@ from pybia.errors import DataWarning, DegenerateFitError, InputError
 from pybia.inference.survey import Survey
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.mixed.estimator import MixedMixture
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.student.estimator import StudentMixture
 from pybia.readers.networks.network import read_network
 from pybia.readers.tables.table import read_table
 from pybia.workflows.comparison import compare
 from pybia.workflows.export import write_tables
+from pybia.workflows.invariance import measurement_invariance
 from pybia.workflows.likelihood_ratio import bootstrap_lrt
 from pybia.workflows.mirrors import mclust, polca
 from pybia.workflows.report import write_report
@@ -25,6 +27,7 @@ __all__ = [
     "GaussianMixture",
     "InputError",
     "LatentClassAnalysis",
+    "MixedMixture",
     "StochasticBlockModel",
     "StudentMixture",
     "Survey",
@@ -36,6 +39,7 @@ __all__ = [
     "init",
     "load",
     "mclust",
+    "measurement_invariance",
     "polca",
     "r",
     "read_network",

@@ -45,6 +45,7 @@ tasks <- list(
   },
   mclust_grid = function(repeats) {
     data <- read_matrix("data")
+    Mclust(data[1:20, ], 1:2, verbose = FALSE)  # loads and compiles the code
     lapply(seq_len(repeats), function(...) timed(-Mclust(data, verbose = FALSE)$bic))
   },
   polca_restarts = function(classes, most_iterations, most_starts, most_seconds) {

@@ -22,7 +22,10 @@ def resolution_notes(names: pd.Index, resolution: Resolution) -> list[str]:
             + (f", in steps of {next(iter(steps))}" if len(steps) == 1 else "")
             + ". No component may be narrower than that rounding, but clusters can still follow the values "
             "instead of real groups. Latent classes suit ratings, counts and yes/no answers better: use "
-            + either("LatentClassAnalysis", "pybia lca")
+            + either(
+                "LatentClassAnalysis, or MixedMixture beside measurements",
+                "pybia lca, or pybia mixed beside measurements",
+            )
             + "."
         )
     for place in np.flatnonzero(resolution.heaped & ~coarse):
@@ -30,7 +33,7 @@ def resolution_notes(names: pd.Index, resolution: Resolution) -> list[str]:
             f"Column {listed([names[place]])} is {resolution.heap_values[place]:.6g} in "
             f"{resolution.heap_shares[place]:.0%} of the rows. No component may collapse onto that heap, but a "
             "cluster can still gather its rows. If the value is a floor or means 'none', cut the column into "
-            "categories, and fit latent classes."
+            "categories, and fit latent classes or a mixed model."
         )
     return notes
 
