@@ -158,15 +158,30 @@ def test_the_design_is_saved(tmp_path):
     assert repr(pybia.load(tmp_path / "model.pybia").summary()) == repr(regression()[0].summary())
 
 
-def test_the_published_mplus_runs_on_els():
-    """From the IMMERSE book (lca-bookdown at b924bcd), 29-dang-lca-example/enumeration."""
-    path = Path(os.environ.get("PYBIA_DATA_HOME", "")) / "els_weighted.csv"
+def published(name):
+    """The data of the Mplus runs in the IMMERSE book (lca-bookdown at b924bcd)."""
+    path = Path(os.environ.get("PYBIA_DATA_HOME", "")) / name
     if not path.exists():
-        pytest.skip("els_weighted.csv is not in PYBIA_DATA_HOME")
+        pytest.skip(f"{name} is not in PYBIA_DATA_HOME")
+    return pd.read_csv(path)
+
+
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
+def test_sandwich_errors_are_those_of_mplus_on_pisa():
+    errors = (
+        GaussianMixture(2, "EEI", random_state=0)
+        .fit(published("pisa.csv"))
+        .standard_errors(method="sandwich")
+    )
+    assert_allclose(
+        errors.query("parameter == 'mean' and cluster == 1")["se"], [0.127, 0.123, 0.095, 0.081], atol=6e-4
+    )
+
+
+def test_the_published_mplus_runs_on_els():
+    data = published("els_weighted.csv")
     with pytest.warns(DataWarning, match="not in the fit|n also leaves out"):
-        found = pybia.polca(
-            None, pd.read_csv(path), range(1, 5), design=Survey(weight="weight"), random_state=0
-        )
+        found = pybia.polca(None, data, range(1, 5), design=Survey(weight="weight"), random_state=0)
     assert_allclose(
         found.table_["loglik"], [-62206.050, -48467.315, -47104.202, -45812.591], atol=0.001, rtol=0
     )
