@@ -13,11 +13,11 @@ from pybia import DataWarning, GaussianMixture, LatentClassAnalysis, Survey
 STRATA = np.array([-0.9, -0.3, 0.3, 0.9])  # their mean ages; they are equally large in the population
 APPLICANTS = 40  # a cluster, of whom about half are sampled
 DESIGN = Survey(weight="weight", cluster="school", strata="region")
-COMPARED = 100  # the samples that are also fitted with less of the design
+COMPARED = 50  # the samples that are also fitted with less of the design
 
 
 def add_arguments(parser):
-    parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--samples", type=int, default=500)
     parser.add_argument("--clusters", type=int, default=100)
     parser.add_argument("--correlation", type=float, default=0.25, help="of the rows of a cluster")
     parser.add_argument("--seed", type=int, default=0)

@@ -54,6 +54,7 @@ def test_the_summary_shows_the_design_and_its_errors():
         coefficients["p_value"], 2 * stats.t.sf(abs(coefficients["estimate"] / coefficients["se"]), 22)
     )
     assert "24 of school" in repr(summary)
+    assert "goodness" not in summary.tables
     model = GaussianMixture(2, init=GROUP).fit(SAMPLE[[*MEASURED, "w"]], design=Survey(weight="w"))
     mean = model.standard_errors().iloc[2]
     assert f"{mean['estimate']:.3f} ({mean['se']:.3f})" in repr(model.summary())
