@@ -57,7 +57,7 @@ def test_the_summary_shows_the_design_and_its_errors():
     assert "goodness" not in summary.tables
     model = GaussianMixture(2, init=GROUP).fit(SAMPLE[[*MEASURED, "w"]], design=Survey(weight="w"))
     mean = model.standard_errors().iloc[2]
-    assert f"{mean['estimate']:.3f} ({mean['se']:.3f})" in repr(model.summary())
+    assert f"{mean['estimate']:.2f} ({mean['se']:.2f})" in repr(model.summary())
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1234.5])
