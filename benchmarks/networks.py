@@ -150,6 +150,10 @@ def planted(arguments):
             # A node without links is a group of its own to Louvain, which is not held against it.
             found = len(set(labels[adjacency.sum(axis=0) > 0]))
             results.append((name, found == len(set(groups)), nmi(groups, labels), nmi(groups, labels) - ours))
+        print(
+            *(f"{name}: {right}, {score:.3f}." for name, right, score, _ in results[-1 - len(methods) :]),
+            file=sys.stderr,
+        )
     header(
         "Heavy-tailed degrees", "Right number of blocks", "Mean NMI", "Above ours by 0.01", "Below by 0.01"
     )

@@ -57,7 +57,7 @@ def said_by(call):
 
 
 def two_points():
-    return pd.DataFrame({"a": [0.0, 1.0] * 10})
+    return pd.DataFrame({"a": np.tile([0.0, 1.0], 10) + RNG.normal(scale=1e-3, size=20)})
 
 
 def unseen_cautions():
@@ -109,8 +109,8 @@ CASES = [
     ),
     (
         lambda: GaussianMixture(1).fit(ROWS, sample_weight=np.full(60, 2.5)),
-        "sample_weight=w / w",
-        "those in --weights average 1",
+        "sample_weight counts frequencies",
+        "--weights counts frequencies",
     ),
     (
         lambda: joined(gaussian(ROWS, 2, init=Random(1)).summary().notes),

@@ -155,6 +155,7 @@ RING = "".join(f"{node} {node % 9 + 1}\n" for node in range(1, 10))
         ("5.1,3.5\n4.9,3.0\n4.7,3.2\n4.6,3.1\n", "measurements"),
         ("1 2 3 4 5\n2 2 4 1 3\n", "5 columns without names"),
         ("9 9 9\n" + RING.replace("\n", " 1\n"), "numbers of nodes and edges"),
+        ("source,weight\na,2\nb,1\n", "no target"),
         ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 3\n", "2 by 3"),
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 3\n", "as Matrix Market"),

@@ -137,6 +137,11 @@ def _choose_columns(
             weights = others[:1] if numeric[others[0]] else []
         elif len(others) == 1 and not weights and others[0] > max(chosen):
             weights = others if numeric_columns(sample_of(body))[others[0]] else []
+        if len(chosen) == 2 and WEIGHT.fullmatch(headings[chosen[1]]):
+            raise InputError(
+                f"The column {quote(names[chosen[1]])} looks like weights, so the edges have no target. Name the "
+                "source, the target and any weight in " + setting("columns") + "."
+            )
         chosen += weights[:1]
     if len(set(chosen)) != len(chosen) or len(chosen) not in (2, 3):
         raise InputError(
