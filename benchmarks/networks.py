@@ -23,15 +23,15 @@ from pybia.models.network.poisson import sample_counts
 PARTS = ("known", "planted", "even", "million")
 GRAPH_TOOL = """
 import json, sys
-import graph_tool.all as gt
+import graph_tool as gt
+from graph_tool.inference import minimize_blockmodel_dl
 gt.seed_rng(1)
 gt.openmp_set_num_threads(1)
 n, edges = json.load(sys.stdin)
 graph = gt.Graph(directed=False)
 graph.add_vertex(n)
 graph.add_edge_list(edges)
-best = min((gt.minimize_blockmodel_dl(graph) for _ in range(3)), key=lambda state: state.entropy())
-print(json.dumps(best.get_blocks().a.tolist()))
+print(json.dumps(minimize_blockmodel_dl(graph).get_blocks().a.tolist()))
 """
 LARGE = {
     "Plain": {},
@@ -126,21 +126,21 @@ def selections(arguments, heavy_tailed):
     """Each planted network, its groups, and the model that ``select`` chooses."""
     for case in range(arguments.cases):
         rng = np.random.default_rng([arguments.seed, case])
-        n, n_groups = rng.choice([300, 600, 1000]), 2 + case % 5
+        n, n_groups = rng.choice([300, 500]), 2 + case % 5
         shape = (n, n_groups, rng.uniform(10, 20), rng.uniform(0.1, 0.5) * (1 - 1 / n_groups))
         counts, groups = draw(rng, *shape, rng.uniform(2.2, 3) if heavy_tailed else None)
         adjacency, model = counts.sign(), pybia.StochasticBlockModel(random_state=case, progress=False)
         yield (
             adjacency,
             groups,
-            pybia.select(model, adjacency, range(1, 9), degree_corrected=[False, True]).best_,
+            pybia.select(model, adjacency, range(1, 8), degree_corrected=[False, True]).best_,
         )
 
 
 def planted(arguments):
     methods = {"Louvain": louvain}
     if has_graph_tool(arguments.graph_tool):
-        methods["graph-tool, best of 3"] = lambda adjacency: graph_tool(adjacency, arguments.graph_tool)
+        methods["graph-tool"] = lambda adjacency: graph_tool(adjacency, arguments.graph_tool)
     results, corrected = [], 0
     for adjacency, groups, best in selections(arguments, heavy_tailed=True):
         ours, corrected = nmi(groups, best.labels_), corrected + best.degree_corrected

@@ -47,6 +47,10 @@ class Network:
     def n_links(self) -> int:
         return int(self.once(self.adjacency.nnz))
 
+    def unobserved_pairs(self) -> pd.DataFrame:
+        sources, targets = (self.unobserved if self.directed else sparse.triu(self.unobserved)).nonzero()
+        return pd.DataFrame({"source": self.nodes[sources], "target": self.nodes[targets]})
+
     @property
     def unexposed(self) -> sparse.csr_array:
         """The share of each pair that a Poisson model is not charged for. ``problem.py`` derives the half."""

@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
@@ -127,8 +126,7 @@ class StochasticBlockModel(Estimator):
         self.lower_bound_, self.connectivity_ = fitted.objective, fitted.connectivity
         self.nodes_, self.directed_ = data.nodes, data.directed
         self.activity_ = (fitted.activity.T if data.directed else fitted.activity[0]).copy()
-        sources, targets = (data.unobserved if data.directed else sparse.triu(data.unobserved)).nonzero()
-        self.unobserved_ = pd.DataFrame({"source": data.nodes[sources], "target": data.nodes[targets]})
+        self.unobserved_ = data.unobserved_pairs()
 
     def predict_links(self, pairs: Any, *, mean_count: bool = False) -> np.ndarray:
         """The chance of a link in each pair of fitted nodes, from the first node to the second.

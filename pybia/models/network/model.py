@@ -1,5 +1,6 @@
 """A block model's settings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -53,6 +54,11 @@ class BlockModel(Model):
                 + setting("links", "count")
                 + " fits. Leave one of them out."
             )
+        if isinstance(self.unobserved, Iterator):
+            raise InputError(
+                setting("unobserved")
+                + " is an iterator, which a second fit would find empty. Make it a list."
+            )
         check_number("block_prior", self.block_prior, 0, above=True)
         if np.shape(self.link_prior) != (2,):
             raise InputError(
@@ -72,14 +78,13 @@ class BlockModel(Model):
     def check(self, X: Any, sample_weight: Any) -> Network:
         if sample_weight is not None:
             raise InputError("A block model takes no weights. Leave " + setting("sample_weight") + " out.")
-        return self._check(X, self.directed, is_new=False)
+        return self._check(X, directed=self.directed, unobserved=self.unobserved)
 
     def check_new(self, X: Any, fitted: Network) -> Network:
-        return self._check(X, fitted.directed, is_new=True)
+        return self._check(X, directed=fitted.directed, unobserved=fitted.unobserved_pairs(), is_new=True)
 
-    def _check(self, X: Any, directed: bool | None, is_new: bool) -> Network:
-        options = {"binarize": self.binarize, "counts": self.counts, "unobserved": self.unobserved}
-        return check_network(X, directed=directed, is_new=is_new, **options)
+    def _check(self, X: Any, **options: Any) -> Network:
+        return check_network(X, binarize=self.binarize, counts=self.counts, **options)
 
     def structure(self, data: Network) -> Correction:
         return Correction("degree-corrected" if self.degree_corrected else "plain")

@@ -144,6 +144,7 @@ def test_a_plain_prediction_is_the_chance_between_the_blocks_in_that_direction()
         (lambda: fit(networkx.Graph([(0, 1, {"weight": "high"})]), links="count"), "must be a number"),
         (lambda: fit(np.where(BINARY, 1, np.nan)), "Where it means no link, write 0"),
         (lambda: fit(CLUB, unobserved=[(0, "1")]), "name '1', but the network has no such node"),
+        (lambda: fit(CLUB, unobserved=iter(HIDDEN)), "Make it a list"),
         (lambda: fit(CLUB, unobserved=(0, 1)), "must be pairs"),
         (lambda: fit(CLUB).predict_links([(3, 3)]), "pair of 3 with itself"),
         (lambda: fit(CLUB).predict_links([(3, 4)], mean_count=True), 'links="count"'),
@@ -194,3 +195,10 @@ def test_a_saved_model_predicts_and_draws_as_before(tmp_path):
     assert loaded.plot("blocks", ax=Figure().subplots()).images[0].get_array().mask.sum() == 6
     dots = loaded.plot("degrees", ax=Figure().subplots()).collections
     assert sum(own.get_offsets()[:, 0].sum() for own in dots) == np.nansum(with_gaps(COUNTS, HIDDEN))
+
+
+def test_nodes_may_be_tuples():
+    grid, pairs = networkx.grid_2d_graph(4, 4), [((0, 0), (0, 1))]
+    model = fit(grid, degree_corrected=True, unobserved=pairs)
+    assert model.predict_links(model.unobserved_) == model.predict_links(pairs)
+    np.testing.assert_array_equal(model.predict(grid), model.labels_)
