@@ -97,7 +97,7 @@ def check_survey(design: Any, frame: pd.DataFrame) -> tuple[np.ndarray, Sampling
     units = np.arange(len(frame)) if design.cluster is None else pd.factorize(frame[design.cluster])[0]
     _, firsts, clusters = np.unique(strata * len(frame) + units, return_index=True, return_inverse=True)
     _require_two_clusters(design, np.bincount(strata[firsts]), names)
-    weights = _weights(design.weight, frame)
+    weights = survey_weights(design.weight, frame)
     return weights, Sampling(design, clusters, strata[firsts]).within(weights)
 
 
@@ -114,13 +114,14 @@ def _require_two_clusters(design: Survey, counts: np.ndarray, names: pd.Index) -
     )
 
 
-def _weights(name: Hashable, frame: pd.DataFrame) -> np.ndarray:
+def survey_weights(name: Hashable, frame: pd.DataFrame) -> np.ndarray:
+    """That column, checked and scaled to average 1."""
     if name is None:
         return np.ones(len(frame))
     column, subject = frame[name].infer_objects(), f"The survey's weight column {listed([name])}"
     if column.dtype.kind not in "biuf":
         raise InputError(f"{subject} has type {column.dtype}. Convert it to numbers.")
-    weights = column.to_numpy(dtype=float)
+    weights = column.to_numpy(dtype=float, na_value=np.nan)
     if (bad := ~np.isfinite(weights) | (weights < 0)).any():
         raise InputError(
             f"{subject} is {weights[bad][0]:g} in row {listed(frame.index[bad][:1])}. Weights must be finite and "

@@ -15,6 +15,7 @@ from pybia.models.mixture.block import View
 from pybia.models.mixture.data import MixtureData, informative
 from pybia.models.mixture.fit import MixtureFit, normalized
 from pybia.models.mixture.model import MixtureModel
+from pybia.models.mixture.sampled import weights_to_score
 from pybia.models.mixture.stored import pack_mixture, unpack_mixture
 from pybia.models.mixture.tables import describe_mixture
 from pybia.report.pictures import Plot
@@ -92,7 +93,11 @@ class FittedMixture(Fitted):
         frame = self.frame(X)
         values, design = self.data.rows(frame)
         counted = informative(self.data.parts, values) & np.isfinite(design).all(axis=1)
-        weights = check_weights(sample_weight, frame.index) * counted
+        survey = self.data.sampling.survey if self.data.sampling else None
+        if survey and survey.weight in frame.columns:
+            weights = weights_to_score(survey, frame, sample_weight, counted)
+        else:
+            weights = check_weights(sample_weight, frame.index) * counted
         return float(weights @ normalized(self.fit.log_joint(values, design))[1]), float(weights.sum())
 
     def extent(self) -> dict[str, float]:

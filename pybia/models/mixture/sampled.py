@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.inference.survey import ROLES, Survey, check_survey
+from pybia.inference.survey import ROLES, Survey, check_survey, survey_weights
 from pybia.messages import plural, setting
 from pybia.models.inputs.design import Design
 from pybia.models.inputs.formula import read_terms
@@ -33,15 +33,7 @@ def check_sampled(model: Any, X: Any, sample_weight: Any, design: Any) -> Mixtur
     """As in Mplus, n counts the rows that could be fitted, whatever their weight, and the weights are scaled to it."""
     frame = as_frame(X)
     weights, sampling = check_survey(design, frame)
-    studied = check_weights(sample_weight, frame.index)
-    if not np.isin(studied, (0, 1)).all():
-        raise InputError(
-            "Under a survey design, "
-            + setting("sample_weight")
-            + " can only mark the rows to study with 1, and the rest with 0. Sampling weights go in the design."
-        )
-    if not (weights * studied).any():
-        raise InputError("Every row to study has a survey weight of zero, which leaves no rows to fit.")
+    studied = _studied(sample_weight, weights, frame.index)
     data = model.check(without_design(model, frame, design), weights * studied)
     counted = informative(data.parts, data.rows()[0]) & np.isfinite(data.covariates).all(axis=1)
     scaled = data.weights * ((studied @ counted) / data.weights.sum())
@@ -51,6 +43,28 @@ def check_sampled(model: Any, X: Any, sample_weight: Any, design: Any) -> Mixtur
             f"n also leaves out {plural(unseen, 'row')} of weight 0 with no value, or without a covariate.",
         )
     return replace(data, weights=scaled, columns=frame.columns, notes=notes, sampling=sampling.within(scaled))
+
+
+def weights_to_score(
+    survey: Survey, frame: pd.DataFrame, sample_weight: Any, counted: np.ndarray
+) -> np.ndarray:
+    """Those of new rows that hold the survey's weight column, scaled as in a fit."""
+    weights = survey_weights(survey.weight, frame) * counted
+    studied = _studied(sample_weight, weights, frame.index)
+    return weights * studied * (studied @ counted) / (weights @ studied)
+
+
+def _studied(sample_weight: Any, weights: np.ndarray, index: pd.Index) -> np.ndarray:
+    studied = check_weights(sample_weight, index)
+    if not np.isin(studied, (0, 1)).all():
+        raise InputError(
+            "Under a survey design, "
+            + setting("sample_weight")
+            + " can only mark the rows to study with 1, and the rest with 0. Sampling weights go in the design."
+        )
+    if not (weights * studied).any():
+        raise InputError("Every row to study has a survey weight of zero, which leaves no rows to fit.")
+    return studied
 
 
 def describe_sampling(data: MixtureData, contents: Contents) -> None:

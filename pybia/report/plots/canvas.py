@@ -24,6 +24,7 @@ MOST_POINTS = 4000
 MOST_TICKS = 80
 MOST_MARKS = 80  # in a plot of profiles; with more, each group gets a column of its own
 LEGEND_ROWS = 16
+NAME_WIDTH = 16  # characters a line, at which a group's name and share fit above its panel
 
 
 def _pyplot_figure(**settings: Any) -> Any:
@@ -96,7 +97,7 @@ def row_axes(canvas: Canvas, labels: Sequence[str], width: float, row_height: fl
 def group_names(groups: Grouping) -> list[str]:
     """Of the components, with their shares."""
     numbered = [f"{groups.word.capitalize()} {k}" for k in range(len(groups.shares))]
-    names = [text(name, 32) for name in groups.names] if groups.names else numbered
+    names = [text(name, NAME_WIDTH, 3) for name in groups.names] if groups.names else numbered
     return list(map(_with_share, names, groups.shares))
 
 

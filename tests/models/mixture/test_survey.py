@@ -68,6 +68,7 @@ def test_rescaling_the_weights_changes_nothing(factor):
     )
     assert first.n_observations_ == second.n_observations_ == len(ANSWERS)
     assert first.bic() == pytest.approx(second.bic(), rel=1e-12)
+    assert second.bic(ANSWERS) == pytest.approx(second.bic(), rel=1e-12)
     pd.testing.assert_frame_equal(first.standard_errors(), second.standard_errors(), rtol=1e-5)
 
 
