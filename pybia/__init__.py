@@ -13,12 +13,15 @@ from pybia.readers.networks.network import read_network
 from pybia.readers.tables.table import read_table
 from pybia.workflows.comparison import compare
 from pybia.workflows.export import write_tables
+from pybia.workflows.groups.call import cluster
 from pybia.workflows.invariance import measurement_invariance
 from pybia.workflows.likelihood_ratio import bootstrap_lrt
+from pybia.workflows.merging import merge_components
 from pybia.workflows.mirrors import mclust, polca
 from pybia.workflows.report import write_report
 from pybia.workflows.saving import load, save
 from pybia.workflows.selection import select
+from pybia.workflows.stability import stability
 from pybia.workflows.steps.analysis import three_step
 
 __all__ = [
@@ -33,6 +36,7 @@ __all__ = [
     "Survey",
     "__version__",
     "bootstrap_lrt",
+    "cluster",
     "compare",
     "datasets",
     "extend",
@@ -40,12 +44,14 @@ __all__ = [
     "load",
     "mclust",
     "measurement_invariance",
+    "merge_components",
     "polca",
     "r",
     "read_network",
     "read_table",
     "save",
     "select",
+    "stability",
     "three_step",
     "write_report",
     "write_tables",

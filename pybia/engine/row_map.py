@@ -57,9 +57,12 @@ def find_distinct(keys: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.n
     a fit does not depend on the order of the rows, nor on whether copies come as rows or as weights.
     """
     order = np.flatnonzero(weights > 0)
-    order = order[np.argsort(keys[0][order], kind="stable")]
-    new = np.diff(keys[0][order]) != 0
-    if len(keys) > 1 and not new.all():
+    leading = np.ascontiguousarray(keys[0]) if len(order) == len(weights) else keys[0][order]
+    ranks = np.argsort(leading)  # far quicker than a stable sort, which only ties need
+    new = np.diff(leading[ranks]) != 0
+    if new.all():
+        order = order[ranks]
+    else:
         order = order[np.lexsort([key[order] for key in reversed(keys)])]
         for key in keys[1:]:
             new |= np.diff(key[order]) != 0

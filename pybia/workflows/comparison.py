@@ -128,7 +128,7 @@ def compare(
     # Repeats come first, so that a strategy that cannot run says so at once.
     jobs = [(blank, checked, rival, seed) for seed in seeds for rival in rivals]
     with progress_bar(progress, "Comparing", "fits", len(jobs)) as bar:
-        outcomes = run_jobs(_fit_once, jobs, n_jobs, bar)
+        outcomes = run_jobs(_fit_once, jobs, estimator.n_jobs if n_jobs is None else n_jobs, bar)
     ordered = [outcome for first in range(len(rivals)) for outcome in outcomes[first :: len(rivals)]]
     runs = pd.DataFrame(ordered, index=index.repeat(n_repeats), columns=OUTCOMES)
     runs.insert(0, "seed", seeds * len(rivals))
@@ -176,7 +176,10 @@ def _fit_once(blank: Estimator, data: Any, strategy: Strategy, seed: int) -> tup
         fitted = fitted_of(fit_checked(model, data))
     except DegenerateFitError:
         return np.nan, False, np.nan, np.nan
-    return fitted.objective, fitted.converged, fitted.search.n_iterations, time.perf_counter() - began
+    # Under a prior, strategies compete on what they maximise, which includes it.
+    has_prior = getattr(blank, "prior", None) is not None
+    objective = fitted.search.optima["objective"].iloc[0] if has_prior else fitted.objective
+    return objective, fitted.converged, fitted.search.n_iterations, time.perf_counter() - began
 
 
 def _summarize(runs: pd.DataFrame) -> dict[str, float]:

@@ -17,14 +17,21 @@ from pybia.inference.criteria import PENALTIES
 from pybia.init.choice import as_strategy
 from pybia.messages import either, joined, setting
 from pybia.models.estimator import Estimator, adopt, last_fit, model_of
+from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.report.pictures import Plot, show
 from pybia.report.sections import WIDTH
 from pybia.runtime import one_thread
 from pybia.workflows.enumeration import enumerate_models
+from pybia.workflows.merging import overlap_heavily
 
 MODELS_SHOWN = 10
 # The settings that tell models of one size apart, and whose they are.
 STRUCTURAL = {"covariance_type": "Gaussian mixtures", "degree_corrected": "block models"}
+OVERLAP = (
+    "The winner's components overlap heavily, so they may not be groups.\n"
+    + either("pybia.cluster(data)", "pybia cluster FILE")
+    + " looks for groups."
+)
 TABLE = either("table_", setting("json"))
 
 
@@ -138,11 +145,18 @@ class Selection:
         places, cautions = pd.factorize(ranking["caution"].head(MODELS_SHOWN))
         if len(cautions):
             table["caution"] = [f"[{place + 1}]" if place >= 0 else "" for place in places]
-        return title, table, [f"[{place}] {caution}" for place, caution in enumerate(cautions, 1)]
+        notes = [f"[{place}] {caution}" for place, caution in enumerate(cautions, 1)]
+        if isinstance(self.best_, GaussianMixture) and overlap_heavily(self.best_):
+            notes.append(OVERLAP)
+        return title, table, notes
 
     def __repr__(self) -> str:
         title, table, cautions = self._leaders()
-        notes = [textwrap.fill(caution, WIDTH, subsequent_indent="    ") for caution in cautions]
+        # Wrapping would lose a message's wording for the command line.
+        notes = [
+            note if note is OVERLAP else textwrap.fill(note, WIDTH, subsequent_indent="    ")
+            for note in cautions
+        ]
         return joined([title, table.to_string(index=False, na_rep=""), *notes], "\n")
 
     def _repr_html_(self) -> str:

@@ -144,3 +144,15 @@ def test_na_rm_leaves_incomplete_rows_out_of_the_fit_alone():
 def test_mistakes_are_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_the_printout_points_to_cluster_only_where_components_overlap(iris_grid):
+    skewed = np.random.default_rng(0).lognormal(size=(400, 1), sigma=0.6)
+    assert "pybia.cluster(data)" in repr(pybia.mclust(skewed, random_state=0))
+    assert "pybia.cluster" not in repr(iris_grid)
+
+
+def test_a_grid_with_a_prior_reports_plain_likelihoods():
+    selection = pybia.polca(None, CARCINOMA, [2, 3], prior="default", random_state=0)
+    expected = [selection.model(size).loglik_ for size in (2, 3)]
+    assert selection.table_["loglik"].tolist() == pytest.approx(expected, abs=1e-6)
