@@ -7,8 +7,7 @@ import pandas as pd
 
 import pybia
 from benchmarks.output import header, row
-from pybia.models.mixed.estimator import MixedMixture
-from pybia.workflows.invariance import measurement_invariance
+from pybia import MixedMixture, measurement_invariance
 
 # The second group's share of one class, which is 0.4 in the first; and the shift of its first column, in log-odds.
 TRUTHS = {"All equal": (0.4, 0), "Shares differ": (0.6, 0), "One column differs": (0.4, 1)}
@@ -22,8 +21,8 @@ MODELS = {
 
 
 def add_arguments(parser):
-    parser.add_argument("--repeats", type=int, default=500)
-    parser.add_argument("--rows", type=int, nargs="+", default=[100, 500], help="in each of two groups")
+    parser.add_argument("--repeats", type=int, default=200)
+    parser.add_argument("--rows", type=int, nargs="+", default=[300], help="in each of two groups")
     parser.add_argument("--seed", type=int, default=0)
 
 

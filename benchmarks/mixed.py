@@ -10,7 +10,7 @@ import pandas as pd
 
 import pybia
 from benchmarks.output import figure, header, row
-from pybia.models.mixed.estimator import MixedMixture
+from pybia import MixedMixture
 
 
 def add_arguments(parser):

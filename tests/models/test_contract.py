@@ -7,12 +7,10 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel
+from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StochasticBlockModel, StudentMixture
 from pybia.engine.starts import random_centres
 from pybia.extend import CustomMixture, Family
 from pybia.models.estimator import fitted_of, model_of
-from pybia.models.mixed.estimator import MixedMixture
-from pybia.models.student.estimator import StudentMixture
 
 GROUPS = 3
 # Covariance parameters at G=3 and d=4, from the table in Celeux and Govaert (1995).

@@ -5,9 +5,15 @@ from scipy import optimize, special, stats
 from sklearn.base import clone
 
 import pybia
-from pybia import DataWarning, GaussianMixture, InputError, LatentClassAnalysis, StudentMixture
-from pybia.models.mixed.estimator import MixedMixture
-from pybia.workflows.invariance import measurement_invariance
+from pybia import (
+    DataWarning,
+    GaussianMixture,
+    InputError,
+    LatentClassAnalysis,
+    MixedMixture,
+    StudentMixture,
+    measurement_invariance,
+)
 
 ITEMS = list("abcde")
 

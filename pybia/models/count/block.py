@@ -11,7 +11,7 @@ from pybia.models.count.fit import CountFit
 from pybia.models.count.steps import CountSteps
 from pybia.models.count.tables import assess_counts, describe_counts
 from pybia.models.fitted import Record
-from pybia.models.inputs.imagined import Prior, prior_rows
+from pybia.models.inputs.imagined import Prior, prior_notes, prior_rows
 from pybia.models.mixture.block import Block, View
 from pybia.models.mixture.fit import BlockFit
 from pybia.report.pictures import Plot
@@ -45,6 +45,7 @@ class CountBlock(Block):
 
     def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
         describe_counts(view, errors, contents)
+        contents.notes += prior_notes(self.prior)
 
     def assess(self, view: View, contents: Contents) -> None:
         assess_counts(view, contents)

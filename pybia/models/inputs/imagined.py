@@ -28,7 +28,7 @@ def prior_rows(prior: Prior) -> float:
 def prior_notes(prior: Prior) -> list[str]:
     rows = prior_rows(prior)
     note = (
-        f"The estimates are posterior modes, under a prior worth {rows:g} row{'s' * (rows != 1)}. The log-likelihood "
-        "and the criteria leave the prior out; the search includes it."
+        f"The estimates for answers and counts are posterior modes, under a prior worth {rows:g} "
+        f"row{'s' * (rows != 1)}. The log-likelihood and the criteria leave the prior out; the search includes it."
     )
     return [note] if rows else []

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pybia.models.gaussian.block import GaussianBlock
-from pybia.models.gaussian.tables import describe_gaussian
 from pybia.models.mixture.block import View
 from pybia.models.mixture.cells import with_errors
 from pybia.report.pictures import Plot
@@ -21,8 +20,9 @@ class ContinuousBlock(GaussianBlock):
     prefers_bootstrap = False
 
     def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
-        """Its gaps are counted with those of the other kinds."""
-        describe_gaussian(view, contents, self.spread_name, self.matrices_name)
+        super().describe(view, errors, contents)
+        # The table of kinds counts the gaps of every column.
+        contents.sections[:] = [own for own in contents.sections if own.heading != "Missing values"]
         if errors is not None:
             means = contents.tables["means"]
             cells = with_errors(means, errors.iloc[: means.size], np.zeros(means.shape, dtype=bool))

@@ -53,6 +53,7 @@ class MixedMixture(Mixture):
         Whether a pair's odds ratios are the same in every class, or each class has its own.
     prior : None, "default" or float, default=None
         As in `LatentClassAnalysis`. It keeps probabilities off 0 and 1, and mean counts off 0.
+        "default" also gives continuous columns the default prior of `GaussianMixture`; a number gives them none.
     init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
         As in `GaussianMixture`.
 
@@ -128,9 +129,11 @@ class MixedMixture(Mixture):
     def _blocks(self) -> list[Block]:
         structure_for(self.covariance_type, 1)  # a slip is refused even where no column is continuous
         check_choice("dependence", self.dependence, ("equal", "free"))
-        named = self._named() or {}
+        named, conjugate = self._named() or {}, "default" if self.prior == "default" else None
         return [
-            ContinuousBlock(self.covariance_type, self.min_variance_ratio, names=named.get("continuous")),
+            ContinuousBlock(
+                self.covariance_type, self.min_variance_ratio, conjugate, names=named.get("continuous")
+            ),
             CategoricalBlock(self.prior, names=named.get("categorical")),
             LogLinearBlock(self.prior, names=named.get("ordinal")),
             CountBlock(self.prior, names=named.get("count")),

@@ -43,7 +43,7 @@ def test_the_prior_keeps_estimates_off_the_boundary_and_is_saved(tmp_path):
     assert model.standard_errors()["se"].between(0, 0.25).all()
     assert plain.loglik_ - 3 < model.loglik_ < plain.loglik_
     pybia.save(model, tmp_path / "model.pybia")
-    assert "prior worth 1 row." in str(pybia.load(tmp_path / "model.pybia").summary())
+    assert "prior worth 1 row." in pybia.load(tmp_path / "model.pybia").summary().notes[0]
 
 
 @pytest.mark.parametrize("prior", [True, -1, np.nan, "flat", [1, 1]])

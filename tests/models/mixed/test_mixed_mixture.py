@@ -8,8 +8,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import pybia
-from pybia import DataWarning, GaussianMixture, InputError, LatentClassAnalysis, datasets
-from pybia.models.mixed.estimator import MixedMixture
+from pybia import DataWarning, GaussianMixture, InputError, LatentClassAnalysis, MixedMixture, datasets
 from pybia.models.mixed.kinds import infer_kinds
 
 HEALTH = ["poor", "fair", "good", "great"]
@@ -191,6 +190,22 @@ def test_names_and_a_new_order_reach_every_table():
     ] * 3
     assert "class 0" not in str(named.summary())
     assert "ill" in named.plot().get_legend().get_texts()[0].get_text()
+
+
+def test_numbered_text_is_ordinal_in_the_order_of_its_numbers():
+    numbered = PEOPLE["health"].astype(object).map({label: f"{k} {label}" for k, label in enumerate(HEALTH)})
+    model = MixedMixture(**KINDS, random_state=0).fit(PEOPLE.assign(health=numbered))
+    assert model.loglik_ == pytest.approx(fitted().loglik_)
+
+
+def test_a_saved_selection_keeps_its_kinds_pairs_and_priors(tmp_path):
+    model = MixedMixture(dependent=[("smokes", "health")], prior="default", random_state=0)
+    selection = pybia.select(model, PEOPLE, [1, 2])
+    assert selection.table_["loglik"][0] == pytest.approx(selection.model(1).loglik_)
+    pybia.save(selection, tmp_path / "selection.pybia")
+    summary = pybia.load(tmp_path / "selection.pybia").summary()
+    assert str(summary) == str(selection.summary())
+    assert sum("posterior modes" in note for note in summary.notes) == 2
 
 
 def test_a_row_with_no_values_keeps_its_place():

@@ -10,15 +10,12 @@ from scipy import special, stats
 from sklearn.base import clone
 
 import pybia
-from pybia import GaussianMixture, LatentClassAnalysis, init
+from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StudentMixture, init
 from pybia.extend import CustomMixture, Family
-from pybia.models import saving
 from pybia.models.estimator import fitted_of
 from pybia.models.gaussian.structures import NAMES
-from pybia.models.mixed.estimator import MixedMixture
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.errors import Scores
-from pybia.models.student.estimator import StudentMixture
 
 MEASURED, ITEMS = ["x", "y", "z"], ["a", "b", "c", "d"]
 
@@ -188,8 +185,7 @@ def test_a_mixture_gets_its_summary_plots_and_report(name, covariates, tmp_path)
 
 @either_way
 @pytest.mark.parametrize("name", ["VEV", "EEI", "categorical", "Student", "ordinal", "count", "pair"])
-def test_a_mixture_is_saved_and_its_sampler_draws_from_it(name, covariates, tmp_path, monkeypatch):
-    monkeypatch.setitem(saving.FAMILIES, "mixed", MixedMixture)
+def test_a_mixture_is_saved_and_its_sampler_draws_from_it(name, covariates, tmp_path):
     model, data = fit(name, covariates)
     pybia.save(model, tmp_path / "model.pybia")
     loaded = pybia.load(tmp_path / "model.pybia")

@@ -1,6 +1,7 @@
 """Answers, with the items that are ordinal and the pairs that depend on each other."""
 
 import math
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -104,7 +105,10 @@ def require_order(column: pd.Series, categories: pd.Index) -> None:
     is_declared = isinstance(column.dtype, pd.CategoricalDtype) and (
         column.dtype.ordered or list(categories) != sorted(categories, key=str)
     )
-    if not is_declared and len(categories) > 2 and any(isinstance(value, str) for value in categories):
+    numbers = [int(found[0]) for value in categories if (found := re.match(r"\d+", str(value)))]
+    is_numbered = len(numbers) == len(categories) and numbers == sorted(set(numbers))  # as in "1 Agree"
+    is_text = any(isinstance(value, str) for value in categories)
+    if is_text and len(categories) > 2 and not (is_declared or is_numbered):
         raise InputError(
             f"Column {listed([column.name])} is named as ordinal, but its answers {listed(categories)} have no order "
             "other than the alphabet's. Code them as numbers, or declare their order with "
