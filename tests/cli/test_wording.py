@@ -56,8 +56,8 @@ def said_by(call):
     return joined([*(str(each.message) for each in caught), *([result] if isinstance(result, str) else [])])
 
 
-def two_points():
-    return pd.DataFrame({"a": np.tile([0.0, 1.0], 10) + RNG.normal(scale=1e-3, size=20)})
+def with_close_pair():
+    return pd.DataFrame({"a": [*ROWS["a"], 50.0, 50.0001]})
 
 
 def unseen_cautions():
@@ -98,7 +98,7 @@ CASES = [
     ),
     (lambda: gaussian(ROWS, min_variance_ratio=2), "min_variance_ratio must", "--min-variance-ratio must"),
     (
-        lambda: gaussian(two_points(), 2, init=np.arange(20) % 2),
+        lambda: gaussian(with_close_pair(), 2, init=np.arange(62) // 60),
         "min_variance_ratio=0 admits",
         "--min-variance-ratio 0 admits",
     ),
