@@ -14,7 +14,7 @@ from pybia.models.mixed.estimator import MixedMixture
 from pybia.models.network.estimator import StochasticBlockModel
 from pybia.models.stored_settings import pack_setting, unpack_setting
 from pybia.models.student.estimator import StudentMixture
-from pybia.storage.archive import WrongContents, blaming_damage, read_archive, write_archive
+from pybia.storage.archive import WrongContents
 from pybia.storage.labels import pack_table, unpack_table
 
 FAMILIES: dict[str, type[Estimator]] = {
@@ -105,13 +105,3 @@ def _unpack_search(stored: Record) -> SearchReport:
         averaging=averaging and Averaging(**{name: averaging[name] for name in AVERAGING_ARRAYS}),
         **{name: unpack_table(stored[name]) for name in SEARCH_TABLES},
     )
-
-
-def save(model: Estimator, path: str) -> None:
-    write_archive(pack_model(model), path)
-
-
-def load(path: str) -> Estimator:
-    document = read_archive(path)
-    with blaming_damage(path):
-        return unpack_model(document)

@@ -1,6 +1,7 @@
 """Tables as a paper needs them: HTML that Word opens, and LaTeX. Both have rules above and below, and no grid."""
 
 import html
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -48,6 +49,11 @@ def _tables(summaries: Sequence[Summary]) -> Iterator[tuple[Summary, Section, li
             )
 
 
+def _is_prose(section: Section, grid: list[list[str]]) -> bool:
+    """Whether it is one column of sentences, which must wrap."""
+    return not section.header and section.cells.shape[1] == 1 and all(row[-1].endswith(".") for row in grid)
+
+
 def _width(grid: list[list[str]]) -> int:
     return sum(max(map(len, column)) + 2 for column in zip(*grid, strict=True))
 
@@ -61,7 +67,14 @@ def _title(summary: Summary, section: Section) -> str:
 def as_word_html(summaries: Sequence[Summary]) -> str:
     """Word ignores most of a style sheet and drops it on pasting, so each cell carries its own style."""
     font, parts, widest = "font-family:'Times New Roman',serif", [], 0
-    for count, (summary, section, grid, note) in enumerate(_tables(summaries), 1):
+    numbers = itertools.count(1)
+    for summary, section, grid, note in _tables(summaries):
+        if _is_prose(section, grid):
+            words = " ".join([*(row[-1] for row in grid), note])
+            parts.append(
+                f'<p style="{font}"><i>{html.escape(_title(summary, section))}.</i> {html.escape(words)}</p>'
+            )
+            continue
         depth, rows, widest = section.cells.index.nlevels, [], max(widest, _width(grid))
         size = 10 if _width(grid) <= WIDEST_PORTRAIT else 9
         for place, row in enumerate(grid):
@@ -78,8 +91,8 @@ def as_word_html(summaries: Sequence[Summary]) -> str:
             rows.append(f"<tr>{''.join(cells)}</tr>")
         head = f"<thead>{rows.pop(0)}</thead>" if section.header else ""
         parts += [
-            f'<p style="{font};font-size:11pt;margin:18pt 0 6pt;page-break-after:avoid"><b>Table {count}</b><br>'
-            f"<i>{html.escape(_title(summary, section))}</i></p>",
+            f'<p style="{font};font-size:11pt;margin:18pt 0 6pt;page-break-after:avoid">'
+            f"<b>Table {next(numbers)}</b><br><i>{html.escape(_title(summary, section))}</i></p>",
             f'<table cellspacing="0" style="border-collapse:collapse">{head}<tbody>',
             *rows,
             "</tbody></table>",
@@ -107,6 +120,10 @@ def as_latex(summaries: Sequence[Summary]) -> str:
     """Tables to ``\\input``. A wide one is turned on its side, and any that is still too wide shrinks to fit."""
     parts = [r"% In the preamble: \usepackage{booktabs,longtable,rotating}"]
     for summary, section, grid, note in _tables(summaries):
+        if _is_prose(section, grid):
+            words = " ".join([*(row[-1] for row in grid), note])
+            parts.append(rf"\paragraph{{{_latex(_title(summary, section))}}} {_latex(words)}")
+            continue
         depth = section.cells.index.nlevels
         rows = [
             " & ".join([*map(_latex, row[:depth]), *(MINUS.sub("$-$", _latex(cell)) for cell in row[depth:])])

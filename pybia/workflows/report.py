@@ -17,6 +17,7 @@ from pybia.report.sections import Section, as_cells
 from pybia.report.summary import Summary
 from pybia.storage.writing import atomic_path
 from pybia.workflows.enumeration import Enumeration
+from pybia.workflows.groups.result import Clustering, plots_of_groups
 from pybia.workflows.steps.result import ThreeStep, plots_for_report
 
 MODELS_SHOWN = 12
@@ -39,7 +40,7 @@ def write_report(
 
     Parameters
     ----------
-    model : fitted estimator, or the result of ``three_step``
+    model : fitted estimator, or the result of ``cluster`` or ``three_step``
     path : str or path-like
         It is replaced only once the whole report is ready.
     selection : Selection, optional
@@ -52,6 +53,13 @@ def write_report(
         Remarks for the top of the page, such as where the data come from. They are shown as plain text.
     title : str, optional
     """
+    given = [notes] if isinstance(notes, str) else list(notes)
+    if isinstance(model, Clustering):
+        if any(own is not None for own in (selection, enumeration, three_step)):
+            raise InputError("The report of a cluster result takes no selection, enumeration or three_step.")
+        with atomic_path(path) as temporary:
+            temporary.write_text(groups_page(model, given, title), encoding="utf-8")
+        return
     steps = list(three_step) if isinstance(three_step, Sequence) else [three_step] if three_step else []
     if isinstance(model, ThreeStep):
         model, steps = model.model_, [model, *steps]
@@ -67,10 +75,14 @@ def write_report(
             "three_step takes results of pybia.three_step for this model, with its classes as they are."
         )
     with atomic_path(path) as temporary:
-        given = [notes] if isinstance(notes, str) else list(notes)
         summary = combined([own.summary() for own in [model, enumeration, *steps] if own is not None])
         more = [plot for own in steps for plot in plots_for_report(own)]
         temporary.write_text(report_page(model, summary, selection, given, title, more), encoding="utf-8")
+
+
+def groups_page(found: Clustering, notes: list[str], title: str | None = None) -> str:
+    plots = list(plots_of_groups(found).values())
+    return render_page(found.summary(), _ranking(found.selection_), plots, notes, title)
 
 
 def _same_classes(one: Estimator, other: Estimator) -> bool:

@@ -9,6 +9,7 @@ import pybia
 from pybia import DegenerateFitError, InputError, datasets
 from pybia.cli import main
 from pybia.storage.archive import read_archive, write_archive
+from pybia.workflows.groups.call import cluster
 from pybia.workflows.saving import load, save
 from pybia.workflows.stored_parts import Packer, Unpacker
 
@@ -83,3 +84,16 @@ def test_a_selection_is_not_taken_for_a_damaged_model(selection, tmp_path, capsy
     datasets.load_iris().data.to_csv(tmp_path / "rows.csv", index=False)
     main(["predict", str(tmp_path / "s.pybia"), str(tmp_path / "rows.csv")])
     assert "damaged" not in capsys.readouterr().err
+
+
+def test_a_cluster_result_is_saved_reported_and_exported(tmp_path):
+    data = datasets.load_faithful().data[:100]
+    found = cluster(data, random_state=0)
+    save(found, tmp_path / "c.pybia")
+    loaded = load(tmp_path / "c.pybia")
+    assert repr(loaded.summary()) == repr(found.summary())
+    np.testing.assert_array_equal(loaded.predict_proba(data), found.predict_proba(data))
+    pybia.write_report(loaded, tmp_path / "report.html")
+    pybia.write_tables(loaded, tmp_path / "tables.tex")
+    assert "<figure>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert r"\paragraph" in (tmp_path / "tables.tex").read_text(encoding="utf-8")

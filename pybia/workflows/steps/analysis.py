@@ -110,6 +110,8 @@ def _check_model(model: Any) -> FittedMixture:
     if not isinstance(model, Mixture):
         inner = next((name for name in ("best_", "model_") if hasattr(model, name)), None)
         cure = f" Pass its {inner}." if inner else ""
+        if hasattr(model, "component_groups_") and model.n_groups_ < len(model.component_groups_):
+            cure = " Its model_ would serve, but that has several components in some groups."
         raise InputError(f"three_step needs a fitted mixture, not a {type(model).__name__}.{cure}")
     if last_fit(model) is None:
         raise InputError("three_step relates fitted classes to other variables. Call fit first.")
