@@ -96,7 +96,7 @@ def against_stepmix(book):
     model = LatentClassAnalysis(3, random_state=0).fit(data[ATTITUDES])
     step = three_step(model, data, covariates="female", outcomes="mathirt")
     settings = {"n_components": 3, "measurement": "binary", "n_steps": 3, "assignment": "modal"}
-    settings |= {"n_init": 3, "abs_tol": 1e-11, "random_state": 0, "progress_bar": 0}
+    settings |= {"n_init": 5, "abs_tol": 1e-13, "max_iter": 5000, "random_state": 0, "progress_bar": 0}
     bch = StepMix(structural="gaussian_diag", correction="BCH", **settings)
     means = bch.fit(data[ATTITUDES], data[["mathirt"]]).get_parameters()["structural"]["means"][:, 0]
     newton = {"method": "newton-raphson", "lr": 1, "intercept": True}

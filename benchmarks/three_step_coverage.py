@@ -8,9 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import entr, expit, ndtr, softmax
 
 from benchmarks.output import header, row
-from pybia import DataWarning, GaussianMixture, LatentClassAnalysis
+from pybia import DataWarning, GaussianMixture, LatentClassAnalysis, three_step
 from pybia.inference.survey import Survey
-from pybia.workflows.steps.analysis import three_step
 
 # Three classes on six columns: high on all, on the first three, and on none (Vermunt 2010).
 HIGH = np.array([[1, 1, 1, 1, 1, 1], [1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 0, 0]])
@@ -31,6 +30,7 @@ def add_arguments(parser):
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--data-sets", type=int, default=1000)
     parser.add_argument("--rows", type=int, default=1000, help="twice as many under the design")
+    parser.add_argument("--known", action="store_true", help="also take the first step as known")
     parser.add_argument("--seed", type=int, default=0)
 
 
@@ -64,7 +64,7 @@ def sample(rng, case, n):
     return frame, {"design": Survey(weight="weight", cluster="school", strata="region")}
 
 
-def one_data_set(rng, case, n):
+def one_data_set(rng, case, n, first_steps):
     data, options = sample(rng, case, n)
     settings = {"random_state": rng, "progress": False, "n_jobs": 1}
     if case == "profiles":
@@ -81,7 +81,7 @@ def one_data_set(rng, case, n):
         "Outcome proportions": CHANCES[truth],
         "Class probabilities": softmax(LOG_ODDS @ [1, 1, 0])[truth],
     }
-    for first_step in ("estimated", "known"):
+    for first_step in first_steps:
         asked = {"covariates": ["x", "sex"], "outcomes": ["score", "passed"], "reference": reference}
         step = three_step(model, data, first_step=first_step, **asked)
         means = step._findings.means()  # a summary's tables, without the time to print them
@@ -109,9 +109,14 @@ def run(arguments):
         "Largest bias",
         'Cover with `first_step="known"`',
     )
+    first_steps = ["estimated", "known"][: 1 + arguments.known]
     for case in arguments.cases:
         rng = np.random.default_rng(arguments.seed)
-        records = [own for _ in range(arguments.data_sets) for own in one_data_set(rng, case, arguments.rows)]
+        records = [
+            own
+            for _ in range(arguments.data_sets)
+            for own in one_data_set(rng, case, arguments.rows, first_steps)
+        ]
         table = pd.DataFrame(
             records, columns=["first_step", "quantity", "name", "covers", "error", "entropy"]
         )
@@ -124,5 +129,5 @@ def run(arguments):
                 f"{each['covers'].mean():.1%}",
                 f"{each['covers'].min():.1%} to {each['covers'].max():.1%}",
                 f"{each['error'].abs().max():.3f}",
-                f"{own.loc[own['first_step'] == 'known', 'covers'].mean():.1%}",
+                f"{own.loc[own['first_step'] == 'known', 'covers'].mean():.1%}" if arguments.known else "-",
             )
