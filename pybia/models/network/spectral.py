@@ -3,9 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from pybia import runtime
+
 POWER_ITERATIONS = 20
 SPARE_VECTORS = 4  # they speed up the convergence of the wanted ones
 LARGEST_EXACT = 300
+LEAST_SHARED_ENTRIES = 50_000  # for a thread to repay its waking
 
 
 def spectral_views(adjacency: sparse.csr_array, directed: bool, n_blocks: int) -> list[np.ndarray]:
@@ -37,10 +40,21 @@ def _right_vectors(operator: sparse.csr_array, count: int) -> np.ndarray:
     # A fixed number of subspace iterations, since an eigensolver stalls when the last vectors are noise.
     # The fixed seed makes the coordinates a function of the network alone.
     basis = np.random.default_rng(0).standard_normal((n, min(count + SPARE_VECTORS, n)))
-    reverse = sparse.csr_array(operator.T)
+    forward, reverse = _bands(operator), _bands(sparse.csr_array(operator.T))
     for _ in range(POWER_ITERATIONS):
-        basis = reverse @ (operator @ basis)
+        basis = _product(reverse, _product(forward, basis))
         spread, axes = np.linalg.eigh(basis.T @ basis)
         basis = basis @ (axes / np.sqrt(np.maximum(spread, 1e-14 * spread[-1] + 1e-300)))
     images = operator @ basis
     return basis @ np.linalg.eigh(images.T @ images)[1][:, -count:]
+
+
+def _bands(matrix: sparse.csr_array) -> list[sparse.csr_array]:
+    """The rows, cut into a band for each thread. A row's product does not depend on the cut."""
+    count = max(min(runtime.n_threads(), matrix.nnz // LEAST_SHARED_ENTRIES), 1)
+    height = -(-matrix.shape[0] // count)
+    return [matrix[first : first + height] for first in range(0, matrix.shape[0], height)]
+
+
+def _product(bands: list[sparse.csr_array], vectors: np.ndarray) -> np.ndarray:
+    return np.concatenate(runtime.share_out(lambda band: band @ vectors, bands))

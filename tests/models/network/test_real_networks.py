@@ -13,6 +13,8 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import pybia
 from pybia import DataWarning, InputError, StochasticBlockModel, init
+from pybia.models.network.spectral import LEAST_SHARED_ENTRIES, spectral_views
+from pybia.runtime import using_threads
 
 CLUB = networkx.karate_club_graph()
 SIDES = [side for _, side in CLUB.nodes(data="club")]
@@ -202,3 +204,11 @@ def test_nodes_may_be_tuples():
     model = fit(grid, degree_corrected=True, unobserved=pairs)
     assert model.predict_links(model.unobserved_) == model.predict_links(pairs)
     np.testing.assert_array_equal(model.predict(grid), model.labels_)
+
+
+def test_the_coordinates_do_not_depend_on_the_threads():
+    adjacency = sparse.csr_array(planted(0.5, directed=True, rate=20, n=501)[0])
+    with using_threads(2):
+        shared = spectral_views(adjacency, True, 3)
+    assert adjacency.nnz > 2 * LEAST_SHARED_ENTRIES
+    np.testing.assert_array_equal(shared[0], spectral_views(adjacency, True, 3)[0])
