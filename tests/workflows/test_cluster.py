@@ -1,0 +1,125 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from pybia import DataWarning, InputError, datasets
+from pybia.workflows.groups import call
+from pybia.workflows.groups.call import cluster
+from pybia.workflows.groups.columns import measurements, usable_columns
+
+IRIS = datasets.load_iris()
+
+
+def two_groups(n, d, apart=7.0):
+    truth = (np.arange(n) % 3 == 0).astype(int)
+    return np.random.default_rng(0).normal(size=(n, d)) + apart * truth[:, None], truth
+
+
+@pytest.fixture(scope="module")
+def iris():
+    return cluster(IRIS.data, random_state=0)
+
+
+def test_iris_has_three_species_where_bic_sees_two(iris):
+    assert iris.n_groups_ == 3 and iris.selection_.best_.n_components == 2
+    assert adjusted_rand_score(IRIS.target, iris.labels_) > 0.85
+    assert (np.diff(np.bincount(iris.labels_)) <= 0).all() and iris.stability_.min() > 0.75
+    assert np.array_equal(iris.predict(IRIS.data.iloc[:, ::-1]), iris.labels_)
+    np.testing.assert_allclose(iris.predict_proba(IRIS.data.to_numpy()).sum(axis=1), 1)
+    assert "BIC alone would choose 2" in repr(iris) and f"n_groups={iris.runner_up_}" in repr(iris)
+
+
+def test_units_and_threads_change_nothing(iris):
+    other = cluster(IRIS.data * [1000, 1, 0.01, 1] + 50, random_state=0, n_jobs=2)
+    assert np.array_equal(other.labels_, iris.labels_)
+
+
+def test_names_reach_tables_and_plots(iris):
+    named = iris.relabel(names=["a", "<b>", "c"])
+    assert list(named.summary().tables["medians"]) == ["a", "<b>", "c"] and "<b>" not in named._repr_html_()
+    assert named.assignments()["group"].cat.codes.tolist() == iris.labels_.tolist()
+    for kind in ("groups", "profiles"):
+        assert named.plot(kind).get_legend().get_texts()[0].get_text().startswith("a (")
+    assert [bar.get_width() for bar in named.plot("stability").patches] == iris.stability_.tolist()
+    assert len(named.plot("choice").lines[0].get_xdata()) == 8
+    with pytest.raises(InputError, match="3 different texts"):
+        iris.relabel(names=["a", "a", "b"])
+
+
+@pytest.mark.parametrize("shape", ["normal", "standard_t", "lognormal"])
+def test_one_population_has_no_groups(shape):
+    draw = getattr(np.random.default_rng(0), shape)
+    found = cluster(draw(*[3] * (shape == "standard_t"), size=(200, 2)) @ [[1, 0.5], [0, 1]], random_state=0)
+    assert found.n_groups_ == 1 and repr(found).startswith("No groups")
+
+
+def test_strays_belong_to_no_group():
+    data, truth = two_groups(150, 2)
+    found = cluster(np.vstack([data, np.random.default_rng(1).uniform(-25, 30, (12, 2))]), random_state=0)
+    assert np.mean(found.labels_[:150] == truth) > 0.98 and (found.labels_[150:] == -1).sum() >= 10
+    assert (
+        found.predict([[100, -100]]).tolist() == [-1] and list(found.assignments())[-1] == "probability_noise"
+    )
+
+
+def test_a_table_as_it_comes():
+    data, truth = two_groups(90, 2)
+    table = pd.DataFrame(data, np.arange(90)[::-1], ["x", "y"]).assign(
+        kind=np.where(truth, "a", "b"), id=range(90)
+    )
+    table.iloc[:6, 0], table.iloc[6:9, 2] = np.nan, None
+    with pytest.warns(DataWarning, match="Left out 'id'"):
+        found = cluster(table, random_state=0)
+    assert np.array_equal(found.labels_, truth) and found.assignments().index.equals(table.index)
+    assert found.summary().tables["answers"].loc["kind", "a"].tolist() == [0, 1]
+    assert found.plot().collections
+
+
+def test_categories_alone_get_latent_classes():
+    found = cluster(datasets.load_carcinoma().data, random_state=0)
+    assert found.n_groups_ == 3 and found.model_.loglik_ == pytest.approx(
+        -293.705, abs=1e-3
+    )  # Agresti (2002)
+
+
+def test_more_columns_than_rows():
+    data, truth = two_groups(24, 40, 2.0)
+    assert np.array_equal(cluster(data, random_state=0).labels_, truth)
+
+
+def test_a_long_column_is_judged_on_a_sample_and_fitted_whole(monkeypatch):
+    monkeypatch.setattr(call, "MOST_ROWS_JUDGED", 100)
+    data, truth = two_groups(1500, 1, 10.0)
+    found = cluster(data[:, 0], random_state=0)
+    assert np.array_equal(found.labels_, truth) and "100 random rows" in repr(found)
+    assert (found.model_.n_observations_, found.selection_.best_.n_observations_) == (1500, 100)
+
+
+def test_a_number_of_groups_can_be_asked_for():
+    assert cluster(two_groups(90, 1)[0], n_groups=3, random_state=0).n_groups_ == 3
+
+
+def test_few_rows():
+    assert "too few" in repr(cluster([[1.2, 3.1], [2.5, 1.7], [4.1, 0.2]], random_state=0))
+    with pytest.raises(InputError, match="at least 3 rows"):
+        cluster([1.0, 2.0])
+
+
+def test_columns_that_cannot_show_groups_are_named():
+    x, y = np.random.default_rng(0).normal(size=(2, 40))
+    kept = {"x": x, "y": y, "rating": np.arange(40) % 5, "income": (1e5 * np.exp(x)).round()}
+    useless = {
+        "total": x + y,
+        "copy": x,
+        "same": 1,
+        "none": np.nan,
+        "row": np.arange(40),
+        "id": np.arange(40) ** 2,
+    }
+    useless |= {"name": [f"n{k}" for k in range(40)], "day": pd.date_range("2020-01-01", periods=40)}
+    table, notes = usable_columns(pd.DataFrame(kept | useless))
+    assert list(table) == list(kept) and measurements(table) == ["x", "y", "income"]
+    assert all(repr(name) in " ".join(notes) for name in useless)
+    with pytest.raises(InputError, match=r"No column is left.*'same'"):
+        cluster(pd.DataFrame({"same": [1] * 9}))
