@@ -29,6 +29,7 @@ from pybia.workflows.stability import resample
 MOST_ROWS_JUDGED = 2000
 FEWEST_ROWS = 3
 EFFORT = 0.5  # every model has one vote, so the best optimum of a few matters little
+TOLERANCE = 1e-8
 RESAMPLES = 20
 
 
@@ -70,7 +71,7 @@ def cluster(
     table, notes = usable_columns(frame)
     measured, seed = measurements(table), int(rng.integers(2**31))
     estimator = _estimator(table, measured).set_params(
-        init=AdaptiveBIA(EFFORT), random_state=seed, progress=progress
+        init=AdaptiveBIA(EFFORT if measured else 1), tol=TOLERANCE, random_state=seed, progress=progress
     )
     rows = _rows_to_judge(table, measured, rng)
     judged = table.iloc[rows]
@@ -102,7 +103,7 @@ def cluster(
                 f"This was judged on {len(judged):,} random rows, and the model then fitted to all.",
             ]
         if len(judged) < len(table):
-            model, groups = on_all_rows(model, groups, table, rng)
+            model, groups = on_all_rows(model, groups, table)
         groups = _largest_first(model, groups)
         steady = resample(model, groups, RESAMPLES, rng, n_jobs, MOST_ROWS_JUDGED)
     found = Clustering(model, groups, selection, steady, verdict.candidates, reasons, notes, frame.columns)

@@ -16,7 +16,9 @@ from pybia.workflows.ranking import Selection
 
 SIZES = range(1, 10)
 UNIT_FREE = ("EEI", "VEI", "EVI", "VVI", "EEE", "VEE", "EVV", "VVV")  # no change of units moves their fits
+SPARING = ("EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE")  # the others are slow and unsound on few rows
 VOTING_TOLERANCE = 1e-6
+ROWS_A_COLUMN = 10
 
 
 class Evidence(NamedTuple):
@@ -32,6 +34,8 @@ class Evidence(NamedTuple):
     """What any columns other than measurements add to the BIC of one population."""
     coordinates: np.ndarray
     """The standardised measurements, and an indicator of each answer in those other columns."""
+    has_rows: bool
+    """Whether BIC can be trusted on a free covariance matrix, or on the volume that noise fills."""
 
 
 def gather(
@@ -45,7 +49,9 @@ def gather(
     rescaled = pd.DataFrame(even.values, table.index, pd.Index(measured, tupleize_cols=False))
     rescaled = pd.concat([rescaled, table.drop(columns=measured)], axis=1)
     voter = clone(estimator).set_params(tol=VOTING_TOLERANCE)
-    second = quiet_selection(voter, rescaled, SIZES, NAMES if several else UNIVARIATE_NAMES)
+    has_rows = len(table) >= ROWS_A_COLUMN * len(measured)
+    structures = UNIVARIATE_NAMES if not several else NAMES if has_rows else SPARING
+    second = quiet_selection(voter, rescaled, SIZES, structures)
     fits, second_fits = fits_of(selection), fits_of(second)
     comparable = [fit._replace(bic=fit.bic + even.bic_offset) for fit in second_fits]
     comparable += fits if np.array_equal(values, recorded) else []
@@ -53,4 +59,4 @@ def gather(
     categories = independent.bic - independent_bic(even.values) if len(measured) < table.shape[1] else 0.0
     answers = indicators(table.drop(columns=measured).astype("category"))
     coordinates = np.hstack([plain.values, answers.fillna(answers.mean()).to_numpy(dtype=float)])
-    return Evidence(selection, fits, plain, even, second_fits, comparable, categories, coordinates)
+    return Evidence(selection, fits, plain, even, second_fits, comparable, categories, coordinates, has_rows)

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pybia.models.gaussian.estimator import GaussianMixture
-from pybia.workflows.grid_fits import quiet_selection
+from pybia.workflows.groups.climbing import with_strays
 from pybia.workflows.groups.evidence import VOTING_TOLERANCE, Evidence
 from pybia.workflows.groups.population import population_bics
 from pybia.workflows.groups.separation import flatness, gap, gaps
 
-ROWS_A_COLUMN = 10  # with fewer, a free covariance matrix costs so much that any mixture beats it
 FLATNESS_WORTH = 10.0  # BIC points, for each standard error
 ENOUGH = 20.0
 
@@ -27,8 +26,8 @@ def look_for_groups(evidence: Evidence, labels: np.ndarray, halves: np.ndarray) 
     apart = (all(own.is_clear for pair, own in between.items() if k in pair) for k in range(labels.max() + 1))
     if (between and any(apart)) or gap(values, halves == 0).is_clear:
         return Finding(True, "There are groups: a clear gap runs through the rows.")
-    has_rows = len(values) >= ROWS_A_COLUMN * values.shape[1]
-    shape, bic = min(_populations(evidence, has_rows).items(), key=lambda pair: pair[1])
+    has_rows = evidence.has_rows
+    shape, bic = min(_populations(evidence).items(), key=lambda pair: pair[1])
     lead = bic - min(fit.bic for fit in evidence.comparable_fits if fit.size > 1)
     flat = flatness(values, halves == 0)
     score = (lead if has_rows else min(lead, 0.0)) + FLATNESS_WORTH * flat
@@ -48,14 +47,14 @@ def look_for_groups(evidence: Evidence, labels: np.ndarray, halves: np.ndarray) 
     )
 
 
-def _populations(evidence: Evidence, has_rows: bool) -> dict[str, float]:
+def _populations(evidence: Evidence) -> dict[str, float]:
     """The BIC of one population of each shape."""
     plain, even = evidence.plain, evidence.unskewed
     is_skewed = even.bic_offset != plain.bic_offset
     one = min((fit for fit in evidence.comparable_fits if fit.size == 1), key=lambda fit: fit.bic)
     is_plain = not is_skewed or any(one is fit for fit in evidence.fits)
     found = [("Gaussian population" if is_plain else "skewed population", one.bic - evidence.categories_bic)]
-    if has_rows:
+    if evidence.has_rows:
         found += [
             (f"{shape} population", bic + plain.bic_offset)
             for shape, bic in population_bics(plain.values).items()
@@ -64,7 +63,8 @@ def _populations(evidence: Evidence, has_rows: bool) -> dict[str, float]:
             found += [
                 ("skewed population", bic + even.bic_offset) for bic in population_bics(even.values).values()
             ]
-        strays = GaussianMixture(noise=True, tol=VOTING_TOLERANCE, random_state=0, progress=False)
-        bic = quiet_selection(strays, plain.values, [1], ["VVI", "VVV"]).table_["bic"].min()
-        found.append(("population with stray rows", bic + plain.bic_offset))
+        together = np.zeros(len(plain.values), dtype=int)
+        noisy = with_strays(GaussianMixture(tol=VOTING_TOLERANCE), plain.values, together, ["VVI", "VVV"])
+        if noisy is not None:
+            found.append(("population with stray rows", noisy.bic() + plain.bic_offset))
     return {shape: bic + evidence.categories_bic for shape, bic in sorted(found, key=lambda pair: -pair[1])}
