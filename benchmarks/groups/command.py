@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.groups import simulations, tables
 from benchmarks.groups.peers import peer_labels
 from benchmarks.output import figure, header, row
-from pybia.workflows.groups.call import cluster
+from pybia import cluster
 
 OURS = "cluster"
 CLEAR_LOSS = 0.05

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from pybia import DataWarning, InputError, datasets
+from pybia import DataWarning, InputError, cluster, datasets
 from pybia.workflows.groups import call
-from pybia.workflows.groups.call import cluster
 from pybia.workflows.groups.columns import measurements, usable_columns
+from pybia.workflows.groups.describing import agreement
 
 IRIS = datasets.load_iris()
 
@@ -123,3 +123,10 @@ def test_columns_that_cannot_show_groups_are_named():
     assert all(repr(name) in " ".join(notes) for name in useless)
     with pytest.raises(InputError, match=r"No column is left.*'same'"):
         cluster(pd.DataFrame({"same": [1] * 9}))
+
+
+def test_agreement_is_the_adjusted_rand_index():
+    first, second = np.random.default_rng(0).integers(3, size=(2, 50))
+    assert agreement(first, first // 2 + second) == pytest.approx(
+        adjusted_rand_score(first, first // 2 + second)
+    )

@@ -7,7 +7,6 @@ the product of two rows is their share of the votes, and no table of all pairs i
 from collections.abc import Sequence
 
 import numpy as np
-from sklearn.cluster import KMeans
 from sklearn.utils.extmath import randomized_svd
 
 from pybia.engine.matching import one_hot
@@ -29,6 +28,8 @@ class Votes:
 
     def partitions(self, sizes: Sequence[int], rows: np.ndarray | slice = slice(None)) -> list[np.ndarray]:
         """Of these rows, into each number of groups that their votes can tell apart."""
+        from sklearn.cluster import KMeans  # here, since it would slow every start of pybia
+
         places = self.places[rows]
         distinct = len(np.unique(places.round(6), axis=0))
         return [

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import boxcox
-from sklearn.impute import KNNImputer
 
 from pybia.models.gaussian.resolution import find_resolution
 
@@ -22,6 +21,8 @@ class Scaled(NamedTuple):
 def smoothed(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """With each gap filled from a near row, and each coarse value spread over its step. No model is reported on it."""
     if np.isnan(values).any():
+        from sklearn.impute import KNNImputer  # here, since it would slow every start of pybia
+
         centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
         values = KNNImputer(n_neighbors=1).fit_transform((values - centre) / spread) * spread + centre
     resolution = find_resolution(values, np.ones(len(values)))
