@@ -83,7 +83,7 @@ class GaussianSteps(Steps):
         gaps: Any = 0
         if self.gaps:
             np.nan_to_num(tiles, copy=False)
-            gaps = self.gaps.record(scale, self._first_root())
+            gaps = self.gaps.record(scale, self._first_root(), self.weights)
         volume, shape, orientation = map("IEV".index, self.structure.name)
         return Record(
             Gaussians(

@@ -27,6 +27,9 @@ class Gaps(NamedTuple):
     """Each row's log normalising constant, at unit variances."""
     first_root: Floats
     """Of the precision that fills the gaps before a component has one."""
+    inflation: Floats
+    """Each column's variance over its variance given the others, under that precision."""
+    complete_share: float
     present: Floats3
     """Tiles of 1 and 0, for the structures along the axes. The others have the three arrays below."""
     runs: Integers2

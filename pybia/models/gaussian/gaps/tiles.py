@@ -9,7 +9,7 @@ from pybia.compiled.records import Record
 from pybia.compiled.tiles import WIDEST, tiled
 from pybia.compiled.vectors import PACK
 from pybia.models.gaussian import kernels as complete
-from pybia.models.gaussian.gaps import correlated, kernels
+from pybia.models.gaussian.gaps import correlated, degeneracy, kernels
 from pybia.models.gaussian.layout import Halves
 from pybia.models.mixture.steps import Hooks
 
@@ -17,11 +17,11 @@ from pybia.models.mixture.steps import Hooks
 class GapTiles:
     """``missing`` (n, d) has its columns in the search's order."""
 
-    hooks = Hooks(complete.maximize, kernels.score, kernels.gather, kernels.finish)
-
     def __init__(self, missing: np.ndarray, axis_aligned: bool) -> None:
         self.missing, self.axis_aligned = missing, axis_aligned
         source = kernels if axis_aligned else correlated
+        maximize = complete.maximize if axis_aligned else degeneracy.maximize
+        self.hooks = Hooks(maximize, kernels.score, kernels.gather, kernels.finish)
         self.halves = Halves(source.measure, source.weigh)
 
     @cached_property
@@ -39,12 +39,16 @@ class GapTiles:
         bounds = [np.searchsorted(own, np.arange(count + 1)) for own in (tiles[wanted], tile_of_gap)]
         return runs[wanted], np.column_stack([columns, columns * width + rows]), np.column_stack(bounds)
 
-    def record(self, scale: np.ndarray, first_root: np.ndarray) -> Record:
+    def record(self, scale: np.ndarray, first_root: np.ndarray, weights: np.ndarray) -> Record:
         present = ~self.missing
         constants = tiled(present @ -np.log(scale * math.sqrt(2 * math.pi))[:, None])[:, 0]
         masks = tiled(present) if self.axis_aligned else np.empty((0, 0, 0))
         hooks = int(complete.maximize), int(complete.finish), self.halves.measure, self.halves.weigh
-        return Record(kernels.Gaps(*hooks, constants, first_root.ravel(), masks, *self._index))
+        inflation = np.empty(0)
+        if not self.axis_aligned:
+            inflation = (first_root**2).sum(axis=0) * (np.linalg.inv(first_root) ** 2).sum(axis=1)
+        overall = first_root.ravel(), inflation, float(weights @ present.all(axis=1) / weights.sum())
+        return Record(kernels.Gaps(*hooks, constants, *overall, masks, *self._index))
 
     @cached_property
     def scratch(self) -> int:
