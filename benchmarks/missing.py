@@ -37,7 +37,11 @@ def run(arguments):
         rows = planted.measurements(5000, d, 4)[0]
         gapped = np.where(np.random.default_rng(0).random(rows.shape) < 0.1, np.nan, rows)
         for name, (family, structure, _) in CASES.items():
-            row(d, name, *(figure(_seconds(family(4, structure, random_state=0), own)) for own in (rows, gapped)))
+            row(
+                d,
+                name,
+                *(figure(_seconds(family(4, structure, random_state=0), own)) for own in (rows, gapped)),
+            )
 
 
 def _seconds(model, rows):
@@ -58,12 +62,24 @@ def _draw(rng, n, matrices, heavy):
 
 def _bias(name, family, structure, matrices, n, repeats):
     """Of every share, mean, variance, covariance and degrees of freedom, beside that of dropping rows."""
-    heavy, entries = family is StudentMixture, np.diag_indices(4) if structure == "VVI" else np.triu_indices(4)
-    truth = np.concatenate([[SHARE, 1 - SHARE], MEANS.ravel(), matrices[:, *entries].ravel(), [DEGREES] * 2 * heavy])
+    heavy, entries = (
+        family is StudentMixture,
+        np.diag_indices(4) if structure == "VVI" else np.triu_indices(4),
+    )
+    truth = np.concatenate(
+        [[SHARE, 1 - SHARE], MEANS.ravel(), matrices[:, *entries].ravel(), [DEGREES] * 2 * heavy]
+    )
     tables = [_draw(np.random.default_rng(seed), n, matrices, heavy) for seed in range(repeats)]
-    for used, own in {"all": tables, "complete": [each[~np.isnan(each).any(axis=1)] for each in tables]}.items():
-        fits = [family(2, structure, random_state=0).fit(rows).standard_errors(method="analytic") for rows in own]
-        estimates, lower, upper = (np.array([fit[key] for fit in fits]) for key in ("estimate", "lower", "upper"))
+    for used, own in {
+        "all": tables,
+        "complete": [each[~np.isnan(each).any(axis=1)] for each in tables],
+    }.items():
+        fits = [
+            family(2, structure, random_state=0).fit(rows).standard_errors(method="analytic") for rows in own
+        ]
+        estimates, lower, upper = (
+            np.array([fit[key] for fit in fits]) for key in ("estimate", "lower", "upper")
+        )
         bias = np.abs(estimates.mean(axis=0) - truth)
         row(
             name,

@@ -22,6 +22,8 @@ def require_counterpart(model: Any) -> None:
         _require_mclust(model)
     elif model.prior:
         raise _refusal("poLCA has no prior", "without " + setting("prior"))
+    elif model.dependent:
+        raise _refusal("poLCA has no dependent items", "without " + setting("dependent"))
 
 
 def _require_mclust(model: GaussianMixture) -> None:

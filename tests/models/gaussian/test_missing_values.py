@@ -9,11 +9,10 @@ import pytest
 from scipy import optimize, special, stats
 
 import pybia
-from pybia import DataWarning, GaussianMixture, InputError
+from pybia import DataWarning, GaussianMixture, InputError, StudentMixture
 from pybia.engine.starts import random_centres
 from pybia.models.estimator import fitted_of, model_of
 from pybia.models.gaussian.structures import NAMES
-from pybia.models.student.estimator import StudentMixture
 
 
 def with_gaps(n=240, d=4, share=0.25, groups=2):
@@ -167,6 +166,16 @@ def test_selection_the_bootstraps_plots_and_saving(tmp_path):
     np.testing.assert_array_equal(pybia.load(tmp_path / "model.pybia").impute(rows), model.impute(rows))
 
 
+def test_a_plane_through_the_few_complete_rows_makes_no_groups():
+    rng, splits = np.random.default_rng(0), {0: 0, 1e-3: 0}
+    for _ in range(6):
+        rows = np.where(rng.random((100, 8)) < 0.3, np.nan, rng.normal(size=(100, 8)))
+        for ratio in splits:
+            blank = GaussianMixture(1, "EEE", min_variance_ratio=ratio, random_state=0)
+            splits[ratio] += pybia.select(blank, rows, [1, 2]).best_.n_components > 1
+    assert splits[1e-3] <= 1 < splits[0], splits
+
+
 def test_dask_partitions_with_and_without_gaps(monkeypatch):
     array = pytest.importorskip("dask.array")
     monkeypatch.setattr("pybia.models.mixture.lazy.SUBSAMPLE", 150)
@@ -199,7 +208,14 @@ def test_mplus_is_matched_or_beaten_on_pisa(pisa, name):
         model = GaussianMixture(size, name, random_state=0).fit(pisa)
         assert (model.n_parameters_, model.n_observations_) == (n_parameters, 488)
         assert model.loglik_ > loglik - 0.01
-        assert size > 1 or model.loglik_ < loglik + 0.01
+        assert (name == "VVI" and size > 1) or model.loglik_ < loglik + 0.01
+
+
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
+@pytest.mark.parametrize("size", [2, 3])
+def test_random_starts_reach_the_optima_that_mplus_reports(pisa, size):
+    model = GaussianMixture(size, "VVI", init=pybia.init.Random(20), random_state=0).fit(pisa)
+    assert (model.search_.optima["objective"] - MPLUS["VVI"][size - 1][0]).abs().min() < 0.001
 
 
 @pytest.mark.filterwarnings("ignore::pybia.DataWarning")
@@ -208,3 +224,5 @@ def test_mplus_estimates_on_pisa(pisa):
     np.testing.assert_allclose(
         [model.weights_[1], *model.means_[1]], [0.25, 1.93, 2.005, 2.535, 2.445], atol=2e-3
     )
+    errors = model.standard_errors(method="sandwich").query("parameter == 'mean' and cluster == 1")
+    np.testing.assert_allclose(errors["se"], [0.127, 0.123, 0.095, 0.081], atol=5e-4)

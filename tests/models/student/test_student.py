@@ -6,11 +6,10 @@ import pytest
 from scipy import optimize, special, stats
 
 import pybia
-from pybia import GaussianMixture, InputError
+from pybia import GaussianMixture, InputError, StudentMixture
 from pybia.engine.starts import random_centres
 from pybia.models.estimator import model_of
 from pybia.models.gaussian.structures import NAMES
-from pybia.models.student.estimator import StudentMixture
 
 
 def heavy_groups(degrees=(3, 6), d=2, size=200, seed=0):
