@@ -80,9 +80,11 @@ def write_report(
         temporary.write_text(report_page(model, summary, selection, given, title, more), encoding="utf-8")
 
 
-def groups_page(found: Clustering, notes: list[str], title: str | None = None) -> str:
+def groups_page(
+    found: Clustering, notes: list[str], title: str | None = None, summary: Summary | None = None
+) -> str:
     plots = list(plots_of_groups(found).values())
-    return render_page(found.summary(), _ranking(found.selection_), plots, notes, title)
+    return render_page(summary or found.summary(), _ranking(found.selection_), plots, notes, title)
 
 
 def _same_classes(one: Estimator, other: Estimator) -> bool:
