@@ -11,7 +11,8 @@ from pybia.workflows.groups.population import population_bics
 from pybia.workflows.groups.separation import flatness, gap, gaps
 
 FLATNESS_WORTH = 10.0  # BIC points, for each standard error
-ENOUGH = 20.0
+ENOUGH = 25.0
+MOST_LEAD_OF_FEW_ROWS = 5.0
 
 
 class Finding(NamedTuple):
@@ -30,16 +31,19 @@ def look_for_groups(evidence: Evidence, labels: np.ndarray, halves: np.ndarray) 
     shape, bic = min(_populations(evidence).items(), key=lambda pair: pair[1])
     lead = bic - min(fit.bic for fit in evidence.comparable_fits if fit.size > 1)
     flat = flatness(values, halves == 0)
-    score = (lead if has_rows else min(lead, 0.0)) + FLATNESS_WORTH * flat
+    score = (lead if has_rows else min(lead, MOST_LEAD_OF_FEW_ROWS)) + FLATNESS_WORTH * flat
+    discount = f" (counted as {MOST_LEAD_OF_FEW_ROWS:.0f}, with so few rows for the columns)"
     by_bic = (
         f"the best mixture {'beats' if lead > 0 else 'loses to'} one {shape} by {abs(lead):,.0f} BIC points"
     )
-    by_bic += "" if has_rows or lead <= 0 else " (which proves nothing, with so few rows for the columns)"
+    by_bic += "" if has_rows or lead <= MOST_LEAD_OF_FEW_ROWS else discount
     by_shape = (
         f"the rows split in two {'more' if flat > 0 else 'less'} readily than a Gaussian's (z = {flat:z.1f})"
     )
     opening = (
-        "There are groups, though they touch" if score > ENOUGH else "The evidence for groups falls short"
+        "There are groups, though no gap is certain"
+        if score > ENOUGH
+        else "The evidence for groups falls short"
     )
     return Finding(
         score > ENOUGH,
