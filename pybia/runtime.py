@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 QUIET_SECONDS = 2.0
 BATCHES_A_WORKER = 12
 MOST_THREADS = 256
+ROWS_A_SHARE = 32_768
 
 
 class _Abandoned(BaseException):
@@ -113,6 +114,11 @@ def share_out(function: Callable[[Any], Result], items: Sequence[Any]) -> list[R
     finally:
         stop.set()
     return results
+
+
+def over_rows(function: Callable[[slice], Result], n_rows: int, width: int = ROWS_A_SHARE) -> list[Result]:
+    """``function`` of each run of rows, on the threads allowed. The runs do not depend on how many those are."""
+    return share_out(function, [slice(first, first + width) for first in range(0, max(n_rows, 1), width)])
 
 
 def progress_bar(progress: bool | str, label: str, unit: str, total: int | None = None) -> tqdm:

@@ -8,6 +8,7 @@ import numpy as np
 from pybia.compiled.helpers import helper
 from pybia.compiled.spans import Floats2, Vectors, packs, strips
 from pybia.compiled.vectors import STRIP, pack, smaller, strip, total
+from pybia.runtime import over_rows
 
 WIDEST = 224  # not a power of two, at which the lines would compete for the same places in the cache
 TILES_AT_ONCE = 32
@@ -27,11 +28,12 @@ def tiled(rows: np.ndarray, columns: np.ndarray | slice = slice(None), dtype: ty
         memory[-memory.ctypes.data % 64 :][: len(memory) - 64].view(dtype).reshape(count, len(last), width)
     )
     whole, rest = divmod(len(rows), width)
-    for first in range(0, whole, TILES_AT_ONCE):
-        some = rows[first * width : min(first + TILES_AT_ONCE, whole) * width]
-        tiles[first : first + len(some) // width] = some.reshape(-1, width, rows.shape[1]).swapaxes(1, 2)[
-            :, columns
-        ]
+
+    def fill(run: slice) -> None:
+        some = rows[run.start * width : min(run.stop, whole) * width].reshape(-1, width, rows.shape[1])
+        tiles[run.start : run.start + len(some)] = some.swapaxes(1, 2)[:, columns]
+
+    over_rows(fill, whole, TILES_AT_ONCE)
     if whole < count:
         tiles[whole:] = last[:, None]
         tiles[whole, :, :rest] = rows[whole * width :, columns].T

@@ -12,6 +12,7 @@ import pandas as pd
 from pybia.engine.row_map import RowMap, find_distinct
 from pybia.inference.survey import Sampling
 from pybia.models.inputs.design import Design
+from pybia.runtime import over_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,13 @@ class Columns(ABC):
         return {name: value for name, value in vars(self).items() if name != "_made"}
 
     def take(self, rows: np.ndarray, counts: np.ndarray | None = None) -> Self:
-        return replace(self, values=self.values[rows], counts=counts)
+        values = np.empty((len(rows), *self.values.shape[1:]), self.values.dtype)
+
+        def fill(run: slice) -> None:
+            values[run] = self.values[rows[run]]
+
+        over_rows(fill, len(rows))
+        return replace(self, values=values, counts=counts)
 
 
 class Distinct(NamedTuple):

@@ -20,6 +20,7 @@ from pybia.models.mixture.stored import pack_mixture, unpack_mixture
 from pybia.models.mixture.tables import describe_mixture
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents
+from pybia.runtime import over_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +61,21 @@ class FittedMixture(Fitted):
 
     def evaluate(self, frame: pd.DataFrame | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Posteriors (G, n) and log densities (n,), of new rows or of the training rows."""
-        return normalized(self.fit.log_joint(*self.data.rows(frame)))
+        values, design = self.data.rows(frame)
+        posteriors, densities = np.empty((len(self.all_shares), len(design))), np.empty(len(design))
+
+        def fill(run: slice) -> None:
+            scores = self.fit.log_joint([own[run] for own in values], design[run])
+            posteriors[:, run], densities[run] = normalized(scores)
+
+        over_rows(fill, len(design))
+        return posteriors, densities
 
     @cached_property
     def _labels_and_loglik(self) -> tuple[np.ndarray, float]:
         posteriors, densities = self.evaluate()
-        return self.as_labels(posteriors.argmax(axis=0)), float(self.weights @ densities)
+        best = np.concatenate(over_rows(lambda run: posteriors[:, run].argmax(axis=0), len(densities)))
+        return self.as_labels(best), float(self.weights @ densities)
 
     @property
     def labels(self) -> np.ndarray:
