@@ -1,6 +1,7 @@
 """How often the tests of measurement invariance reject at the 5% level, when they should and when they should not."""
 
 import warnings
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ MODELS = {
 def add_arguments(parser):
     parser.add_argument("--repeats", type=int, default=200)
     parser.add_argument("--rows", type=int, nargs="+", default=[300], help="in each of two groups")
+    parser.add_argument("--first", action="store_true", help="only the first model, under the first truth")
     parser.add_argument("--seed", type=int, default=0)
 
 
@@ -42,9 +44,9 @@ def simulate(kinds, n_rows, share, shift, rng):
 def run(arguments):
     rng = np.random.default_rng(arguments.seed)
     header("Model", "Rows a group", "Truth", "Rejects equal measurement", "Rejects equal shares")
-    for name, (model, kinds) in MODELS.items():
+    for name, (model, kinds) in islice(MODELS.items(), 1 if arguments.first else None):
         for n_rows in arguments.rows:
-            for truth, settings in TRUTHS.items():
+            for truth, settings in islice(TRUTHS.items(), 1 if arguments.first else None):
                 tables = (simulate(kinds, n_rows, *settings, rng) for _ in range(arguments.repeats))
                 with warnings.catch_warnings(action="ignore"):
                     tests = [
