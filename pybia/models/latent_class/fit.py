@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg
@@ -104,14 +104,24 @@ class CategoricalFit(BlockFit):
 
         slopes = [np.diag(table[k]) - np.outer(table[k], table[k]) for k in classes for table in tables]
         gradients = linalg.block_diag(*slopes)[:, free.ravel()]
-        prior = self._prior_information(columns, free.ravel()) if self.prior_rows else None
-        return Linearization(scores, gradients, boundary.ravel(), prior=prior)
+        runs = row_blocks(len(columns.values), 500_000 // self.probabilities.shape[1])
+        counts = sum(
+            responsibilities[:, run] @ indicators(columns.values[run], self.n_categories) for run in runs
+        )
+        imagined = np.concatenate(columns.overall_shares) * self.prior_rows / len(classes)
+        known, prior = (self._information(own, free) for own in (counts, imagined))
+        return Linearization(
+            scores, gradients, boundary.ravel(), information=known, prior=prior if self.prior_rows else None
+        )
 
-    def _prior_information(self, columns: Answers, free: np.ndarray) -> np.ndarray:
-        """The outer products of the imagined rows' scores."""
-        pairs, parts = list(zip(self.by_item(), columns.overall_shares, strict=True)), []
-        for k in range(len(self.probabilities)):
-            for table, shares in pairs:
-                scores = np.eye(len(shares)) - table[k]
-                parts.append((scores.T * shares) @ scores)
-        return linalg.block_diag(*parts)[np.ix_(free, free)] * self.prior_rows / len(self.probabilities)
+    def _information(self, counts: Any, free: np.ndarray) -> np.ndarray:
+        """The outer products of the scores of these counts of answers (G, K), each in a known class.
+
+        That is the curvature in the probabilities. Near 0, the curvature in the log-odds depends on where EM stopped.
+        """
+        firsts, parts = first_columns(self.n_categories)[1:], []
+        for chances, rows in zip(self.probabilities, np.broadcast_to(counts, free.shape), strict=True):
+            for own, given in zip(np.split(chances, firsts), np.split(rows, firsts), strict=True):
+                scores = np.eye(len(own)) - own
+                parts.append((scores.T * given) @ scores)
+        return linalg.block_diag(*parts)[np.ix_(free.ravel(), free.ravel())]
