@@ -14,6 +14,7 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "n_parameters": ("Par.", WHOLE),
     "loglik": ("LL", HUNDREDTHS),
     **{name: (name.upper(), HUNDREDTHS) for name in CRITERIA},
+    "rounding": ("Rounding", HUNDREDTHS),
     "entropy": ("Entropy", number),
     "smallest_class": ("Smallest", lambda share: "-" if pd.isna(share) else f"{share:.1%}"),
     "g2": ("G²", HUNDREDTHS),

@@ -95,6 +95,9 @@ def enumerate_models(
     sound, notes = models[models["reason"].isna()], _notes(models)
     entries = {place: selection._entries[place] for place in sound.index}
     caption = f"n = {fitted.n_observations:,.10g}. An asterisk marks each criterion's lowest value."
+    if "rounding" in models:
+        table.insert(table.columns.get_loc("entropy"), "rounding", models["rounding"])
+        caption += " The charge for rounding is added first."
     with one_thread():
         if fitted.data.sampling is not None:
             caption += " Under the survey's design the log-likelihood is weighted, and G² and X² do not hold."
@@ -116,8 +119,11 @@ def enumerate_models(
                 caption += " Some replicates were searched briefly, so a BLRT p above 0.2 may be too small."
             notes += _test_notes(models, table, list(pairs))
     eligible = table.loc[[place for place, entry in entries.items() if entry.cell.eligible]]
+    charges = eligible.get("rounding", 0.0)
     lowest = {
-        name: table.index.get_loc(eligible[name].round(5).idxmin()) for name in CRITERIA if len(eligible)
+        name: table.index.get_loc((eligible[name] + charges).round(5).idxmin())
+        for name in CRITERIA
+        if len(eligible)
     }
     return Enumeration(table.set_axis(models.set_index(keys).index), notes, caption, lowest)
 

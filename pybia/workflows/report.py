@@ -102,7 +102,7 @@ def report_page(
 ) -> str:
     fitted = fitted_of(model)
     # One group has no classification and no search to speak of.
-    plots = [own for own in plots_of(fitted).values() if own.topic == "model" or len(fitted.fit.shares) > 1]
+    plots = [own for own in plots_of(fitted).values() if own.topic == "model" or len(fitted.all_shares) > 1]
     more = []
     if selection is not None:
         more, plots = _ranking(selection), [*plots, selection._plot(selection.criterion)]
@@ -113,7 +113,16 @@ def _ranking(selection: Any) -> list[Section]:
     keys = [name for name in SETTINGS if name in selection.table_]
     headings = [SETTINGS[name] for name in keys]
     ranking = selection.ranking().set_index(keys).rename_axis(headings)
-    wanted = ["loglik", "lower_bound", "n_parameters", "bic", "icl", selection.criterion, "entropy"]
+    wanted = [
+        "loglik",
+        "lower_bound",
+        "n_parameters",
+        "bic",
+        "icl",
+        selection.criterion,
+        "rounding",
+        "entropy",
+    ]
     columns = [name for name in dict.fromkeys([*wanted, "smallest_class", "converged"]) if name in ranking]
     cells = as_cells(ranking[columns].head(MODELS_SHOWN), **dict.fromkeys(set(wanted) - {"entropy"}, 2))
     sections = [
