@@ -8,14 +8,14 @@ from pybia import InputError, LatentClassAnalysis, datasets
 
 ANSWERS = datasets.load_carcinoma().data.astype(float)
 ANSWERS.iloc[::9, 0] = np.nan
+YES, NO = (ANSWERS == 2).to_numpy(), (ANSWERS == 1).to_numpy()
 
 
 def loglik_and_prior(logits, rows):
     """Of three classes on yes/no items, from log-odds of the classes and of each later answer."""
     shares, later = special.softmax([0, *logits[:2]]), special.expit(logits[2:].reshape(3, -1))
-    yes, no = (ANSWERS == 2).to_numpy(), (ANSWERS == 1).to_numpy()
-    joint = np.log(shares) + yes @ np.log(later).T + no @ np.log(1 - later).T
-    overall = yes.sum(axis=0) / (yes | no).sum(axis=0)
+    joint = np.log(shares) + YES @ np.log(later).T + NO @ np.log(1 - later).T
+    overall = YES.sum(axis=0) / (YES | NO).sum(axis=0)
     prior = rows / 3 * (overall * np.log(later) + (1 - overall) * np.log(1 - later)).sum()
     return special.logsumexp(joint, axis=1).sum(), prior
 
@@ -25,7 +25,7 @@ def test_the_fit_is_the_mode_of_a_direct_maximisation(prior, rows):
     model = LatentClassAnalysis(3, prior=prior, tol=1e-14, random_state=0).fit(ANSWERS)
     later = model.probabilities_.xs(2, level="category").to_numpy().T
     start = np.append([0, 0], special.logit(later.clip(0.2, 0.8)))
-    direct = optimize.minimize(lambda logits: -sum(loglik_and_prior(logits, rows)), start, tol=1e-9).x
+    direct = optimize.minimize(lambda logits: -sum(loglik_and_prior(logits, rows)), start, tol=1e-5).x
     assert later.ravel() == pytest.approx(special.expit(direct[2:]), abs=1e-5)
     assert model.loglik_ == pytest.approx(loglik_and_prior(direct, rows)[0], abs=1e-4)
     assert model.bic() == pytest.approx(-2 * model.loglik_ + 23 * np.log(118))

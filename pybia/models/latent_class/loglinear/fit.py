@@ -90,4 +90,5 @@ class LogLinearFit(CategoricalFit):
         sizes = responsibilities.sum(axis=1)
         tangents = [Tangent(bundle, cells, sizes) for bundle, cells in self.tables]
         imagined = [self.prior_rows * bundle.independent(columns.overall_shares) for bundle in self.bundles]
-        return linearize(tangents, self.n_categories, self.on_boundary(sizes), imagined)
+        known = [each.information(columns.values, responsibilities) for each in tangents]
+        return linearize(tangents, self.n_categories, self.on_boundary(sizes), imagined, known)

@@ -46,7 +46,7 @@ class Tangent:
 
     def __init__(self, bundle: Bundle, cells: np.ndarray, sizes: np.ndarray) -> None:
         self.bundle, self.cells, slopes = bundle, cells, _slopes(bundle, cells)
-        information = ((slopes * (sizes[:, None] * cells)[:, None]) @ slopes.swapaxes(1, 2)).sum(axis=0)
+        information = _squares(slopes, sizes[:, None] * cells)
         self.free = free = _informed(information, min(BOUNDARY_ROWS, BOUNDARY_PROBABILITY * sizes.min()))
         self.slopes = slopes[:, free]
         self.by_pattern = bundle.given_patterns(self.slopes, cells)
@@ -57,6 +57,21 @@ class Tangent:
 
     def scores(self, values: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
         return np.einsum("gqb,gb->qb", self.by_pattern.take(self.bundle.patterns(values), axis=2), posteriors)
+
+    def information(self, values: np.ndarray, responsibilities: np.ndarray) -> np.ndarray:
+        """If the classes were known. For a plain item, it is the curvature in the probabilities."""
+        bundle, patterns = self.bundle, self.bundle.patterns(values) + 1
+        counts = np.array([np.bincount(patterns, own, bundle.n_patterns + 1)[1:] for own in responsibilities])
+        information = _squares(self.by_pattern[..., :-1], counts)
+        if bundle.is_plain:
+            return information
+        spread = (counts / (self.cells @ bundle.agrees)) @ bundle.agrees.T
+        return information + _squares(self.slopes, self.cells * (counts.sum(axis=1, keepdims=True) - spread))
+
+
+def _squares(slopes: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The sum of the outer products of slopes (G, q, C), each as often as the counts (G, C) say."""
+    return ((slopes * counts[:, None]) @ slopes.swapaxes(1, 2)).sum(axis=0)
 
 
 def _informed(information: np.ndarray, least: float) -> np.ndarray:
@@ -70,9 +85,15 @@ def _informed(information: np.ndarray, least: float) -> np.ndarray:
 
 
 def linearize(
-    tangents: list[Tangent], n_categories: np.ndarray, at_the_edge: np.ndarray, imagined: list[np.ndarray]
+    tangents: list[Tangent],
+    n_categories: np.ndarray,
+    at_the_edge: np.ndarray,
+    imagined: list[np.ndarray],
+    known: list[np.ndarray],
 ) -> Linearization:
-    """``at_the_edge`` marks the probabilities (G, K) that are 0 or 1, and ``imagined`` counts a prior's rows."""
+    """``at_the_edge`` marks the probabilities (G, K) that are 0 or 1, ``imagined`` counts a prior's rows,
+    and ``known`` is each bundle's information.
+    """
     groups = len(at_the_edge)
     order = np.argsort(
         np.concatenate(estimate_places([each.bundle for each in tangents], n_categories, groups))
@@ -82,12 +103,12 @@ def linearize(
         [each.unbounded[each.bundle.places(groups)[:, each.bundle.associations]] for each in tangents]
     )
     priors = [
-        ((each.slopes * rows) @ each.slopes.swapaxes(1, 2)).mean(axis=0)
-        for each, rows in zip(tangents, imagined, strict=True)
+        _squares(each.slopes, rows[None] / groups) for each, rows in zip(tangents, imagined, strict=True)
     ]
     return Linearization(
         lambda values, posteriors: np.vstack([each.scores(values, posteriors) for each in tangents]),
         slopes[order],
         np.append(at_the_edge, unbounded),
+        information=linalg.block_diag(*known),
         prior=linalg.block_diag(*priors),
     )
