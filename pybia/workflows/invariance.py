@@ -44,7 +44,8 @@ def measurement_invariance(
     Parameters
     ----------
     estimator : any mixture
-        Only its settings are used. The effects of its covariates differ by group wherever the shares do.
+        If it is fitted, the results take its classes' order and names. The effects of its covariates differ
+        by group wherever the shares do.
     data : DataFrame
     groups : column name
         Of the column that says which group each row is in.
@@ -74,11 +75,14 @@ def measurement_invariance(
     rows_of = _rows_of_each(frame[groups], pooled)
     crossed = clone(blank).set_params(covariates=_crossed(blank.covariates, frame.columns, groups))
     with using_threads(blank.n_jobs):
-        equal = fit_checked(clone(blank), pooled)
+        equal = _like_the_users(fit_checked(clone(blank), pooled), estimator, frame)
         shared = _fit_above(crossed, model_of(crossed).check(frame, weights), fitted_of(equal).posterior()[0])
-        posteriors = fitted_of(shared).posterior()[0]
+        shared = _matched(shared, fitted_of(equal).posterior()[0], fitted_of(equal).names)
+        posteriors, names = fitted_of(shared).posterior()[0], fitted_of(shared).names
         free = {
-            level: _fit_group(blank, pooled, rows, posteriors[:, rows], level)
+            level: _matched(
+                _fit_group(blank, pooled, rows, posteriors[:, rows], level), posteriors[:, rows], names
+            )
             for level, rows in rows_of.items()
         }
     shares = [
@@ -177,14 +181,29 @@ def _fit_above(blank: Any, data: MixtureData, posteriors: np.ndarray) -> Any:
 def _fit_group(
     blank: Any, pooled: MixtureData, rows: np.ndarray, posteriors: np.ndarray, level: Hashable
 ) -> Any:
-    """With the pooled categories, so that parameters count alike, and with the classes in the pooled order."""
+    """With the pooled categories, so that parameters count alike."""
     data = replace(pooled.take(rows, pooled.weights[rows]), index=pooled.index[rows], notes=())
     try:
-        model = _fit_above(blank, data, posteriors)
+        return _fit_above(blank, data, posteriors)
     except (DegenerateFitError, InputError) as error:
         raise type(error)(f"Group {listed([level])} has no fit of its own. " + str(error)) from None
-    agreement = (posteriors * data.weights) @ fitted_of(model).posterior()[0].T
-    return model.relabel(order=match_exact(agreement).tolist())
+
+
+def _matched(model: Any, posteriors: np.ndarray, names: tuple[str, ...] | None) -> Any:
+    """The model with each class in the place, and under the name, of its nearest in these posteriors (G, n)."""
+    fitted = fitted_of(model)
+    agreement = (posteriors * fitted.weights) @ fitted.posterior()[0].T
+    return model.relabel(order=match_exact(agreement).tolist(), names=names and list(names))
+
+
+def _like_the_users(model: Any, estimator: Any, frame: pd.DataFrame) -> Any:
+    fitted = last_fit(estimator)
+    if fitted is None or len(fitted.all_shares) != model.n_components:
+        return model
+    try:
+        return _matched(model, fitted.posterior(frame)[0], fitted.names)
+    except InputError:  # it was fitted to other columns or answers
+        return model
 
 
 def _warnings(free: dict[Hashable, Any], shared: Any, equal: Any, given: list[str]) -> list[str]:

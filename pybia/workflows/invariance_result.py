@@ -73,7 +73,7 @@ class Invariance:
             p_value=table["p_value"].map(p_value)
         )
         cells = cells.rename(columns={"aic": "AIC", "bic": "BIC", "n_parameters": "parameters"})
-        shares = as_cells(self.shares_.add_prefix(f"{word} "))
+        shares = as_cells(self.shares_).rename(columns=lambda k: k if isinstance(k, str) else f"{word} {k}")
         sections = [
             Section("Models", cells, f"Each is tested against the one above. {self._verdict()}"),
             Section("Shares under equal measurement", shares, n_rows=len(self.shares_)),

@@ -146,6 +146,14 @@ def test_what_is_invalid_is_refused_by_name(model, changes, options, message):
         measurement_invariance(model, ANSWERS.assign(**changes), **{"groups": "region"} | options)
 
 
+def test_a_fitted_model_lends_its_order_and_names():
+    model = LatentClassAnalysis(2, items=ITEMS, random_state=0).fit(ANSWERS).relabel([1, 0], ["few", "many"])
+    result = measurement_invariance(model, ANSWERS, "region")
+    assert list(result.shares_) == ["few", "many"]
+    for own in (result.all_equal_, result.equal_measurement_, *result.free_.values()):
+        assert np.abs(own.probabilities_ - model.probabilities_).to_numpy().max() < 0.2
+
+
 def test_a_model_fitted_under_a_design_is_refused():
     model = LatentClassAnalysis(1).fit(ANSWERS, design=pybia.Survey(cluster="region"))
     with pytest.raises(InputError, match="do not hold under a Survey"):

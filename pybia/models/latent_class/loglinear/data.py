@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.messages import listed, setting
+from pybia.messages import either, listed, setting
 from pybia.models.latent_class.bundles import Bundle, Pair, chains
 from pybia.models.latent_class.data import Answers
 
@@ -111,6 +111,10 @@ def require_order(column: pd.Series, categories: pd.Index) -> None:
     if is_text and len(categories) > 2 and not (is_declared or is_numbered):
         raise InputError(
             f"Column {listed([column.name])} is named as ordinal, but its answers {listed(categories)} have no order "
-            "other than the alphabet's. Code them as numbers, or declare their order with "
-            "pandas.Categorical(values, categories=[...], ordered=True)."
+            "other than the alphabet's. Code them as numbers, or "
+            + either(
+                "declare their order with pandas.Categorical(values, categories=[...], ordered=True)",
+                "name the column in " + setting("categorical"),
+            )
+            + "."
         )
