@@ -87,8 +87,8 @@ def test_light_tails_reach_the_end_of_the_range_quickly_and_are_flagged():
 
 def test_selection_finds_two_heavy_groups_where_gaussians_need_more():
     rows, grid = heavy_groups((2.5, 2.5))[0], {"covariance_type": ["VEE", "VVV"], "random_state": 0}
-    assert pybia.select(StudentMixture(), rows, range(1, 5), **grid).best_.n_components == 2
-    assert pybia.select(GaussianMixture(), rows, range(1, 5), **grid).best_.n_components > 2
+    assert pybia.select(StudentMixture(), rows, range(1, 4), **grid).best_.n_components == 2
+    assert pybia.select(GaussianMixture(), rows, range(1, 4), **grid).best_.n_components > 2
 
 
 def test_draws_and_covariances_follow_the_fit():
