@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,3 +140,15 @@ def test_under_a_design_only_what_holds_is_given():
     ):
         with pytest.raises(InputError, match="not valid under a survey design"):
             refused()
+
+
+def test_mplus_figures_are_met_where_a_probability_nears_zero():
+    path = Path(os.environ.get("PYBIA_DATA_HOME", "")) / "lsay_mixed.csv"
+    if not path.exists():
+        pytest.skip("lsay_mixed.csv is not in PYBIA_DATA_HOME")
+    data = pd.read_csv(path)
+    items = list(data.columns.drop("mathirt"))
+    model = pybia.MixedMixture(categorical=items, continuous=["mathirt"], covariance_type="EEI")
+    row = pybia.select(model, data, [3, 4], random_state=0).enumeration("vlmr_mplus").table_.iloc[1]
+    assert row["lr_statistic"] == pytest.approx(143.285, abs=0.01)
+    assert row[["vlmr_mplus_mean", "vlmr_mplus_sd"]].tolist() == pytest.approx([18.248, 16.521], rel=0.01)
