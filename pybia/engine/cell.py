@@ -39,6 +39,8 @@ class Searchable(Protocol):
 
     def search(self, data: Any, rng: np.random.Generator) -> Search: ...
 
+    def reconsider(self, data: Any, search: Search, strategy: Callable[[Search], None]) -> None: ...
+
 
 @dataclass
 class Posed:
@@ -188,6 +190,14 @@ class Cell:
             refine(search)
         else:
             finish(search, 1)
+        return self
+
+    def reconsider(self, data: Any, plan: Plan) -> "Cell":
+        def strategy(search: Search) -> None:
+            explore(search, plan)
+            finish(search)
+
+        self.model.reconsider(data, self.search(data), strategy)
         return self
 
 

@@ -70,6 +70,9 @@ class Grid:
                 break
         self._round(Cell.polish, dict.fromkeys(self._open(), ()))
         self._restore_nesting()
+        searched = [place for place in self._open() if self.cells[place].thorough]
+        plan = Plan() if len(self._open()) <= FEW_MODELS else CONTEST
+        self._round(Cell.reconsider, dict.fromkeys(searched, (replace(plan, effort=effort),)))
 
     def _climb(self, effort: float) -> None:
         """From the fewest components up, so that each model can split its own smaller fit.

@@ -129,8 +129,8 @@ class Problem(ABC):
     counts = np.empty(0, dtype=np.int64)
     """The places of statistics that must stay positive when they are."""
 
-    def relaxed(self) -> "Problem | None":
-        """The problem to turn to if this one has no sound fit."""
+    def holding(self, holds: bool) -> "Problem | None":
+        """The problem in which a component that reaches a bound is held there, or has collapsed, if that is another."""
         return None
 
     def quickened(self) -> Self:

@@ -48,9 +48,9 @@ class Search:
         return Search(problem, self.row_map, self.rng, self.tol, self.max_iter, self.on_step, self.ledger)
 
     def run(self, strategy: Callable[["Search"], None]) -> None:
-        """Run a strategy, and if it finds nothing sound, again on the relaxed problem."""
+        """Run a strategy, and if it finds nothing sound, again with components held at any bound."""
         strategy(self)
-        if not self.optima and "collapsed" in self.ledger.fates and (relaxed := self.problem.relaxed()):
+        if not self.optima and "collapsed" in self.ledger.fates and (relaxed := self.problem.holding(True)):
             self.problem = relaxed
             strategy(self)
 

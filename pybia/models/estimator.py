@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pybia.engine.evidence import SearchReport, report_on
 from pybia.errors import DataWarning, InputError, warn
+from pybia.init.adaptive import AdaptiveBIA
 from pybia.models.fitted import Fitted, Record, Totals
 from pybia.models.inputs.table import refuse_reordered
 from pybia.models.model import Model, working
@@ -78,6 +79,8 @@ class Estimator(BaseEstimator, ABC):
         search = model.search(data, as_generator(self.random_state))
         with working(search, self.progress):
             search.run(strategy.run)
+            if type(strategy) is AdaptiveBIA:  # the others do just what their settings say
+                model.reconsider(data, search, strategy.run)
             fits = model.fits(data, search)
             return adopt(self, data, fits, report_on(search, repr(strategy)))
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
@@ -135,6 +135,25 @@ class Model(ABC):
             "Ask for fewer components.",
         )
         return Search(problem, row_map, rng, self.tol, self.max_iter)
+
+    def reconsider(self, data: Any, search: Search, strategy: Callable[[Search], None]) -> None:
+        """If the best fit rests on the bound, search off it, and keep the better once each has paid for rounding.
+
+        One component on a single value can outscore real groups; but real groups, too, can be at the bound.
+        """
+
+        def best(own: Search) -> tuple[float, Rounding]:
+            leader = own.optima[0]
+            rounding = self.rounding(data, self.estimate(data, own.problem, leader.batch.parameters))
+            return leader.objective - rounding.charge / 2, rounding
+
+        if not search.optima or not (strict := search.problem.holding(False)):
+            return
+        worth, rounding = best(search)
+        if rounding.held:
+            strategy(other := search.branch(strict))
+            if other.optima and best(other)[0] > worth:
+                search.optima[:] = other.optima
 
     def fits(self, data: Any, search: Search) -> list[Any]:
         """The optima of a finished search, best first."""

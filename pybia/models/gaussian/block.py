@@ -99,8 +99,7 @@ class GaussianBlock(Block):
         return n_components * d + self.structure(columns).n_parameters(n_components, d)
 
     def rounding(self, columns: Measurements, fit: GaussianFit, sizes: np.ndarray) -> Rounding:
-        floors = columns.resolution.floors
-        return rounding_of(columns.names, floors, fit.covariances, sizes) if floors.any() else Rounding()
+        return rounding_of(columns.names, columns.resolution, fit.covariances, sizes)
 
     def title(self, has_covariates: bool) -> str:
         return f"Gaussian mixture ({self.covariance_type})"

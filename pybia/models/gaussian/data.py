@@ -11,7 +11,7 @@ from pybia.messages import listed, with_flag
 from pybia.models.gaussian.gaps.patterns import outline
 from pybia.models.gaussian.resolution import Resolution, find_resolution
 from pybia.models.gaussian.rounding import resolution_notes
-from pybia.models.mixture.numbers import LARGEST_VALUE, Numbers, numeric_values
+from pybia.models.mixture.numbers import LARGEST_VALUE, Numbers, extremes, numeric_values
 
 MOST_COLUMNS_COMPARED = 500  # for a note; with more, a diagonal fit is quicker than the comparison
 COLLINEAR = 1e-14  # a column's share of variance that the earlier ones leave unexplained
@@ -69,7 +69,7 @@ class Measurements(Numbers):
 
     @cached_property
     def _extremes(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+        return extremes(self.values)
 
     @cached_property
     def constant_columns(self) -> np.ndarray:
@@ -136,7 +136,7 @@ def check_measurements(frame: pd.DataFrame, weights: np.ndarray) -> Measurements
         raise InputError("A Gaussian mixture needs at least two rows, and there is 1 sample.")
     Measurements(frame.columns, used, np.arange(used.shape[1])).require_variation()
     seen: dict[tuple[float, float, float], list[int]] = {}
-    marks = np.nan_to_num([used[0], used[-1], used.sum(axis=0)])
+    marks = np.nan_to_num([used[0], used[-1], used[:: len(used) // 1000 + 1].sum(axis=0)])
     for column, key in enumerate(map(tuple, marks.T)):
         for earlier in seen.setdefault(key, []):
             if np.array_equal(used[:, earlier], used[:, column], equal_nan=True):
@@ -153,7 +153,7 @@ def check_measurements(frame: pd.DataFrame, weights: np.ndarray) -> Measurements
 def column_order(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """By where each column's mean lies in its range, which no change of units or origin moves; then by content."""
     used, own = (values, weights) if weights.all() else (values[weights > 0], weights[weights > 0])
-    low, high, means = np.fmin.reduce(used), np.fmax.reduce(used), own @ used / own.sum()
+    (low, high), means = extremes(used), own @ used / own.sum()
     if np.isnan(means).any():
         means = own @ np.nan_to_num(used) / (own @ ~np.isnan(used))
     places = ((means - low) / (high - low)).round(6)

@@ -8,6 +8,7 @@ from pybia.models.gaussian.degeneracy import AT_THE_BOUND
 from pybia.models.gaussian.resolution import Resolution
 from pybia.models.model import Rounding
 
+ON_THE_BOUND = 1.001  # in a finely recorded table, a fit that is merely near it was not held
 LEAST_PART = 0.1  # of a narrowest direction, for a column to be named
 
 
@@ -38,23 +39,28 @@ def resolution_notes(names: pd.Index, resolution: Resolution) -> list[str]:
     return notes
 
 
-def rounding_of(names: pd.Index, floors: np.ndarray, covariances: np.ndarray, sizes: np.ndarray) -> Rounding:
+def rounding_of(
+    names: pd.Index, resolution: Resolution, covariances: np.ndarray, sizes: np.ndarray
+) -> Rounding:
     """Covariances are (G, d, d) or their diagonals, and ``sizes`` the components' numbers of rows.
 
     Spreading each value evenly over its step lowers the expected log-likelihood by at most half the sum over
     components of size * trace(inverse covariance * floors).
     """
+    floors, slack = resolution.floors, AT_THE_BOUND if resolution.binds else ON_THE_BOUND
+    if not floors.any():
+        return Rounding()
     if covariances.ndim == 2:
         shares = floors / covariances
-        held = (shares * AT_THE_BOUND >= 1).any(axis=0)
+        held = (shares * slack >= 1).any(axis=0)
     else:
         scale = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
         roots = np.sqrt(floors) / scale
         precisions = np.linalg.inv(covariances / scale[:, :, None] / scale[:, None])
         shares = precisions.diagonal(axis1=1, axis2=2) * roots**2
-        if shares.sum(axis=1).max() * AT_THE_BOUND < 1:  # no eigenvalue exceeds the trace
+        if shares.sum(axis=1).max() * slack < 1:  # no eigenvalue exceeds the trace
             return Rounding(float(sizes @ shares.sum(axis=1)))
         shares, axes = np.linalg.eigh(precisions * roots[:, :, None] * roots[:, None])
-        parts = (axes**2 * (shares * AT_THE_BOUND >= 1)[:, None]).sum(axis=2).max(axis=0)
+        parts = (axes**2 * (shares * slack >= 1)[:, None]).sum(axis=2).max(axis=0)
         held = (parts > 0) & (parts >= min(LEAST_PART, parts.max() / 2))
     return Rounding(float(sizes @ shares.sum(axis=1)), list(names[held]) if held.any() else ())

@@ -178,8 +178,8 @@ class GaussianSteps(Steps):
     def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
         return "continuous", self._centred()
 
-    def relaxed(self) -> Self:
-        return self if self.holds or not self.floors.any() else self._changed(holds=True)
+    def holding(self, holds: bool) -> Self:
+        return self if self.holds == holds or not self.floors.any() else self._changed(holds=holds)
 
     def variant(self, **settings: Any) -> Self:
         if set(settings) != {"covariance_type"}:

@@ -9,8 +9,10 @@ from pybia.errors import InputError
 from pybia.messages import either, listed, setting, with_flag
 from pybia.models.inputs.table import require_columns
 from pybia.models.mixture.data import Columns
+from pybia.runtime import over_rows
 
 LARGEST_VALUE = 1e100  # squares and their sums must stay finite
+VALUES_IN_THE_CACHE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +36,31 @@ def numeric_values(
         if dtype.kind not in "biuf":
             _require_numbers(frame[name], subject)
     plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
-    values = np.array(frame if plain else frame.to_numpy(float, na_value=np.nan), dtype=float, order="C")
-    if not -LARGEST_VALUE < values.min() <= values.max() < LARGEST_VALUE:
+    source = frame.to_numpy() if plain else frame.to_numpy(float, na_value=np.nan)
+    values = np.empty(source.shape)
+
+    def is_usable(run: slice) -> bool:
+        values[run] = source[run]
+        return bool(-LARGEST_VALUE < values[run].min() <= values[run].max() < LARGEST_VALUE)
+
+    if not all(over_rows(is_usable, len(values))):
         bad = np.abs(values) >= LARGEST_VALUE if takes_gaps else ~(np.abs(values) < LARGEST_VALUE)
         if bad.any():
             raise _unusable_value(frame, values, bad, subject)
     return values
+
+
+def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's least and greatest value, or NaN if it has none."""
+
+    def of_run(run: slice) -> tuple[np.ndarray, np.ndarray]:
+        lines = np.ascontiguousarray(values[run].T)  # NumPy is several times slower across short rows
+        return np.fmin.reduce(lines, axis=1), np.fmax.reduce(lines, axis=1)
+
+    lows, highs = zip(
+        *over_rows(of_run, len(values), max(VALUES_IN_THE_CACHE // values.shape[1], 16)), strict=True
+    )
+    return np.fmin.reduce(lows), np.fmax.reduce(highs)
 
 
 def _unusable_value(frame: pd.DataFrame, values: np.ndarray, bad: np.ndarray, subject: str) -> InputError:

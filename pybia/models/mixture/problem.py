@@ -242,8 +242,8 @@ class MixtureProblem(Problem):
     def quickened(self) -> Self:
         return self if self.quick else self._quickened
 
-    def relaxed(self) -> Self | None:
-        parts = [part.relaxed() for part in self.parts]
+    def holding(self, holds: bool) -> Self | None:
+        parts = [part.holding(holds) for part in self.parts]
         return None if parts == self.parts else self._changed(parts=parts)
 
     def loosened(self, parameters: Parameters) -> Parameters:

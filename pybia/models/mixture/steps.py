@@ -80,8 +80,8 @@ class Steps(ABC):
         """As ``Problem.counts``."""
         return np.empty(0, dtype=np.int64)
 
-    def relaxed(self) -> Self:
-        """As ``Problem.relaxed``; itself if it has nothing to give."""
+    def holding(self, holds: bool) -> Self:
+        """As ``Problem.holding``; itself if that changes nothing."""
         return self
 
     def for_any_rows(self) -> Self:

@@ -67,8 +67,8 @@ class StudentSteps(Steps):
     def _around(self, gaussians: GaussianSteps) -> Self:
         return self if gaussians is self.gaussians else type(self)(gaussians, self.tails)
 
-    def relaxed(self) -> Self:
-        return self._around(self.gaussians.relaxed())
+    def holding(self, holds: bool) -> Self:
+        return self._around(self.gaussians.holding(holds))
 
     def variant(self, **settings: Any) -> Self:
         return self._around(self.gaussians.variant(**settings))

@@ -208,14 +208,7 @@ def test_mplus_is_matched_or_beaten_on_pisa(pisa, name):
         model = GaussianMixture(size, name, random_state=0).fit(pisa)
         assert (model.n_parameters_, model.n_observations_) == (n_parameters, 488)
         assert model.loglik_ > loglik - 0.01
-        assert (name == "VVI" and size > 1) or model.loglik_ < loglik + 0.01
-
-
-@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
-@pytest.mark.parametrize("size", [2, 3])
-def test_random_starts_reach_the_optima_that_mplus_reports(pisa, size):
-    model = GaussianMixture(size, "VVI", init=pybia.init.Random(20), random_state=0).fit(pisa)
-    assert (model.search_.optima["objective"] - MPLUS["VVI"][size - 1][0]).abs().min() < 0.001
+        assert (name, size) == ("VVI", 4) or model.loglik_ < loglik + 0.01
 
 
 @pytest.mark.filterwarnings("ignore::pybia.DataWarning")

@@ -128,6 +128,28 @@ def test_no_component_collapses_onto_a_count_or_a_floor_of_zeros():
     assert by_structure.iloc[1] - by_structure.iloc[0] < 200
 
 
+def test_a_heap_on_one_answer_does_not_displace_real_groups():
+    rng = np.random.default_rng(0)
+    group = rng.random(500) < 0.4
+    data = pd.DataFrame(rng.normal(size=(500, 2)) + 1.3 * group[:, None], columns=["a", "b"])
+    data["rating"] = np.where(rng.random(500) < 0.3, 3, rng.normal(3, 1, 500).round())
+    plain, _ = told(GaussianMixture(2, "VVI", init=pybia.init.Random(30), random_state=0).fit, data)
+    model, said = told(GaussianMixture(2, "VVI", random_state=0).fit, data)
+    assert plain.covariances_[:, 2, 2].min() == pytest.approx(1 / 12) and plain.loglik_ > model.loglik_
+    assert "at the bound" not in said
+    assert adjusted_rand_score(group, model.labels_) > 0.3
+
+
+def test_real_groups_stay_at_the_bound_where_one_of_them_hardly_varies():
+    rng = np.random.default_rng(0)
+    group = rng.random(400) < 0.5
+    data = pd.DataFrame({"x": rng.normal(size=400) + 6 * group, "y": rng.exponential(size=400)})
+    data["smokes"] = rng.random(400) < np.where(group, 0.02, 0.4)
+    model, said = told(GaussianMixture(2, "VVI", random_state=0).fit, data)
+    assert "at the bound" in said
+    assert adjusted_rand_score(group, model.labels_) > 0.95
+
+
 def test_the_order_of_the_columns_changes_nothing():
     data = IRIS.data.round()
     first, second = (
