@@ -148,7 +148,7 @@ def bootstrap_fits(
     statistic = max(2 * (alternative.loglik_ - null.loglik_), 0.0)
 
     def searched(how: Callable[[Search], None], places: Iterable[int]) -> np.ndarray:
-        jobs = [(*shared, how, seeds[place]) for place in places]
+        jobs = [(*shared, how, type(strategy) is AdaptiveBIA, seeds[place]) for place in places]
         return np.array(run_jobs(_replicate, jobs, n_jobs, bar, problem.compiled is not None))
 
     is_default = type(strategy) is AdaptiveBIA and strategy.effort <= 1
@@ -244,9 +244,13 @@ def _fit_both(estimator: Any, data: Any, rng: np.random.Generator) -> list[Any]:
     return [fit_checked(_unfitted(estimator, n_components=size, random_state=seed), data) for size in sizes]
 
 
-def _best_loglik(model: MixtureModel, how: Callable[[Search], None], data: MixtureData, seed: int) -> float:
+def _best_loglik(
+    model: MixtureModel, how: Callable[[Search], None], reconsiders: bool, data: MixtureData, seed: int
+) -> float:
     search = model.search(data, np.random.default_rng(seed))
     search.run(how)
+    if reconsiders:
+        model.reconsider(data, search, how)
     if not search.optima:
         return np.nan
     # The search's own objective may include a prior.
@@ -260,12 +264,13 @@ def _replicate(
     data: MixtureData,
     distinct: tuple[Columns, ...],
     how: Callable[[Search], None],
+    reconsiders: bool,
     rng: np.random.Generator,
 ) -> list[float]:
     """Each model's log-likelihood on simulated rows, or NaN. No estimator or report holds up other threads."""
     rng = copy.deepcopy(rng)  # a second search must meet the same rows
     simulated, seed = _simulate(fit, data, distinct, rng), int(rng.integers(2**32))
     try:
-        return [_best_loglik(model, how, simulated, seed) for model in models]
+        return [_best_loglik(model, how, reconsiders, simulated, seed) for model in models]
     except InputError:  # rounding can leave a simulated column constant
         return [np.nan, np.nan]

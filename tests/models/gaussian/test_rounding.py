@@ -137,7 +137,7 @@ def test_a_heap_on_one_answer_does_not_displace_real_groups():
     model, said = told(GaussianMixture(2, "VVI", random_state=0).fit, data)
     assert plain.covariances_[:, 2, 2].min() == pytest.approx(1 / 12) and plain.loglik_ > model.loglik_
     assert "at the bound" not in said
-    assert adjusted_rand_score(group, model.labels_) > 0.3
+    assert adjusted_rand_score(group, model.labels_) > adjusted_rand_score(group, plain.labels_) + 0.2
 
 
 def test_real_groups_stay_at_the_bound_where_one_of_them_hardly_varies():
