@@ -8,13 +8,15 @@ from collections.abc import Sequence
 
 from pybia.cli.arguments import parse
 from pybia.cli.fitting import run_fit
+from pybia.cli.groups import run_cluster
 from pybia.cli.networks import run_links
 from pybia.cli.saved import run_crosscheck, run_predict
 from pybia.cli.wording import tell
 from pybia.errors import DegenerateFitError, InputError
 from pybia.r import RError
 
-COMMANDS = {"predict": run_predict, "links": run_links, "crosscheck": run_crosscheck}  # all others fit
+# All others fit a family of models.
+COMMANDS = {"cluster": run_cluster, "predict": run_predict, "links": run_links, "crosscheck": run_crosscheck}
 # The statuses that a shell reports for SIGINT and SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 

@@ -1,32 +1,31 @@
 """The commands, their flags and their help."""
 
 import argparse
-import math
-import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NoReturn
 
-from joblib import cpu_count
-
 from pybia._version import __version__
+from pybia.cli import flags, values
+from pybia.cli.conflicts import conflicts
 from pybia.cli.networks import add_links_flags, add_network_flags
-from pybia.cli.reading import BUNDLED
-from pybia.inference.criteria import PENALTIES
-from pybia.init.adaptive import MOST_EFFORT
+from pybia.cli.reading import data_sets
+from pybia.errors import InputError
 from pybia.readers.networks.network import LAYOUTS
-from pybia.workflows.selection import MOST_SIZES
 
 FAMILIES = {
-    "gmm": ("cluster measurements with a Gaussian mixture", "1-9"),
+    "gmm": ("cluster measurements with a Gaussian or Student mixture", "1-9"),
     "lca": ("find latent classes in categorical answers", "1-6"),
+    "mixed": ("find latent classes in columns of several kinds", "1-6"),
     "sbm": ("find blocks of similar nodes in a network", "1-6"),
 }
 EXAMPLES = """\
 examples:
+  pybia cluster customers.xlsx --out results
   pybia gmm ais -G 2 --covariance EEV
   pybia lca survey.csv -G 1-5 --id person --missing -99 --out results
+  pybia mixed survey.sav --enumeration --predictors age,sex --outcomes score
   pybia sbm karate -G 2 --degree-corrected
   pybia predict results/model.pybia new.csv
 
@@ -45,19 +44,29 @@ class Parser(argparse.ArgumentParser):
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     words = list(argv) or ["--help"]
-    fits_then_checks = words[0] == "crosscheck" and words[1:2] in (["gmm"], ["lca"], ["sbm"])
+    fits_then_checks = words[0] == "crosscheck" and any(word in ("cluster", *FAMILIES) for word in words[1:2])
     for at in reversed(range(len(words) - 1)):
         if words[at] == "--missing" and not words[at + 1].startswith("--"):
             words[at : at + 2] = [f"--missing={words[at + 1]}"]  # argparse takes -99,-98 for a flag
-    args, unknown = _parser().parse_known_args(words[fits_then_checks:])
+    parser, commands = _parser()
+    args, unknown = parser.parse_known_args(words[fits_then_checks:])
+    refuse = commands[args.command].error
     if unknown:
         hint = "" if unknown[0].startswith("-") else " (a list takes commas, not spaces)"
-        Parser(prog=f"pybia {args.command}").error(f"unrecognised arguments: {' '.join(unknown)}{hint}")
-    args.crosscheck = fits_then_checks
+        refuse(f"unrecognised arguments: {' '.join(unknown)}{hint}")
+    if fits_then_checks and args.command not in ("gmm", "lca"):
+        lack = "block model" if args.command == "sbm" else f"counterpart of pybia {args.command}"
+        raise InputError(f"crosscheck is for gmm and lca: mclust and poLCA have no {lack}.")
+    # A flag that this command lacks reads as one that was not given.
+    absent = {name: None for family in FAMILIES for name in vars(commands[family].parse_args(["DATA"]))}
+    args = argparse.Namespace(**absent | vars(args), crosscheck=fits_then_checks)
+    for conflict in conflicts(args):
+        refuse(conflict)
     return args
 
 
-def _parser() -> Parser:
+def _parser() -> tuple[Parser, dict[str, Parser]]:
+    """The whole parser, and that of each command."""
     parser = Parser(
         prog="pybia",
         description="Model-based clustering that finds the best fit and shows its evidence.",
@@ -69,25 +78,40 @@ def _parser() -> Parser:
     def command(name: str, purpose: str, usage: str, more: str = "") -> argparse.ArgumentParser:
         description = textwrap.fill(f"{purpose[0].upper()}{purpose[1:]}. {more}", 78)
         usage = f"pybia {name} {usage} [options]"
-        return commands.add_parser(name, help=purpose, usage=usage, description=description)
+        return commands.add_parser(
+            name, prog=f"pybia {name}", help=purpose, usage=usage, description=description
+        )
+
+    more = "It takes measurements, categories and gaps, chooses the number of groups, and says why."
+    groups = command("cluster", "find the groups in a table, without settings", "DATA", more)
+    groups.add_argument(
+        "data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets('cluster'))}"
+    )
+    another = "see this number of groups, such as the runner-up"
+    groups.add_argument("-G", "--groups", type=values.number(int, 1), metavar="N", help=another)
+    flags.add_columns(groups, "cluster")
+    flags.add_search(groups, "cluster")
+    flags.add_output(groups, "cluster")
+    flags.add_file(groups)
 
     for family, (purpose, sizes) in FAMILIES.items():
         fit = command(
             family, purpose, "DATA [-G N]", "Given several models, it ranks them and shows the best."
         )
-        fit.add_argument("data", metavar="DATA", help=f"a file, or a data set: {', '.join(BUNDLED[family])}")
-        _add_model(fit.add_argument_group("model").add_argument, family, sizes)
-        _add_search(fit.add_argument_group("search").add_argument)
-        output = fit.add_argument_group("output").add_argument
-        output("--json", action="store_true", help="print the result alone, as JSON")
-        output("--out", metavar="DIR", help="write assignments.csv, model.pybia and report.html there")
+        fit.add_argument(
+            "data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets(family))}"
+        )
+        flags.add_model(fit, family, sizes)
         if family == "sbm":
             add_network_flags(fit.add_argument_group("network").add_argument)
         else:
-            _add_columns(
-                fit.add_argument_group("columns (a list is a,b,c or first:last)").add_argument, family
-            )
-        _add_file(fit)
+            flags.add_columns(fit, family)
+            flags.add_survey(fit)
+            flags.add_choice(fit)
+            flags.add_relations(fit)
+        flags.add_search(fit, family)
+        flags.add_output(fit, family)
+        flags.add_file(fit)
 
     predict = command(
         "predict", "classify new rows with a saved model", "MODEL DATA", "It prints them as CSV."
@@ -108,85 +132,9 @@ def _parser() -> Parser:
         )
         add("--id", metavar="COLUMN", help="the column that names the rows")
         add("--missing", action="append", metavar="CODES", help="codes for missing, besides those of the fit")
-        _add_file(each)
+        flags.add_file(each)
     predict.add_argument("--layout", choices=LAYOUTS, help="the form of a network's table")
     links = command("links", "predict links with a saved block model", "MODEL [PAIRS]", "It prints CSV.")
     add_links_flags(links)
-    _add_file(links)
-    return parser
-
-
-def _add_model(add: Callable[..., Any], family: str, sizes: str) -> None:
-    how_many = "the number of groups, or several: 3, 1-9 or 2,4 (default: %(default)s)"
-    add("-G", "--groups", type=_sizes, default=sizes, metavar="N", help=how_many)
-    if family == "gmm":
-        structures = "mclust's structures, such as EEV or EEE,VVV (default: all)"
-        add("--covariance", metavar="NAMES", help=structures)
-        spurious = "below this, a tiny cluster is spurious (default: 0.001)"
-        add("--min-variance-ratio", type=_number(float, 0, 1), metavar="R", help=spurious)
-    if family != "sbm":
-        covariates = "columns that predict the group, or a formula: 'age * sex + factor(region)'"
-        add("--covariates", action="append", metavar="LIST", help=covariates)
-        criteria = f"ranks the models: {', '.join(PENALTIES)} (default: bic)"
-        add("--criterion", type=str.lower, choices=list(PENALTIES), metavar="NAME", help=criteria)
-
-
-def _add_search(add: Callable[..., Any]) -> None:
-    add("--seed", type=_number(int, 0), default=0, metavar="N", help="for the random starts (default: 0)")
-    effort = "search about X times as hard (default: 1)"
-    add("--effort", type=_number(float, 0.01, MOST_EFFORT), default=1.0, metavar="X", help=effort)
-    add("--max-iter", type=_number(int, 1), metavar="N", help="EM iterations a start (default: 10000)")
-    jobs = "the cores to use; -1 is all of them (default: 1)"
-    add("--jobs", type=_jobs, metavar="N", help=jobs)
-
-
-def _add_columns(add: Callable[..., Any], family: str) -> None:
-    listed = partial(add, action="append", metavar="LIST")
-    listed("--columns", help="the columns to fit (default: all that suit)")
-    listed("--exclude", help="columns to leave out")
-    add("--id", metavar="COLUMN", help="the column that names the rows")
-    add("--weights", metavar="COLUMN", help="the column that says how many times each row counts")
-    listed("--missing", metavar="CODES", help="codes for missing: -99,Refused, or COLUMN=9 for one column")
-    add("--drop-incomplete", action="store_true", help="leave out the rows that have a missing value")
-    if family == "lca":
-        listed("--categorical", help="columns to take as categories, however many values they have")
-
-
-def _add_file(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("file (needed only where a message asks)").add_argument
-    add("--sheet", metavar="NAME", help="the Excel sheet, or the object in an R file")
-    add("--encoding", metavar="NAME", help="such as cp1251")
-    add("--delimiter", metavar="CHAR", help="one character, tab or space")
-    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    add("--header-row", type=_number(int, 0), metavar="N", help="the line of the column names; 0 for none")
-
-
-def _sizes(text: str) -> list[int]:
-    sizes: set[int] = set()
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{1,9})(?:(?:-|:|\.\.)(\d{1,9}))?\s*", part)
-        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
-            raise argparse.ArgumentTypeError(f"expected groups such as 3, 1-9 or 2,4, not {text!r}")
-        sizes.update(range(int(match[1]), int(match[2] or match[1]) + 1)[: MOST_SIZES + 1])
-    if len(sizes) > MOST_SIZES:
-        raise argparse.ArgumentTypeError(f"one run tries at most {MOST_SIZES} numbers of groups")
-    return sorted(sizes)
-
-
-def _number(kind: type, low: float, high: float = math.inf) -> Callable[[str], Any]:
-    def convert(text: str) -> Any:
-        try:
-            if low <= kind(text) <= high:
-                return kind(text)
-        except ValueError:
-            pass
-        bounds = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
-        raise argparse.ArgumentTypeError(
-            f"expected a {'whole ' * (kind is int)}number {bounds}, not {text!r}"
-        )
-
-    return convert
-
-
-def _jobs(text: str) -> int:
-    return -1 if text == "-1" else min(_number(int, 1)(text), cpu_count())
+    flags.add_file(links)
+    return parser, commands.choices

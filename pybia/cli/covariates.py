@@ -1,4 +1,4 @@
-"""Read ``--covariates``, which takes a list of columns or a formula."""
+"""Read ``--covariates`` and its like, which take a list of columns or a formula."""
 
 import re
 
@@ -8,7 +8,7 @@ from pybia.models.inputs.formula import Term, Variable, read_terms
 
 
 def read_covariates(
-    texts: list[str] | None, names: list[str], chosen: list[str], taken: list[str]
+    texts: list[str] | None, names: list[str], chosen: list[str], taken: list[str], flag: str
 ) -> str | list[str] | None:
     """A formula, if anything is written as only a formula can be; or else a list of columns.
 
@@ -16,7 +16,7 @@ def read_covariates(
     """
     parts = [part for text in texts or [] for part in ([text] if text in names else _split(text))]
     if not any(part not in names and re.search(r"[+*:(~`]|^\.\s*(-|$)", part) for part in parts):
-        return named_columns(texts, names, "--covariates") or None
+        return named_columns(texts, names, flag) or None
     formula = " + ".join(
         f"`{part}`" if part in names and not re.fullmatch(NAME, part) else part for part in parts
     )

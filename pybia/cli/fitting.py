@@ -1,80 +1,81 @@
-"""``pybia gmm``, ``pybia lca`` and ``pybia sbm``."""
+"""``pybia gmm``, ``pybia lca``, ``pybia mixed`` and ``pybia sbm``."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
+from pybia.cli.folder import prepare_folder, write_folder, written
 from pybia.cli.networks import read_for_fit
+from pybia.cli.printing import print_json
 from pybia.cli.reading import Input
-from pybia.cli.results import as_record, as_text, beside_rows, describe_input, print_json, summary_with_flags
-from pybia.cli.roles import read_rows
+from pybia.cli.results import as_page, as_record, as_text, describe_input, summaries_of
+from pybia.cli.rows import read_rows
 from pybia.cli.saved import check_in_r
+from pybia.cli.study import carry_out
 from pybia.cli.wording import with_flags
 from pybia.errors import InputError
 from pybia.init import AdaptiveBIA
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.models.latent_class.estimator import LatentClassAnalysis
+from pybia.models.mixed.estimator import MixedMixture
 from pybia.models.network.estimator import StochasticBlockModel
-from pybia.models.saving import pack_model
-from pybia.storage.archive import write_archive
-from pybia.storage.writing import atomic_path, explaining_failure, refuse_overwrite, write_csv
-from pybia.workflows.report import report_page
+from pybia.models.student.estimator import StudentMixture
 from pybia.workflows.selection import MESSAGE_COLUMNS, Selection, select
 
-ESTIMATORS = {"gmm": GaussianMixture, "lca": LatentClassAnalysis, "sbm": StochasticBlockModel}
-OUTPUTS = ("assignments.csv", "model.pybia", "report.html")
-SETTINGS = ("max_iter", "min_variance_ratio")
+ESTIMATORS = {
+    "gmm": GaussianMixture,
+    "lca": LatentClassAnalysis,
+    "mixed": MixedMixture,
+    "sbm": StochasticBlockModel,
+}
+SETTINGS = ("max_iter", "min_variance_ratio", "degrees_of_freedom", "noise", "prior", "dependence")
 
 
 def run_fit(args: Namespace) -> int:
-    if args.crosscheck and args.command == "sbm":
-        raise InputError("crosscheck is for gmm and lca: mclust and poLCA have no block model.")
     if args.crosscheck and args.command == "gmm" and args.covariates:
         raise InputError(
             "mclust has no covariates, so crosscheck cannot check this fit. Leave out --covariates."
         )
     found = read_for_fit(args) if args.command == "sbm" else read_rows(args)
     found.warn()
-    outputs = (
-        [] if args.out is None else _prepare_folder(args.out, [args.data, getattr(args, "unobserved", None)])
-    )
-    model, selection = _fit(args, found)
-    notes = describe_input(args.data, found, model)
+    outputs = prepare_folder(args)
+    study = carry_out(args, found, *_fit(args, found))
+    notes = describe_input(args.data, found, study.model)
+    summaries = summaries_of(study) if outputs or not (args.json or args.crosscheck) else {}
     if outputs:  # before printing, which a closed pipe would cut short
-        _write(outputs, model, selection, found, notes)
+        write_folder(outputs, study.model, found, as_page(study, summaries, notes), [*summaries.values()])
     if args.crosscheck:
-        return check_in_r(model, found, notes, args.json)
+        return check_in_r(study.model, found, notes, args.json)
     if args.json:
-        print_json(as_record(args, found, model, selection))
+        print_json(as_record(args, found, study))
     else:
-        print(as_text(model, selection, notes))
-        if outputs:
-            print(f"\nWrote {', '.join(map(str, outputs))}")
+        print(as_text(study, summaries, notes), *written(outputs), sep="\n\n")
     return 0
 
 
 def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
-    settings = {name: value for name in SETTINGS if (value := getattr(args, name, None)) is not None}
+    settings = {name: value for name in SETTINGS if (value := getattr(args, name)) is not None}
     settings, structures = settings | found.settings, None
-    if args.command == "gmm":
-        # The data hold only these columns and the covariates, so a Gaussian mixture need not be told them.
-        structures = _structures(args.covariance, len(settings.pop("items", found.data.columns)))
+    if args.command == "lca" and args.covariates:
+        settings["items"] = found.fitted
+    if args.command == "gmm" or args.covariance:
+        structures = _structures(args.covariance, len(found.fitted) if args.command == "gmm" else 1)
         settings["covariance_type"] = structures[0]
-    estimator = ESTIMATORS[args.command](
+    estimator = (StudentMixture if args.student else ESTIMATORS[args.command])(
         args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, n_jobs=args.jobs, **settings
     )
-    if len(args.groups) == 1 and len(structures or []) <= 1 and not found.choices:
-        weights = {} if found.weights is None else {"sample_weight": found.weights}
-        return estimator.fit(found.data, **weights), None
+    sample: dict[str, Any] = {"sample_weight": found.weights, "design": found.design}
+    sample = {name: own for name, own in sample.items() if own is not None}
+    if len(args.groups) == 1 and len(structures or []) <= 1 and not found.choices and not args.enumeration:
+        return estimator.fit(found.data, **sample), None
     selection = select(
         estimator,
         found.data,
         args.groups,
         covariance_type=structures,
-        criterion=getattr(args, "criterion", None),
-        sample_weight=found.weights,
+        criterion=args.criterion,
         n_jobs=args.jobs,
+        **sample,
         **found.choices,
     )
     for name in MESSAGE_COLUMNS:
@@ -90,26 +91,3 @@ def _structures(text: str | None, n_columns: int) -> list[str]:
     for name in names:
         structure_for(name, n_columns)  # in a sweep, a misspelt name would be just one more failed model
     return names
-
-
-def _prepare_folder(name: str, sources: list[str | None]) -> list[Path]:
-    """Find what would stop the writing now, not after a long fit."""
-    folder = Path(name).expanduser()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out needs a folder, and {name} is a file.")
-    with explaining_failure(name):
-        folder.mkdir(parents=True, exist_ok=True)
-    outputs = [folder / output for output in OUTPUTS]
-    for output in outputs:
-        refuse_overwrite(output, list(filter(None, sources)))
-    return outputs
-
-
-def _write(
-    outputs: list[Path], model: Any, selection: Selection | None, found: Input, notes: list[str]
-) -> None:
-    write_csv(beside_rows(found, model.assignments()), outputs[0])
-    write_archive(pack_model(model) | {"reading": found.reading}, outputs[1])
-    with atomic_path(outputs[2]) as temporary:
-        page = report_page(model, summary_with_flags(model), selection, notes)
-        temporary.write_text(page, encoding="utf-8")

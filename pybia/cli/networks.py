@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybia.cli.printing import print_csv, print_json
 from pybia.cli.reading import FILE_OPTIONS, Input, find_bundled
-from pybia.cli.results import print_csv, print_json
 from pybia.cli.wording import tell
 from pybia.errors import InputError
 from pybia.models.network.estimator import StochasticBlockModel
@@ -78,6 +78,7 @@ def run_links(args: Namespace) -> int:
     if args.out is not None:
         refuse_overwrite(args.out, [name for name in (args.model, args.pairs) if name])
     model, notes = load(args.model), Notes()
+    model = getattr(model, "best_", model)
     if not isinstance(model, StochasticBlockModel):
         raise InputError(f"{args.model} is not a block model, so it has no links. Try pybia predict.")
     table = model.unobserved_ if args.pairs is None else load_pairs(args.pairs, notes, *_file_options(args))

@@ -11,6 +11,7 @@ import pandas as pd
 from pybia import datasets
 from pybia.cli.wording import tell
 from pybia.errors import InputError
+from pybia.inference.survey import Survey
 from pybia.messages import listed, plural
 from pybia.readers.cells.choice import find_column
 from pybia.readers.notes import Notes
@@ -35,6 +36,10 @@ class Input:
     notes: Notes
     weights: np.ndarray | None = None
     left_out: dict[str, str] = field(default_factory=dict)
+    fitted: list[str] = field(default_factory=list)  # the columns to cluster
+    design: Survey | None = None
+    related: Any = None  # the same rows, with the columns that the groups are to be related to
+    relations: dict[str, Any] = field(default_factory=dict)  # which of those each flag names
     settings: dict[str, Any] = field(default_factory=dict)  # for the estimator
     choices: dict[str, Any] = field(default_factory=dict)  # for select: the settings to vary
     reading: dict[str, Any] = field(default_factory=dict)  # saved with the model, for new rows
@@ -44,12 +49,16 @@ class Input:
             tell("warning", alert)
 
 
+def data_sets(family: str) -> list[str]:
+    return sorted(BUNDLED.get(family, BUNDLED["gmm"] + BUNDLED["lca"]))
+
+
 def find_bundled(args: Namespace, family: str) -> Any:
     """The data set that DATA names, or None if DATA is a file."""
     path, name = Path(args.data).expanduser(), args.data.lower()
     owner = next((owner for owner, names in BUNDLED.items() if name in names), None)
     if owner is None and name.isalnum() and not path.exists():
-        raise InputError(f"{args.data} is neither a file nor a data set ({', '.join(BUNDLED[family])}).")
+        raise InputError(f"{args.data} is neither a file nor a data set ({', '.join(data_sets(family))}).")
     if owner is None or path.is_file():
         return None
     if owner != family and "sbm" in (owner, family):

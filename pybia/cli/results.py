@@ -1,27 +1,27 @@
-"""A fit as text, as JSON, and beside the user's rows."""
+"""A fit and what followed it, as text, as JSON and as a page."""
 
-import json
-import math
-import sys
-import textwrap
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pybia._version import __version__
+from pybia.cli.printing import as_rows, wrapped
 from pybia.cli.reading import Input
-from pybia.cli.roles import explain_left_out
+from pybia.cli.rows import explain_left_out
+from pybia.cli.study import Study
 from pybia.cli.wording import with_flags
 from pybia.messages import listed, plural
 from pybia.models.estimator import fitted_of
 from pybia.models.network.estimator import StochasticBlockModel
-from pybia.report.sections import FIGURES, WIDTH
+from pybia.report.export import combined
+from pybia.report.rewording import as_part, reworded
+from pybia.report.sections import FIGURES
 from pybia.report.summary import Summary
-from pybia.storage.writing import defused
-from pybia.workflows.selection import Selection
+from pybia.workflows.report import report_page
+from pybia.workflows.steps.result import plots_for_report
+
+PARTS = ("enumeration", "model", "three_step", "invariance")  # in the order of a paper
 
 
 def _used(found: Input, model: Any) -> dict[str, Any]:
@@ -54,78 +54,85 @@ def describe_input(source: str, found: Input, model: Any) -> list[str]:
     return [*lines, *explain_left_out(found.left_out), *map(with_flags, found.notes.sentences)]
 
 
-def wrapped(lines: list[str]) -> str:
-    whole_words = {"break_on_hyphens": False, "break_long_words": False}
-    wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", **whole_words)  # type: ignore[arg-type]
-    return "\n".join(map(wrapper.fill, lines))
+def summary_with_flags(result: Any) -> Summary:
+    return reworded(result.summary(), with_flags)
 
 
-def as_text(model: Any, selection: Selection | None, notes: list[str]) -> str:
+def summaries_of(study: Study) -> dict[str, Summary]:
+    return {name: summary_with_flags(own) for name in PARTS if (own := getattr(study, name)) is not None}
+
+
+def as_text(study: Study, summaries: dict[str, Summary], notes: list[str]) -> str:
+    model, selection, texts = (
+        study.model,
+        study.selection,
+        {name: str(own) for name, own in summaries.items()},
+    )
     parts = [wrapped(notes)]
-    if selection is not None:
+    if selection is not None and (
+        study.enumeration is None or len(study.enumeration.table_) < len(selection.table_)
+    ):
         title, _, table = with_flags(repr(selection)).partition("\n")
         parts.append(f"{wrapped([title])}\n{table}")
+    if "enumeration" in texts:
+        parts.append(texts.pop("enumeration").split("\n", 3)[3])  # the table repeats the title
     fitted = fitted_of(model)
-    structure = f"{model.covariance_type}, " if hasattr(model, "covariance_type") else ""
+    has_structure = hasattr(model, "covariance_type") and np.size(model.means_)
+    structure = f"{model.covariance_type}, " if has_structure else ""
     structure += "degree-corrected, " if getattr(model, "degree_corrected", False) else ""
     objective = FIGURES[fitted.model.objective_name].lower()
     parts.append(f"Result: {structure}G = {model.n_components}, {objective} {fitted.objective:.2f}")
-    return "\n\n".join([*parts, str(summary_with_flags(model))])
+    return "\n\n".join([*parts, *texts.values()])
 
 
-def summary_with_flags(model: Any) -> Summary:
-    summary = model.summary()
-    return replace(summary, notes=list(map(with_flags, summary.notes)))
+def as_page(study: Study, summaries: dict[str, Summary], notes: list[str]) -> str:
+    parts = {"model": summaries["model"]} | summaries
+    if "invariance" in parts:
+        parts["invariance"] = as_part(parts["invariance"], "relations")
+    plots = plots_for_report(study.three_step) if study.three_step else []
+    return report_page(study.model, combined([*parts.values()]), study.selection, notes, further=plots)
 
 
-def as_record(args: Namespace, found: Input, model: Any, selection: Selection | None) -> dict[str, Any]:
-    fitted = fitted_of(model)
-    labels = np.full(len(found.kept), None)
-    labels[found.kept] = model.labels_
-    return {
+def as_record(args: Namespace, found: Input, study: Study) -> dict[str, Any]:
+    model, selection = study.model, study.selection
+    record = {
         "family": args.command,
+        **model_record(model),
+        "labels": all_labels(found, model.labels_),
+        "criterion": selection and selection.criterion,
+        "models": selection and selection.table_.to_dict("records"),
+    }
+    notes = fitted_of(model).cautions()
+    for name in PARTS:
+        if name != "model" and (own := getattr(study, name)) is not None:
+            summary = own.summary()
+            tables = {key: as_rows(table) for key, table in summary.tables.items()}
+            record[name], notes = tables.get(name, tables), notes + summary.notes
+    return record | provenance(args, found, model, notes)
+
+
+def model_record(model: Any) -> dict[str, Any]:
+    fitted = fitted_of(model)
+    return {
         "n_components": model.n_components,
         **fitted.criteria(),
         "n_observations": model.n_observations_,
         **fitted.record(),
-        "labels": labels,
-        "criterion": selection and selection.criterion,
-        "models": selection and selection.table_.to_dict("records"),
-        "data": {"source": args.data, **_used(found, model)},
-        "notes": [with_flags(note) for note in (*found.notes.sentences, *fitted.cautions())],
-        "seed": args.seed,
-        "version": __version__,
     }
 
 
-def print_csv(table: pd.DataFrame) -> None:
-    """As bytes, so that it is the file that --out writes, whatever the console's encoding."""
-    defused(table).to_csv(sys.stdout.buffer, index=False, encoding="utf-8", lineterminator="\r\n")
+def all_labels(found: Input, labels: np.ndarray) -> np.ndarray:
+    """One for each row of the file, and None for a row that was dropped."""
+    every = np.full(len(found.kept), None)
+    every[found.kept] = labels
+    return every
 
 
-def print_json(record: dict[str, Any]) -> None:
-    """A top-level key a line: easy to read, and a million labels are not a million lines."""
-    lines = [
-        f"  {json.dumps(key)}: {json.dumps(_plain(value), default=str)}" for key, value in record.items()
-    ]
-    print("{\n" + ",\n".join(lines) + "\n}")
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN and no infinity, so they become null."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_plain, value))
-    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
-
-
-def beside_rows(found: Input, assignments: pd.DataFrame) -> pd.DataFrame:
-    """Every row as the user wrote it, then its assignment, which is blank if it was left out."""
-    written = found.written.reset_index(drop=True)
-    added = assignments.set_axis(np.flatnonzero(found.kept)).astype({"cluster": "Int64"})
-    while added.columns.isin(written.columns).any():
-        added = added.add_prefix("pybia_")
-    return written.join(added)
+def provenance(args: Namespace, found: Input, model: Any, notes: list[str]) -> dict[str, Any]:
+    survey = {"survey": vars(found.design)} if found.design else {}
+    return {
+        "data": {"source": args.data, **_used(found, model), **survey},
+        "notes": [with_flags(note) for note in (*found.notes.sentences, *notes)],
+        "seed": args.seed,
+        "version": __version__,
+    }

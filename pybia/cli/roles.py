@@ -1,109 +1,70 @@
-"""Give each column of a table its part in a fit, or the reason why it has none."""
+"""The parts other than being clustered that flags give to a table's columns."""
 
-import re
 from argparse import Namespace
-
-import numpy as np
-import pandas as pd
+from dataclasses import dataclass
+from typing import Self
 
 from pybia.cli.covariates import read_covariates
-from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
+from pybia.cli.reading import named_columns
 from pybia.errors import InputError
-from pybia.messages import listed, quote
-from pybia.models.inputs.codes import ALREADY_TOLD
+from pybia.inference.survey import ROLES
+from pybia.messages import listed
 from pybia.models.inputs.design import Design
 from pybia.models.inputs.formula import read_terms
 from pybia.readers.cells.choice import find_column
-from pybia.readers.suspects import ID_NAME, bookkeeping_warnings
 
-# <0.5, $12, 7 kg and 45% need mending, and must not just vanish. A date is no measurement.
-NEARLY_A_NUMBER = re.compile(r"(?!\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4})\W*\d")
-FEWEST_SERIAL_ROWS = 10
-
-
-def read_rows(args: Namespace) -> Input:
-    table, usual = open_rows(args, args.command)
-    names = list(table.written.columns)
-    chosen = named_columns(args.columns, names, "--columns")
-    id_column = args.id and find_column(args.id, names, "--id")
-    weights = args.weights and find_column(args.weights, names, "--weights")
-    excluded = named_columns(args.exclude, names, "--exclude")
-    taken = [name for name in (id_column, weights, table.row_names, *excluded) if name]
-    covariates = read_covariates(args.covariates, names, chosen, taken)
-    explanatory = [str(name) for name in Design(read_terms(covariates, names, chosen), {}).columns]
-    declared = named_columns(getattr(args, "categorical", None), names, "--categorical")
-    roles = [name for name in (id_column, weights, *explanatory) if name]
-    if len(set(roles)) < len(roles):
-        raise InputError("--id, --weights and --covariates must name different columns.")
-
-    left_out = dict.fromkeys(excluded, "excluded")
-    for name in names:
-        if chosen and name not in chosen:
-            left_out.setdefault(name, "not in --columns")
-        elif not chosen and usual and name not in usual:
-            left_out.setdefault(name, "extra information in this data set")
-    fitted = [name for name in chosen or names if name not in left_out and name not in roles]
-    fitted = [name for name in fitted if name != table.row_names or chosen]
-    left_out = {name: why for name, why in left_out.items() if name not in (*roles, table.row_names)}
-
-    codes = missing_codes(args.missing, names, fitted + explanatory)
-    frame = clean_rows(table, fitted + explanatory + ([weights] if weights else []), id_column, codes)
-    if not chosen:
-        unsuitable = {name: _unsuitable(frame[name], args.command) for name in fitted if name not in declared}
-        left_out |= {name: why for name, why in unsuitable.items() if why}
-        fitted = [name for name in fitted if name not in left_out]
-        for warning in bookkeeping_warnings(frame[[name for name in fitted if name not in declared]]):
-            table.notes.alert(warning)
-    if not fitted:
-        hint = " For categories, use pybia lca." if args.command == "gmm" else ""
-        if covariates and not chosen and not left_out:
-            hint = "The covariates take them all, so name those to fit in --columns."
-        raise InputError(f"No column is left to fit. {' '.join(explain_left_out(left_out))}{hint}")
-
-    data = frame[fitted + explanatory]
-    kept = complete_rows(data, table.notes) if args.drop_incomplete else np.ones(len(data), dtype=bool)
-    data = data[kept].astype({name: "category" for name in declared if name in data})
-    data.attrs[ALREADY_TOLD] = True
-    found = Input(data, table.written, kept, table.notes, left_out=left_out)
-    found.reading = {"id_column": id_column or None, "missing": [[name, own] for name, own in codes.items()]}
-    found.reading["drop_incomplete"] = args.drop_incomplete
-    if covariates:
-        found.settings = {"items": fitted, "covariates": covariates}
-    if weights:
-        found.weights = _as_weights(frame[weights][kept])
-        table.notes.add(f"Weighted the rows by {quote(weights)}, which sums to {found.weights.sum():,.10g}.")
-    return found
+SINGLE = ("id", "weights", *(f"survey-{role}" for role in ROLES), "invariance")
+FORMULAS = ("covariates", "predictors", "controls")
+RELATED = ("predictors", "outcomes", "controls", "invariance")
+# A column may serve one flag of each of these groups, as when the strata are also a predictor.
+EXCLUSIVE = (
+    ("id", "weights", "covariates"),
+    ("id", "weights", "survey-weight"),
+    ("covariates", "invariance"),
+    ("outcomes", "predictors"),
+    ("outcomes", "controls"),
+    *(("id", flag) for flag in (*RELATED, "survey-cluster", "survey-strata")),
+)
 
 
-def explain_left_out(left_out: dict[str, str]) -> list[str]:
-    return [
-        f"Left out {listed([name for name in left_out if left_out[name] == reason], 30)}: {reason}."
-        for reason in dict.fromkeys(left_out.values())
-    ]
+@dataclass(frozen=True)
+class Roles:
+    """Both are by flag, without its dashes."""
 
+    columns: dict[str, list[str]]
+    formulas: dict[str, str | list[str] | None]
 
-def _unsuitable(column: pd.Series, family: str) -> str | None:
-    values = column.dropna()
-    if values.empty:
-        return "no values"
-    is_numeric = column.dtype.kind in "iuf"
-    if len(values) >= FEWEST_SERIAL_ROWS and values.is_unique:
-        is_serial = is_numeric and values.iloc[0] in (0, 1) and (np.diff(values) == 1).all()
-        is_code = not is_numeric or (values % 1 == 0).all()
-        if is_serial or (is_code and ID_NAME.fullmatch(str(column.name))):
-            return "an ID, by its look"
-    if family == "lca" or is_numeric:
-        return None
-    is_text = pd.api.types.is_string_dtype(values) and values.dtype != "category"
-    return None if is_text and values.str.match(NEARLY_A_NUMBER).mean() >= 0.5 else "not numbers"
+    @classmethod
+    def read(cls, args: Namespace, names: list[str], chosen: list[str], unused: list[str]) -> Self:
+        columns = {"outcomes": named_columns(args.outcomes, names, "--outcomes")}
+        for flag in SINGLE:
+            text = getattr(args, flag.replace("-", "_"))
+            columns[flag] = [find_column(text, names, f"--{flag}")] if text else []
+        taken, formulas = [*unused, *(name for own in columns.values() for name in own)], {}
+        for flag in FORMULAS:
+            formulas[flag] = own = read_covariates(getattr(args, flag), names, chosen, taken, f"--{flag}")
+            columns[flag] = [str(name) for name in Design(read_terms(own, names, chosen), {}).columns]
+        roles = cls(columns, formulas)
+        roles._refuse_overlap(chosen)
+        return roles
 
+    def of(self, *flags: str) -> list[str]:
+        """The columns of these flags, or of all."""
+        return list(dict.fromkeys(name for flag in flags or self.columns for name in self.columns[flag]))
 
-def _as_weights(column: pd.Series) -> np.ndarray:
-    weights = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(dtype=float)
-    if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
-        value = "nothing" if pd.isna(column.iloc[bad[0]]) else quote(column.iloc[bad[0]])
-        raise InputError(
-            f"--weights needs a number of at least 0 in every row, but {quote(column.name)} has {value} "
-            f"in row {column.index[bad[0]]}."
-        )
-    return weights
+    def one(self, flag: str) -> str | None:
+        return next(iter(self.columns[flag]), None)
+
+    def _refuse_overlap(self, chosen: list[str]) -> None:
+        for flags in EXCLUSIVE:
+            for name in self.of(*flags):
+                if len(both := [flag for flag in flags if name in self.columns[flag]]) > 1:
+                    raise InputError(
+                        f"--{both[0]} and --{both[1]} must name different columns, and both name {listed([name])}."
+                    )
+        for flag in RELATED:
+            if items := [name for name in self.columns[flag] if name in chosen]:
+                raise InputError(
+                    f"Column {listed(items)} is in both --columns and --{flag}. The groups cannot be related to a "
+                    "column that forms them, so name it once."
+                )

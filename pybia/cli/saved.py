@@ -8,6 +8,7 @@ import pandas as pd
 
 from pybia import r
 from pybia.cli.networks import read_for_model
+from pybia.cli.printing import beside_rows, print_csv, print_json, wrapped
 from pybia.cli.reading import (
     Input,
     clean_rows,
@@ -16,21 +17,21 @@ from pybia.cli.reading import (
     named_columns,
     open_rows,
 )
-from pybia.cli.results import beside_rows, describe_input, print_csv, print_json, wrapped
+from pybia.cli.results import describe_input
 from pybia.cli.wording import tell, with_flags
 from pybia.errors import InputError
 from pybia.messages import listed, plural, quote
-from pybia.models.estimator import fitted_of
-from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.models.estimator import Estimator, fitted_of
 from pybia.models.inputs.codes import ALREADY_TOLD
 from pybia.models.inputs.table import has_names
 from pybia.models.network.estimator import StochasticBlockModel
-from pybia.models.saving import unpack_model
 from pybia.readers.cells.choice import find_column
 from pybia.readers.cells.columns import likeness
 from pybia.readers.notes import Notes
 from pybia.storage.archive import blaming_damage, read_archive
 from pybia.storage.writing import refuse_overwrite, write_csv
+from pybia.workflows.groups.result import Clustering
+from pybia.workflows.saving import unpack
 
 
 def run_predict(args: Namespace) -> int:
@@ -44,7 +45,12 @@ def run_predict(args: Namespace) -> int:
     if args.json:
         rows = assignments.reset_index(names="id").to_dict("records")
         notes = list(map(with_flags, found.notes.sentences))
-        print_json({"n_components": model.n_components, "assignments": rows, "notes": notes})
+        size = (
+            {"n_groups": model.n_groups_}
+            if isinstance(model, Clustering)
+            else {"n_components": model.n_components}
+        )
+        print_json({**size, "assignments": rows, "notes": notes})
     elif args.out is None:
         print_csv(table)
     what = "nodes" if isinstance(model, StochasticBlockModel) else f"rows by {listed(found.data.columns, 30)}"
@@ -70,8 +76,8 @@ def check_in_r(model: Any, found: Input, notes: list[str], as_json: bool) -> int
 
 def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
     document = read_archive(args.model)
+    model = _classifier(unpack(document, args.model), args)
     with blaming_damage(args.model):
-        model: Any = unpack_model(document)
         reading = document.get("reading", {})
         remembered = dict(reading.get("missing", []))
     if isinstance(model, StochasticBlockModel):
@@ -85,10 +91,24 @@ def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
     return model, found
 
 
+def _classifier(saved: Any, args: Namespace) -> Any:
+    """A selection classifies by its best model, and a three-step result by the model that it started from."""
+    if isinstance(saved, Clustering):
+        if args.command == "crosscheck":
+            raise InputError(
+                "crosscheck is for gmm and lca: mclust and poLCA have no counterpart of pybia cluster."
+            )
+        return saved
+    model = getattr(saved, "best_", getattr(saved, "model_", saved))
+    if not isinstance(model, Estimator):
+        raise InputError(f"{args.model} holds a table, and no model. Save the model or its selection.")
+    return model
+
+
 def _new_rows(args: Namespace, model: Any, id_column: str | None, remembered: dict[str, list[str]]) -> Input:
     """Read only the model's own columns, with the missing codes of its fit."""
-    data = fitted_of(model).data
-    table, usual = open_rows(args, "gmm" if isinstance(model, GaussianMixture) else "lca")
+    data = fitted_of(model.model_ if isinstance(model, Clustering) else model).data
+    table, usual = open_rows(args, "cluster")
     names = list(table.written.columns)
     id_column = find_column(args.id, names, "--id") if args.id else id_column if id_column in names else None
     needed = [*data.measured, *data.design.columns]

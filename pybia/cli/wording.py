@@ -9,10 +9,28 @@ NAMED_ALIKE = (
     *("covariates", "criterion", "min_variance_ratio", "effort", "max_iter", "json", "out"),
     *("columns", "exclude", "missing", "drop_incomplete", "categorical", "directed", "binarize", "layout"),
     *("degree_corrected", "links", "unobserved"),
+    *(
+        "noise",
+        "prior",
+        "student",
+        "degrees_of_freedom",
+        "dependent",
+        "dependence",
+        "continuous",
+        "ordinal",
+        "count",
+    ),
+    *("survey_weight", "survey_cluster", "survey_strata", "names", "order", "tests"),
+    *("predictors", "outcomes", "controls", "reference", "assignment", "first_step"),
     *("sheet", "encoding", "delimiter", "decimal", "header_row"),
 )
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in NAMED_ALIKE} | {
     "n_components": "-G",
+    "n_groups": "-G",
+    "items": "--columns",
+    "groups": "--invariance",
+    "n_boot": "--replicates",
+    "random_state": "--seed",
     "covariance_type": "--covariance",
     "sample_weight": "--weights",
     "n_jobs": "--jobs",
@@ -27,7 +45,7 @@ def with_flags(message: str) -> str:
 def _as_flag(setting: Setting) -> str:
     if setting.name not in FLAGS:  # a saved model has settings that no command takes
         return setting.python
-    if setting.value is None or setting.value is True:
+    if setting.value is None or setting.value is True or setting == ("prior", "default"):
         return FLAGS[setting.name]
     return f"{FLAGS[setting.name]} {shlex.quote(str(setting.value))}"
 

@@ -39,7 +39,7 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing is the slowest part of --out, and has a test of its own."""
-    monkeypatch.setattr("pybia.cli.fitting.report_page", lambda *_: "")
+    monkeypatch.setattr("pybia.cli.fitting.as_page", lambda *_: "")
 
 
 def strict_json(output):

@@ -44,6 +44,6 @@ def test_a_dot_that_leaves_nothing_to_fit_says_so(survey, capsys):
 
 def test_a_single_fit_gets_the_cores(survey, monkeypatch):
     given = []
-    monkeypatch.setattr(fitting, "as_text", lambda model, *_: given.append(model.n_jobs))
+    monkeypatch.setattr(fitting, "as_text", lambda study, *_: given.append(study.model.n_jobs))
     assert main(shlex.split("gmm a.csv -G 1 --covariance E --columns x --jobs -1")) == 0
     assert given == [-1]

@@ -14,7 +14,7 @@ from pybia.cli import main
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("pybia.cli.fitting.report_page", lambda *_: "")
+    monkeypatch.setattr("pybia.cli.fitting.as_page", lambda *_: "")
 
     def command(line, status=0):
         assert main(shlex.split(line)) == status

@@ -1,0 +1,54 @@
+"""``pybia cluster``."""
+
+from argparse import Namespace
+from typing import Any
+
+from pybia.cli.folder import prepare_folder, write_folder, written
+from pybia.cli.printing import as_rows, print_json, wrapped
+from pybia.cli.reading import Input
+from pybia.cli.results import all_labels, describe_input, model_record, provenance, summary_with_flags
+from pybia.cli.rows import read_rows
+from pybia.cli.study import require_one_each
+from pybia.cli.wording import with_flags
+from pybia.models.estimator import fitted_of
+from pybia.report.summary import Summary
+from pybia.workflows.groups.call import cluster
+from pybia.workflows.groups.result import Clustering
+from pybia.workflows.report import groups_page
+
+
+def run_cluster(args: Namespace) -> int:
+    found = read_rows(args)
+    found.warn()
+    outputs = prepare_folder(args)
+    result = cluster(found.data, n_groups=args.groups, random_state=args.seed, n_jobs=args.jobs)
+    if args.names:
+        require_one_each(args, result.n_groups_, "-G")
+        result = result.relabel(names=args.names)
+    used = fitted_of(result.model_).data.measured
+    found.left_out |= {
+        name: "no use for finding groups (see the notes)" for name in found.fitted if name not in used
+    }
+    notes, summary = describe_input(args.data, found, result.model_), summary_with_flags(result)
+    if outputs:  # before printing, which a closed pipe would cut short
+        write_folder(outputs, result, found, groups_page(result, notes), [summary])
+    if args.json:
+        print_json(_record(args, found, result, summary))
+    else:
+        print(wrapped(notes), summary, *written(outputs), sep="\n\n")
+    return 0
+
+
+def _record(args: Namespace, found: Input, result: Clustering, summary: Summary) -> dict[str, Any]:
+    tables = dict(summary.tables)
+    return {
+        "family": args.command,
+        "n_groups": result.n_groups_,
+        "runner_up": result.runner_up_,
+        "reasons": list(map(with_flags, tables.pop("reasons")["reason"])),
+        **{name: as_rows(table) for name, table in tables.items()},
+        "labels": all_labels(found, result.labels_),
+        "model": model_record(result.model_),
+        "component_groups": result.component_groups_,
+        **provenance(args, found, result.model_, summary.notes),
+    }

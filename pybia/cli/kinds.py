@@ -1,0 +1,52 @@
+"""The flags that say what the fitted columns are: their kinds, and the pairs that depend on each other."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia.cli.reading import named_columns
+from pybia.errors import InputError
+from pybia.messages import listed, plural
+from pybia.models.inputs.codes import coded_as_in_fit
+from pybia.models.mixed.kinds import KINDS, infer_kinds
+
+Declared = dict[str, list[str]]
+
+
+def declared_kinds(args: Namespace, names: list[str]) -> Declared:
+    kinds = {kind: named_columns(getattr(args, kind), names, f"--{kind}") for kind in KINDS}
+    every = pd.Index([name for own in kinds.values() for name in own])
+    if every.has_duplicates:
+        raise InputError(f"Column {listed(every[every.duplicated()])} is given two kinds. Give it one.")
+    return kinds
+
+
+def as_declared(frame: pd.DataFrame, kinds: Declared) -> pd.DataFrame:
+    """Where numbers are wanted of a column with value labels, they are its codes."""
+    frame = coded_as_in_fit(frame, dict.fromkeys([*kinds["continuous"], *kinds["count"]]))
+    return frame.astype({name: "category" for name in kinds["categorical"] if name in frame})
+
+
+def all_kinds(fitted: pd.DataFrame, kinds: Declared, weights: np.ndarray | None) -> dict[str, Any]:
+    """``MixedMixture``'s lists. Unlike those, a flag that corrects one column's kind leaves the others in."""
+    declared = {name: kind for kind, own in kinds.items() for name in own if name in fitted}
+    if not declared:
+        return {}
+    inferred = infer_kinds(fitted.drop(columns=list(declared)), weights)
+    return {
+        kind: [name for name in fitted if declared.get(name) == kind or name in inferred[kind]]
+        for kind in KINDS
+    }
+
+
+def dependent_pairs(texts: list[str], names: list[str]) -> list[tuple[str, ...]]:
+    pairs = [tuple(named_columns([text], names, "--dependent")) for text in texts]
+    for text, pair in zip(texts, pairs, strict=True):
+        if len(pair) != 2:
+            raise InputError(
+                f"--dependent takes two columns, and {text} is {plural(len(pair), 'column')}. Repeat the flag for "
+                "each pair."
+            )
+    return pairs

@@ -1,0 +1,117 @@
+"""Read the table of a fit: the columns to cluster, those with another part, and why the rest are left out."""
+
+import re
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from pybia.cli.kinds import all_kinds, as_declared, declared_kinds, dependent_pairs
+from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
+from pybia.cli.roles import RELATED, Roles
+from pybia.errors import InputError
+from pybia.inference.survey import ROLES, Survey
+from pybia.messages import listed, quote
+from pybia.models.inputs.codes import ALREADY_TOLD
+from pybia.readers.suspects import ID_NAME, bookkeeping_warnings
+
+# <0.5, $12, 7 kg and 45% need mending, and must not just vanish. A date is no measurement.
+NEARLY_A_NUMBER = re.compile(r"(?!\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4})\W*\d")
+FEWEST_SERIAL_ROWS = 10
+
+
+def read_rows(args: Namespace) -> Input:
+    table, usual = open_rows(args, args.command)
+    names = list(table.written.columns)
+    chosen = named_columns(args.columns, names, "--columns")
+    excluded = named_columns(args.exclude, names, "--exclude")
+    roles = Roles.read(args, names, chosen, [name for name in (table.row_names, *excluded) if name])
+    kinds = declared_kinds(args, names)
+    declared = [name for own in kinds.values() for name in own]
+
+    wanted = [*(chosen or usual or names), *(declared if args.command == "mixed" else [])]
+    why = "not in --columns" if chosen else "extra information in this data set"
+    left_out = dict.fromkeys(excluded, "excluded")
+    left_out |= {name: why for name in names if name not in wanted and name not in excluded}
+    fitted = [name for name in dict.fromkeys(chosen + names) if name not in (*left_out, *roles.of())]
+    fitted = [name for name in fitted if name != table.row_names or name in chosen]
+    left_out = {name: why for name, why in left_out.items() if name not in (*roles.of(), table.row_names)}
+
+    codes = missing_codes(args.missing, names, fitted + roles.of("covariates", *RELATED))
+    others = [name for name in roles.of() if name != roles.one("id")]
+    frame = clean_rows(table, fitted + others, roles.one("id"), codes)
+    if not chosen:
+        unsuitable = {name: _unsuitable(frame[name], args.command) for name in fitted if name not in declared}
+        left_out |= {name: why for name, why in unsuitable.items() if why}
+        fitted = [name for name in fitted if name not in left_out]
+    if not chosen and args.command != "cluster":  # which leaves such columns out by itself
+        for warning in bookkeeping_warnings(frame[[name for name in fitted if name not in declared]]):
+            table.notes.alert(warning)
+    if not fitted:
+        hint = " For categories, use pybia lca." if args.command == "gmm" else ""
+        if roles.of("covariates", "predictors") and not chosen and not left_out:
+            hint = "The covariates take them all, so name those to fit in --columns."
+        raise InputError(f"No column is left to fit. {' '.join(explain_left_out(left_out))}{hint}")
+
+    kept = np.ones(len(frame), dtype=bool)
+    if args.drop_incomplete:
+        kept = complete_rows(frame[fitted + roles.of("covariates")], table.notes)
+    frame = as_declared(frame[kept], kinds)
+    frame.attrs[ALREADY_TOLD] = True
+    data = frame[fitted + roles.of("covariates", *(f"survey-{role}" for role in ROLES))]
+    found = Input(data, table.written, kept, table.notes, left_out=left_out, fitted=fitted)
+    found.reading = {"id_column": roles.one("id"), "missing": [[name, own] for name, own in codes.items()]}
+    found.reading["drop_incomplete"] = args.drop_incomplete
+    _give_parts(found, frame, roles)
+    if args.command == "mixed":
+        found.settings |= all_kinds(frame[fitted], kinds, found.weights)
+    if args.dependent:
+        found.settings["dependent"] = dependent_pairs(args.dependent, names)
+    return found
+
+
+def _give_parts(found: Input, frame: pd.DataFrame, roles: Roles) -> None:
+    if covariates := roles.formulas["covariates"]:
+        found.settings["covariates"] = covariates
+    if weights := roles.one("weights"):
+        found.weights = _as_weights(frame[weights])
+        found.notes.add(f"Weighted the rows by {quote(weights)}, which sums to {found.weights.sum():,.10g}.")
+    if any((design := {role: roles.one(f"survey-{role}") for role in ROLES}).values()):
+        found.design = Survey(**design)
+    found.related = frame[roles.of(*RELATED)]
+    found.relations = {flag: roles.formulas[flag] for flag in ("predictors", "controls")}
+    found.relations |= {"outcomes": roles.of("outcomes"), "invariance": roles.one("invariance")}
+
+
+def explain_left_out(left_out: dict[str, str]) -> list[str]:
+    return [
+        f"Left out {listed([name for name in left_out if left_out[name] == reason], 30)}: {reason}."
+        for reason in dict.fromkeys(left_out.values())
+    ]
+
+
+def _unsuitable(column: pd.Series, family: str) -> str | None:
+    values = column.dropna()
+    if values.empty:
+        return "no values"
+    is_numeric = column.dtype.kind in "iuf"
+    if len(values) >= FEWEST_SERIAL_ROWS and values.is_unique:
+        is_serial = is_numeric and values.iloc[0] in (0, 1) and (np.diff(values) == 1).all()
+        is_code = not is_numeric or (values % 1 == 0).all()
+        if is_serial or (is_code and ID_NAME.fullmatch(str(column.name))):
+            return "an ID, by its look"
+    if family != "gmm" or is_numeric:
+        return None
+    is_text = pd.api.types.is_string_dtype(values) and values.dtype != "category"
+    return None if is_text and values.str.match(NEARLY_A_NUMBER).mean() >= 0.5 else "not numbers"
+
+
+def _as_weights(column: pd.Series) -> np.ndarray:
+    weights = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(dtype=float)
+    if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
+        value = "nothing" if pd.isna(column.iloc[bad[0]]) else quote(column.iloc[bad[0]])
+        raise InputError(
+            f"--weights needs a number of at least 0 in every row, but {quote(column.name)} has {value} "
+            f"in row {column.index[bad[0]]}."
+        )
+    return weights

@@ -1,0 +1,90 @@
+"""What follows a fit: the choice among models, the groups' names, and their relations to other columns."""
+
+from argparse import Namespace
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy.optimize import linear_sum_assignment
+
+from pybia.cli.reading import Input
+from pybia.errors import InputError
+from pybia.messages import plural
+from pybia.models.estimator import fitted_of, warn_about
+from pybia.workflows.enumeration import Enumeration
+from pybia.workflows.invariance import measurement_invariance
+from pybia.workflows.invariance_result import Invariance
+from pybia.workflows.selection import Selection
+from pybia.workflows.steps.analysis import three_step
+from pybia.workflows.steps.result import ThreeStep
+
+
+@dataclass(frozen=True)
+class Study:
+    model: Any
+    selection: Selection | None
+    enumeration: Enumeration | None
+    three_step: ThreeStep | None
+    invariance: Invariance | None
+
+
+def carry_out(args: Namespace, found: Input, model: Any, selection: Selection | None) -> Study:
+    if selection is not None and args.choose not in (None, model.n_components):
+        found.notes.add(
+            f"Went on with G = {args.choose}, as --choose asks. {selection.criterion.upper()} prefers "
+            f"G = {model.n_components}."
+        )
+        model = selection.model(args.choose)
+        warn_about(fitted_of(model))
+    if args.names or args.order:
+        require_one_each(args, model.n_components, "--choose")
+        model = model.relabel(args.order, args.names)
+    step = _three_step(args, found, model) if args.predictors or args.outcomes else None
+    invariance = _invariance(found, model) if args.invariance else None
+    # Last, so that a refusal above does not come after a long bootstrap.
+    table = _enumeration(args, model, selection) if selection and (args.enumeration or args.tests) else None
+    return Study(model, selection, table, step, invariance)
+
+
+def require_one_each(args: Namespace, size: int, flag: str) -> None:
+    for name in ("names", "order"):
+        if (own := getattr(args, name)) and len(own) != size:
+            raise InputError(
+                f"--{name} lists {plural(len(own), 'group')}, and the result has {size}. List {size}, or ask "
+                f"for {len(own)} with {flag} {len(own)}."
+            )
+
+
+def _enumeration(args: Namespace, model: Any, selection: Selection) -> Enumeration:
+    # All 14 structures would make a table, and a bootstrap, that nobody asked for.
+    structure = None if args.covariance else getattr(model, "covariance_type", None)
+    replicates = {"n_boot": args.replicates} if args.replicates else {}
+    return selection.enumeration(args.tests or (), covariance_type=structure, **replicates)
+
+
+def _three_step(args: Namespace, found: Input, model: Any) -> ThreeStep:
+    reference, asked = args.reference, found.relations
+    if (
+        reference is not None
+        and reference not in (args.names or ())
+        and reference.removeprefix("-").isdecimal()
+    ):
+        reference = int(reference)
+    return three_step(
+        model,
+        found.related,
+        covariates=asked["predictors"],
+        outcomes=asked["outcomes"],
+        controls=asked["controls"],
+        reference=reference,
+        **{name: own for name in ("assignment", "first_step") if (own := getattr(args, name))},
+    )
+
+
+def _invariance(found: Input, model: Any) -> Invariance:
+    column = found.relations["invariance"]
+    data = found.data.assign(**{column: found.related[column].array})
+    result = measurement_invariance(model, data, column, sample_weight=found.weights)
+    # The test fits its own classes, which must go by the numbers and names of the rest of the output.
+    ours, theirs = fitted_of(model), fitted_of(result.equal_measurement_)
+    _, nearest = linear_sum_assignment((ours.posterior()[0] * ours.weights) @ theirs.posterior()[0].T, True)
+    return replace(result, shares_=result.shares_.iloc[:, nearest].set_axis(ours.groups, axis="columns"))
