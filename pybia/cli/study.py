@@ -7,9 +7,10 @@ from typing import Any
 from scipy.optimize import linear_sum_assignment
 
 from pybia.cli.reading import Input
+from pybia.cli.wording import tell
 from pybia.errors import InputError
 from pybia.messages import plural
-from pybia.models.estimator import fitted_of, warn_about
+from pybia.models.estimator import fitted_of
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.invariance import measurement_invariance
 from pybia.workflows.invariance_result import Invariance
@@ -33,8 +34,10 @@ def carry_out(args: Namespace, found: Input, model: Any, selection: Selection | 
             f"Went on with G = {args.choose}, as --choose asks. {selection.criterion.upper()} prefers "
             f"G = {model.n_components}."
         )
-        model = selection.model(args.choose)
-        warn_about(fitted_of(model))
+        told, model = _doubts(model), selection.model(args.choose)
+        for doubt in _doubts(model):
+            if doubt not in told:
+                tell("warning", doubt)
     if args.names or args.order:
         require_one_each(args, model.n_components, "--choose")
         model = model.relabel(args.order, args.names)
@@ -43,6 +46,10 @@ def carry_out(args: Namespace, found: Input, model: Any, selection: Selection | 
     # Last, so that a refusal above does not come after a long bootstrap.
     table = _enumeration(args, model, selection) if selection and (args.enumeration or args.tests) else None
     return Study(model, selection, table, step, invariance)
+
+
+def _doubts(model: Any) -> list[str]:
+    return [*fitted_of(model).cautions(), *fitted_of(model).convergence_notes()]
 
 
 def require_one_each(args: Namespace, size: int, flag: str) -> None:

@@ -1,7 +1,6 @@
 import io
 import json
 import os
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -12,34 +11,11 @@ import pytest
 
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, datasets
-from pybia.cli import main, reading
+from pybia.cli import reading
 from pybia.workflows.saving import load, save
 
 FAITHFUL = datasets.load_faithful().data
 CARCINOMA = datasets.load_carcinoma().data
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        try:
-            code = main(shlex.split(line))
-        except SystemExit as stop:
-            code = stop.code
-        output = capsys.readouterr()
-        assert code == status, output.err
-        assert all(line.startswith("pybia: ") for line in output.err.splitlines())
-        return output
-
-    return command
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing is the slowest part of --out, and has a test of its own."""
-    monkeypatch.setattr("pybia.cli.fitting.as_page", lambda *_: "")
 
 
 def strict_json(output):
@@ -108,7 +84,7 @@ def test_out_puts_assignments_beside_the_rows_as_written(run):
     assert as_written(io.StringIO(run("predict a/b/model.pybia geyser.csv").out)).equals(table)
 
 
-def test_weights_codes_and_ids_carry_over_to_predict(run, no_report):
+def test_weights_codes_and_ids_carry_over_to_predict(run, no_pictures):
     counts = CARCINOMA.value_counts().reset_index().replace({"A": {1: "no", 2: "yes"}})
     counts.loc[0, "B"], counts.loc[1, "count"] = 9, 9
     counts.rename_axis("who").to_csv("counts.csv")
@@ -142,7 +118,7 @@ def test_a_model_fitted_on_an_array_predicts_by_position(run):
     assert pd.read_csv("classified.csv")["cluster"].tolist() == model.labels_.tolist()
 
 
-def test_a_new_node_joins_the_block_of_its_neighbours(run, no_report):
+def test_a_new_node_joins_the_block_of_its_neighbours(run, no_pictures):
     edges = "from,to,weight\n" + "".join(
         f"{a},{b},2\n" for a in range(12) for b in range(a) if a % 2 == b % 2
     )
@@ -234,12 +210,12 @@ def test_a_closed_pipe_ends_quietly():
 
 def test_help_and_version(run):
     assert run("--version").out == f"pybia {pybia.__version__}\n"
-    for command in ("gmm", "lca", "sbm", "predict", "crosscheck"):
+    for command in ("cluster", "gmm", "lca", "mixed", "sbm", "predict", "crosscheck"):
         assert command in run("").out
         assert "--json" in run(f"{command} --help").out
 
 
-def test_crosscheck_passes_a_true_fit_and_fails_other_rows(run, no_report):
+def test_crosscheck_passes_a_true_fit_and_fails_other_rows(run, no_pictures):
     try:
         pybia.r.mclust(FAITHFUL, G=1, model_names="EII")
     except pybia.r.RUnavailableError as error:
