@@ -27,6 +27,8 @@ def conflicts(args: Namespace) -> Iterator[str]:
         yield from (
             f"crosscheck only checks the fit, so leave out {_flag(own)}" for own in STUDY if own in given
         )
+    if args.crosscheck and args.student:
+        yield "mclust has no Student components, so crosscheck cannot check them. Leave out --student"
     if "covariates" in given and given & {"predictors", "outcomes"}:
         yield (
             "--predictors and --outcomes need groups that were formed without --covariates. "

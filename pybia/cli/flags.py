@@ -67,6 +67,7 @@ def add_columns(parser: ArgumentParser, family: str) -> None:
     if family != "mixed":
         what = "covariates, predictors or outcomes" if family == "gmm" else "columns"
         listed("--categorical", help=f"{what} to take as categories, however many values they have")
+        listed("--continuous", help="columns with value labels, to take as their numeric codes")
         return
     add = parser.add_argument_group("kinds (that of any other column is inferred, and shown)").add_argument
     listed = partial(add, action="append", metavar="LIST")

@@ -31,7 +31,7 @@ def run_cluster(args: Namespace) -> int:
     }
     notes, summary = describe_input(args.data, found, result.model_), summary_with_flags(result)
     if outputs:  # before printing, which a closed pipe would cut short
-        write_folder(outputs, result, found, groups_page(result, notes), [summary])
+        write_folder(outputs, result, found, groups_page(result, notes, summary=summary), [summary])
     if args.json:
         print_json(_record(args, found, result, summary))
     else:

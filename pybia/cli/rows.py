@@ -1,6 +1,5 @@
 """Read the table of a fit: the columns to cluster, those with another part, and why the rest are left out."""
 
-import re
 from argparse import Namespace
 
 import numpy as np
@@ -9,15 +8,12 @@ import pandas as pd
 from pybia.cli.kinds import all_kinds, as_declared, declared_kinds, dependent_pairs
 from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
 from pybia.cli.roles import RELATED, Roles
+from pybia.cli.suitability import require_readable, unsuitable
 from pybia.errors import InputError
 from pybia.inference.survey import ROLES, Survey
 from pybia.messages import listed, quote
 from pybia.models.inputs.codes import ALREADY_TOLD
-from pybia.readers.suspects import ID_NAME, bookkeeping_warnings
-
-# <0.5, $12, 7 kg and 45% need mending, and must not just vanish. A date is no measurement.
-NEARLY_A_NUMBER = re.compile(r"(?!\d{1,4}[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4})\W*\d")
-FEWEST_SERIAL_ROWS = 10
+from pybia.readers.suspects import bookkeeping_warnings
 
 
 def read_rows(args: Namespace) -> Input:
@@ -29,6 +25,8 @@ def read_rows(args: Namespace) -> Input:
     kinds = declared_kinds(args, names)
     declared = [name for own in kinds.values() for name in own]
 
+    if args.command == "mixed" and (both := [name for name in declared if name in excluded]):
+        raise InputError(f"Column {listed(both)} is given a kind, and is also in --exclude. Name it once.")
     wanted = [*(chosen or usual or names), *(declared if args.command == "mixed" else [])]
     why = "not in --columns" if chosen else "extra information in this data set"
     left_out = dict.fromkeys(excluded, "excluded")
@@ -40,18 +38,20 @@ def read_rows(args: Namespace) -> Input:
     codes = missing_codes(args.missing, names, fitted + roles.of("covariates", *RELATED))
     others = [name for name in roles.of() if name != roles.one("id")]
     frame = clean_rows(table, fitted + others, roles.one("id"), codes)
+    undeclared = frame[[name for name in fitted if name not in declared]]
     if not chosen:
-        unsuitable = {name: _unsuitable(frame[name], args.command) for name in fitted if name not in declared}
-        left_out |= {name: why for name, why in unsuitable.items() if why}
+        left_out |= {name: own for name in undeclared if (own := unsuitable(frame, name, args.command))}
         fitted = [name for name in fitted if name not in left_out]
+    undeclared = undeclared.drop(columns=list(left_out), errors="ignore")
     if not chosen and args.command != "cluster":  # which leaves such columns out by itself
-        for warning in bookkeeping_warnings(frame[[name for name in fitted if name not in declared]]):
+        for warning in bookkeeping_warnings(undeclared):
             table.notes.alert(warning)
     if not fitted:
         hint = " For categories, use pybia lca." if args.command == "gmm" else ""
         if roles.of("covariates", "predictors") and not chosen and not left_out:
             hint = "The covariates take them all, so name those to fit in --columns."
         raise InputError(f"No column is left to fit. {' '.join(explain_left_out(left_out))}{hint}")
+    require_readable(undeclared, args.command)
 
     kept = np.ones(len(frame), dtype=bool)
     if args.drop_incomplete:
@@ -88,22 +88,6 @@ def explain_left_out(left_out: dict[str, str]) -> list[str]:
         f"Left out {listed([name for name in left_out if left_out[name] == reason], 30)}: {reason}."
         for reason in dict.fromkeys(left_out.values())
     ]
-
-
-def _unsuitable(column: pd.Series, family: str) -> str | None:
-    values = column.dropna()
-    if values.empty:
-        return "no values"
-    is_numeric = column.dtype.kind in "iuf"
-    if len(values) >= FEWEST_SERIAL_ROWS and values.is_unique:
-        is_serial = is_numeric and values.iloc[0] in (0, 1) and (np.diff(values) == 1).all()
-        is_code = not is_numeric or (values % 1 == 0).all()
-        if is_serial or (is_code and ID_NAME.fullmatch(str(column.name))):
-            return "an ID, by its look"
-    if family != "gmm" or is_numeric:
-        return None
-    is_text = pd.api.types.is_string_dtype(values) and values.dtype != "category"
-    return None if is_text and values.str.match(NEARLY_A_NUMBER).mean() >= 0.5 else "not numbers"
 
 
 def _as_weights(column: pd.Series) -> np.ndarray:

@@ -81,7 +81,10 @@ def test_out_puts_assignments_beside_the_rows_as_written(run):
     assert table["pybia_cluster"][3] == ""
     assert (model.random_state, model.init.effort) == (4, 0.5)
     assert "271 of the 272 rows" in Path("a/b/report.html").read_text(encoding="utf-8")
-    assert as_written(io.StringIO(run("predict a/b/model.pybia geyser.csv").out)).equals(table)
+    again = as_written(io.StringIO(run("predict a/b/model.pybia geyser.csv").out))
+    numbers = dict.fromkeys(table.columns[-3:], float)
+    pd.testing.assert_frame_equal(again.drop(3).astype(numbers), table.drop(3).astype(numbers))
+    assert again["pybia_cluster"][3] == str(model.predict(FAITHFUL.assign(waiting=np.nan))[3])
 
 
 def test_weights_codes_and_ids_carry_over_to_predict(run, no_pictures):

@@ -51,9 +51,9 @@ def file(run):
         ),
         ("mixed --columns y,a,rating", MixedMixture(2), ["y", "a", "rating"]),
         (
-            "mixed --columns y,a --count visits --continuous rating --covariance EEI",
+            "mixed --columns y,a --count rating --categorical visits --covariance EEI",
             MixedMixture(
-                2, continuous=["y", "rating"], categorical=["a"], count=["visits"], covariance_type="EEI"
+                2, continuous=["y"], categorical=["a", "visits"], count=["rating"], covariance_type="EEI"
             ),
             ["y", "a", "rating", "visits"],
         ),
@@ -89,6 +89,23 @@ def test_labelled_answers_are_measurements_by_their_codes(run, no_pictures):
     result = json.loads(run("mixed a.sav -G 1 --continuous rating --json --out fit").out)
     assert result["means"] == [[pytest.approx(ROWS["rating"].mean())]]
     run("predict fit/model.pybia a.sav")
+    assert "name it in --continuous" in run("gmm a.sav --columns rating", 1).err
+    result = json.loads(run("gmm a.sav -G 1 --continuous rating --json").out)
+    assert result["means"] == [[pytest.approx(ROWS["rating"].mean())]]
+
+
+def test_free_text_is_left_out_but_a_measurement_with_a_word_is_not(run):
+    rows = ROWS[["y", "a", "b"]].assign(
+        note=[f"seen by {k}" for k in range(N)], day=pd.date_range("2020", periods=N)
+    )
+    rows.to_csv("b.csv", index=False)
+    assert "Left out 'note', 'day': dates or free text." in run("mixed b.csv -G 1").out
+    rows.assign(y=rows["y"].astype(str).mask(rows.index == 4, "lost")).to_csv("b.csv", index=False)
+    for command in ("cluster", "mixed"):
+        assert (
+            "'y' looks like numbers, but holds text, such as 'lost' in row 5"
+            in run(f"{command} b.csv", 1).err
+        )
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def test_every_part_is_in_every_output(run, rows, no_pictures):
     for page in (text, *pages):
         for part in ("Class enumeration", "BLRT", "3 replicates", "BCH", "equal measurement", "High"):
             assert part in " ".join(page.split())
-    assert len(pd.ExcelFile("fit/tables.xlsx").sheet_names) > 10
+    assert len(pd.read_excel("fit/tables.xlsx", None)) > 10
     result = json.loads(run(f"{line} --json").out)
     assert result["enumeration"][1]["bootstrap_p_value"] == 0.25
     test = pybia.measurement_invariance(LatentClassAnalysis(2, random_state=0), rows[[*ITEMS, "sex"]], "sex")
