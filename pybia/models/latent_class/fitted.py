@@ -11,6 +11,7 @@ import pandas as pd
 
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
+from pybia.messages import either, joined, setting
 from pybia.models.latent_class.data import Answers
 from pybia.models.latent_class.loglinear.block import LogLinearBlock
 from pybia.models.latent_class.loglinear.data import Items, find_pairs
@@ -58,9 +59,12 @@ class FittedClasses(FittedMixture):
                 "Trying them would take long at this size.",
             )
         if len(table):
+            pairs = [*freed, table.index.tolist()[0]]
+            flags = joined(setting("dependent", f"{one},{other}") for one, other in pairs)
             caption += (
                 " To let the first pair depend on each other within a class, fit again with "
-                f"dependent={[*freed, table.index.tolist()[0]]!r}. Compare its BIC with that of one more class."
+                + either(f"dependent={pairs!r}", flags)
+                + ". Compare its BIC with that of one more class."
             )
             cells = as_cells(table[:PAIRS_SHOWN].rename_axis(["item", "and"]), change_in_bic=1, residual=2)
             cells = cells.rename(columns={"change_in_bic": "change in BIC"})
