@@ -5,8 +5,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from pybia.cli.flags import TABLE_FORMATS
 from pybia.cli.printing import beside_rows
 from pybia.cli.reading import Input
+from pybia.cli.wording import tell
 from pybia.errors import InputError
 from pybia.report.summary import Summary
 from pybia.storage.archive import write_archive
@@ -42,6 +44,9 @@ def write_folder(outputs: list[Path], result: Any, found: Input, page: str, summ
         temporary.write_text(page, encoding="utf-8")
     for path in tables:
         write_tables(summaries, path)
+    earlier = [path for ending in TABLE_FORMATS if (path := report.with_name(f"tables.{ending}")).exists()]
+    if stale := [str(path) for path in earlier if path not in tables]:
+        tell("warning", f"{', '.join(stale)} may describe an earlier fit. --tables writes such files anew.")
 
 
 def written(outputs: list[Path]) -> list[str]:

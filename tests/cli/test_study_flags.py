@@ -59,6 +59,11 @@ def test_every_part_is_in_every_output(run, rows, no_pictures):
     assert [own["High"] for own in result["invariance"]["shares"]] == pytest.approx(test.shares_[1], abs=1e-4)
 
 
+def test_tables_of_an_earlier_run_are_pointed_out(run, no_pictures):
+    assert not run("lca values -G 1 --out fit --tables tex").err
+    assert "tables.tex may describe an earlier fit" in run("lca values -G 2 --out fit").err
+
+
 def test_choose_overrules_the_criterion_and_says_so(run, rows):
     result = json.loads(run("lca a.csv -G 1-3 --columns a:e --choose 3 --json").out)
     assert result["loglik"] == pytest.approx(result["models"][2]["loglik"])
