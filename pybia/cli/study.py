@@ -1,10 +1,8 @@
 """What follows a fit: the choice among models, the groups' names, and their relations to other columns."""
 
 from argparse import Namespace
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-from scipy.optimize import linear_sum_assignment
 
 from pybia.cli.reading import Input
 from pybia.cli.wording import tell
@@ -90,8 +88,4 @@ def _three_step(args: Namespace, found: Input, model: Any) -> ThreeStep:
 def _invariance(found: Input, model: Any) -> Invariance:
     column = found.relations["invariance"]
     data = found.data.assign(**{column: found.related[column].array})
-    result = measurement_invariance(model, data, column, sample_weight=found.weights)
-    # The test fits its own classes, which must go by the numbers and names of the rest of the output.
-    ours, theirs = fitted_of(model), fitted_of(result.equal_measurement_)
-    _, nearest = linear_sum_assignment((ours.posterior()[0] * ours.weights) @ theirs.posterior()[0].T, True)
-    return replace(result, shares_=result.shares_.iloc[:, nearest].set_axis(ours.groups, axis="columns"))
+    return measurement_invariance(model, data, column, sample_weight=found.weights)
