@@ -103,7 +103,7 @@ def weight_notes(weights: np.ndarray) -> list[str]:
         + setting("sample_weight")
         + " counts frequencies, so that sum is the n in BIC, and the errors and tests are not a survey's. For "
         "sampling weights, use "
-        + either('design=pybia.Survey(weight="column")', "pybia.Survey in Python")
+        + either('design=pybia.Survey(weight="column")', setting("survey_weight"))
         + "."
     ]
 

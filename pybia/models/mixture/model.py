@@ -9,7 +9,7 @@ import numpy as np
 from pybia.engine.problem import Parameters, Problem
 from pybia.errors import InputError
 from pybia.init.strategy import Given, Strategy
-from pybia.messages import listed, setting
+from pybia.messages import either, listed, setting
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.checking import Covariates, check_table, weight_notes
 from pybia.models.mixture.data import Columns, MixtureData
@@ -159,8 +159,9 @@ class MixtureModel(Model):
         if data.design.terms and fit.membership.log_priors(data.distinct.patterns).min() < SEPARATED:
             cautions.append(
                 f"The covariates rule a {self.word} out for some rows (separation), so coefficients head for "
-                "infinity, and they and their errors mean little. Group or drop covariates, or see whether rivals() "
-                "holds a fit without this note."
+                "infinity, and they and their errors mean little. Group or drop covariates"
+                + either(", or see whether rivals() holds a fit without this note", "")
+                + "."
             )
         return cautions or _twin_caution(fit)
 

@@ -52,7 +52,7 @@ def criteria(table: pd.DataFrame, winner: int, criterion: str, word: str, canvas
     chosen = table.loc[winner]
     ring = {"ls": "", "marker": "o", "ms": 13, "mfc": "none", "color": "#333333"}
     handles += ax.plot(chosen["n_components"], chosen["value"], **ring)
-    names.append(f"Chosen: {chosen['structure']}, {chosen['n_components']}" if structured else "Chosen")
+    names.append(f"Best: {chosen['structure']}, {chosen['n_components']}" if structured else "Best")
     legend(ax, handles, names)
     direction = (
         " (lower is better)"
