@@ -26,11 +26,13 @@ def add_arguments(parser):
     parser.add_argument("--no-peers", action="store_true", help="for the simulations")
 
 
-def _ours(data, seed):
+def _ours(data, seed, n_groups=None):
     """The result and its CPU seconds."""
     with warnings.catch_warnings(action="ignore"):
         start = time.process_time()
-        return cluster(data, random_state=seed, progress=False), time.process_time() - start
+        return cluster(
+            data, n_groups=n_groups, random_state=seed, progress=False
+        ), time.process_time() - start
 
 
 def _peers(name, data, cache):
@@ -45,13 +47,15 @@ def _peers(name, data, cache):
 
 
 def _tables(arguments):
-    scores, times = {}, []
+    scores, times, insisting = {}, [], []
     for name, (data, groups) in tables.parts()[arguments.part].items():
         (peers, theirs), (found, seconds) = _peers(name, data, arguments.cache), _ours(data, arguments.seed)
         labels = {OURS: found.labels_, **peers}
         if not scores:
             header("Table", "Size", "Groups", "Found", *labels, "Seconds", "Mclust's")
         scores[name] = {method: adjusted_rand_score(groups, own) for method, own in labels.items()}
+        second = _ours(data, arguments.seed, found.runner_up_)[0] if found.n_groups_ == 1 else found
+        insisting.append(adjusted_rand_score(groups, second.labels_))
         times.append((seconds, theirs))
         sizes = "{} by {}".format(*data.shape), groups.max() + 1, found.n_groups_
         row(name, *sizes, *(f"{own:z.2f}" for own in scores[name].values()), figure(seconds), figure(theirs))
@@ -68,6 +72,7 @@ def _tables(arguments):
     print(
         f"\n\nLead over {peers.mean().idxmax()}: {lead.mean():.3f}, with a standard error of {lead.sem():.3f}."
     )
+    print(f"Taking the runner-up wherever no groups were found, the mean is {np.mean(insisting):.3f}.")
     print(f"Time over Mclust's: median {np.median(ratios):.1f}, and above 3 on {(ratios > 3).sum()} tables.")
 
 

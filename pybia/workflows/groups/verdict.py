@@ -14,6 +14,9 @@ from pybia.workflows.groups.existence import look_for_groups
 from pybia.workflows.groups.separation import islands, join_touching, split_at_gaps
 
 TOO_FEW_ROWS = "The rows are too few for any model of two groups to be judged."
+HIDDEN_GROUPS = (
+    "Groups that overlap heavily look like one population, so this does not prove that there are none."
+)
 
 
 class Verdict(NamedTuple):
@@ -81,4 +84,4 @@ def by_consensus(evidence: Evidence, n_groups: int | None, seed: int) -> Verdict
     finding = look_for_groups(evidence, labels, partitions[2])
     if finding.has_groups:
         return Verdict(labels, candidates, [finding.reason, *reasons])
-    return Verdict(together, candidates, [finding.reason])
+    return Verdict(together, candidates, [finding.reason, HIDDEN_GROUPS])
