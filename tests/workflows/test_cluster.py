@@ -130,3 +130,8 @@ def test_agreement_is_the_adjusted_rand_index():
     assert agreement(first, first // 2 + second) == pytest.approx(
         adjusted_rand_score(first, first // 2 + second)
     )
+
+
+def test_a_count_makes_no_groups_and_no_warning():
+    rng = np.random.default_rng(0)
+    assert cluster(np.c_[rng.normal(size=200), rng.poisson(4, 200)], random_state=0).n_groups_ == 1

@@ -22,6 +22,7 @@ from pybia.workflows.groups.columns import measurements, usable_columns
 from pybia.workflows.groups.describing import closest_fit, majority_groups, model_with_noise, on_all_rows
 from pybia.workflows.groups.evidence import SIZES, gather
 from pybia.workflows.groups.result import Clustering
+from pybia.workflows.groups.summary import cautions_of
 from pybia.workflows.groups.verdict import by_bic, by_consensus
 from pybia.workflows.merging import group_shares
 from pybia.workflows.stability import resample
@@ -107,7 +108,7 @@ def cluster(
         groups = _largest_first(model, groups)
         steady = resample(model, groups, RESAMPLES, rng, n_jobs, MOST_ROWS_JUDGED)
     found = Clustering(model, groups, selection, steady, verdict.candidates, reasons, notes, frame.columns)
-    for note in [*notes, *fitted_of(model).cautions()]:
+    for note in [*notes, *cautions_of(fitted_of(model))]:
         warn(note, DataWarning)
     for note in fitted_of(model).convergence_notes():
         warn(note, ConvergenceWarning)

@@ -55,9 +55,14 @@ class Sentences(Section):
         return f"<section><h3>{html.escape(self.heading)}</h3><ul>{items}</ul></section>"
 
 
+def cautions_of(fitted: Any) -> list[str]:
+    """Without the advice to fit another model to coarse columns: the judgement of groups allows for them."""
+    return [note for note in fitted.cautions() if " few values" not in note]
+
+
 def summarize(facts: Facts, brief: bool = False) -> Summary:
     count = len(facts.groups.shares)
-    contents = Contents(notes=[*facts.notes, *facts.fitted.cautions(), *facts.fitted.convergence_notes()])
+    contents = Contents(notes=[*facts.notes, *cautions_of(facts.fitted), *facts.fitted.convergence_notes()])
     reasons = [*facts.reasons, *_model_sentences(facts)]
     if facts.runner_up is not None:
         other = facts.runner_up
