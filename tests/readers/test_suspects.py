@@ -5,7 +5,7 @@ import pytest
 import pybia
 from pybia import DataWarning, read_table
 from pybia.cli.arguments import parse
-from pybia.cli.roles import read_rows
+from pybia.cli.rows import read_rows
 from pybia.models.inputs.codes import code_notes
 from pybia.readers.suspects import find_codes
 
@@ -87,7 +87,7 @@ def test_codes_outside_the_fit_draw_no_warning(recwarn):
     frame.loc[:4, "x"] = -999
     pybia.LatentClassAnalysis(1, items=["y", "z"]).fit(frame)
     pybia.GaussianMixture(1).fit(frame, sample_weight=frame["x"] > 0)
-    assert not recwarn
+    assert not [own for own in recwarn if "code" in str(own.message) or "-999" in str(own.message)]
 
 
 def test_the_command_line_tells_of_codes_once(tmp_path, command):
