@@ -32,7 +32,7 @@ def describe_gaussian(view: View, contents: Contents, spread: str, matrices: str
 
 
 def describe_gaps(view: View, contents: Contents) -> None:
-    missing, weights = np.isnan(view.columns.values), view.groups.weights
+    missing, weights = np.isnan(view.columns.values), view.data.frequencies
     counts, n = weights @ missing, weights.sum()
     if not counts.any():
         return

@@ -55,7 +55,7 @@ class FittedMixed(FittedClasses):
         data, used = self.data, self.weights > 0
         kinds = {name: kind for kind, names in kinds_of(data).items() for name in names}
         rows = [
-            (kinds[name], len(np.unique(values[used & seen])), int((used & ~seen).sum()))
+            (kinds[name], len(np.unique(values[used & seen])), round(data.frequencies @ ~seen))
             for part in data.parts
             for name, values, seen in zip(
                 part.names, part.values.T, part.observed(part.values).T, strict=True

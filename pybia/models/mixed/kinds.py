@@ -1,6 +1,6 @@
 """Which kind a column is, by its type and its values."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.messages import listed, setting, with_flag
 from pybia.models.inputs.design import NUMERIC_CONTENTS
+from pybia.readers.suspects import ID_NAME, MOST_ANSWERS
 
 KINDS = ("continuous", "categorical", "ordinal", "count")
 Kinds = dict[str, list[Hashable]]
@@ -28,6 +29,30 @@ def infer_kinds(frame: pd.DataFrame, weights: np.ndarray | None = None) -> Kinds
         is_labelled = name in frame.attrs.get("value_labels", {})
         kinds[_kind(column[used], weights[used], is_labelled)].append(name)
     return kinds
+
+
+def doubtful_columns(frame: pd.DataFrame, used: np.ndarray, kinds: Kinds, guessed: bool) -> Iterator[str]:
+    """Notes on columns that hold one value, and on those that only a guess took for measurements."""
+    cure = "Leave it out" + with_flag("exclude")
+    for name in (*kinds["categorical"], *kinds["ordinal"], *kinds["count"]):
+        if frame[name][used].nunique() == 1:
+            yield f"Column {listed([name])} is constant, so it says nothing of the classes. " + cure + "."
+    for name in kinds["continuous"] if guessed else ():
+        if _looks_like_ids(frame[name][used].dropna()):
+            yield (
+                f"Column {listed([name])} looks like an ID, but is in the model as a continuous column. "
+                + cure
+                + ", or list the columns of every kind."
+            )
+
+
+def _looks_like_ids(column: pd.Series) -> bool:
+    """Whether whole numbers never repeat, and either lie close together or are called an ID."""
+    values = column.to_numpy(dtype=float)
+    if len(values) <= MOST_ANSWERS or (values % 1).any() or not column.is_unique:
+        return False
+    # Measurements that filled half of their range would repeat.
+    return bool(np.ptp(values) < 2 * len(values) or ID_NAME.fullmatch(str(column.name)))
 
 
 def _kind(column: pd.Series, weights: np.ndarray, is_labelled: bool) -> str:

@@ -18,7 +18,7 @@ from pybia.models.latent_class.data import Answers
 from pybia.models.latent_class.loglinear.block import LogLinearBlock, block_of_items
 from pybia.models.latent_class.loglinear.data import Items, Pairs, named_pairs
 from pybia.models.mixed.continuous import ContinuousBlock
-from pybia.models.mixed.kinds import KINDS, Kinds, infer_kinds
+from pybia.models.mixed.kinds import KINDS, Kinds, doubtful_columns, infer_kinds
 from pybia.models.mixture.block import Block
 from pybia.models.mixture.checking import share_columns
 from pybia.models.mixture.data import Columns, MixtureData
@@ -59,7 +59,9 @@ class MixedModel(MixtureModel):
             kinds = infer_kinds(frame[rest], weights)
         _require_values(frame, [name for names in kinds.values() for name in names], weights)
         named = replace(self, blocks=self._named_blocks(kinds, frame.columns))
-        return MixtureModel.check(named, frame, sample_weight)
+        data = MixtureModel.check(named, frame, sample_weight)
+        doubts = doubtful_columns(frame, data.weights > 0, kinds, guessed=self.named is None)
+        return replace(data, notes=(*data.notes, *doubts))
 
     def _named_blocks(self, kinds: Kinds, columns: pd.Index) -> tuple[Block, ...]:
         items = sorted([*kinds["categorical"], *kinds["ordinal"]], key=columns.get_loc)

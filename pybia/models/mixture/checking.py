@@ -47,7 +47,8 @@ def share_columns(
                 if block.noun == "items"
                 else "Name fewer covariates"
             )
-            raise InputError(f"No columns are left to serve as {block.noun}. " + cure + ".")
+            purpose = "model" if block.noun == "columns" else f"serve as {block.noun}"
+            raise InputError(f"No columns are left to {purpose}. " + cure + ".")
     return owned, terms, explanatory
 
 

@@ -124,6 +124,11 @@ class MixtureData:
         return max(float(self.weights.sum()), int(np.count_nonzero(self.weights)))
 
     @property
+    def frequencies(self) -> np.ndarray:
+        """How many rows each one counts as: a sampling weight makes no copies of a row."""
+        return self.weights if self.sampling is None else (self.weights > 0).astype(float)
+
+    @property
     def measured(self) -> list[Hashable]:
         return [name for part in self.parts for name in part.names]
 

@@ -187,8 +187,9 @@ class Mixture(DensityMixin, Estimator):
         Parameters
         ----------
         level : float, default=0.95
-        method : {"analytic", "bootstrap"}, optional
-            By default the bootstrap for a Gaussian mixture without covariates, and analytic errors otherwise.
+        method : {"analytic", "sandwich", "bootstrap"}, optional
+            By default sandwich errors under a survey design, the bootstrap for a Gaussian or Student mixture
+            without covariates, and analytic errors otherwise.
         n_boot : int, default=999
         random_state, n_jobs
             For the bootstrap.

@@ -36,7 +36,9 @@ def numeric_values(
         if dtype.kind not in "biuf":
             _require_numbers(frame[name], subject)
     plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
-    source = frame.to_numpy() if plain else frame.to_numpy(float, na_value=np.nan)
+    # A frame is cast before its gaps are filled, which fails for pd.NA among objects; a column is not.
+    columns = (column.to_numpy(float, na_value=np.nan) for _, column in frame.items())
+    source = frame.to_numpy() if plain else np.column_stack(list(columns))
     values = np.empty(source.shape)
 
     def is_usable(run: slice) -> bool:
