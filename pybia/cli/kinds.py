@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.cli.reading import named_columns
+from pybia.cli.roles import FORMULAS, RELATED, Roles
 from pybia.errors import InputError
 from pybia.messages import listed, plural
 from pybia.models.inputs.codes import coded_as_in_fit
@@ -21,6 +22,18 @@ def declared_kinds(args: Namespace, names: list[str]) -> Declared:
     if every.has_duplicates:
         raise InputError(f"Column {listed(every[every.duplicated()])} is given two kinds. Give it one.")
     return kinds
+
+
+def refuse_idle_kinds(kinds: Declared, roles: Roles, excluded: list[str]) -> None:
+    """A column with another role is not fitted. Its kind then counts only where it tells numbers from categories."""
+    modelled = roles.of(*FORMULAS, *RELATED)
+    named = [name for kind, own in kinds.items() for name in own if kind == "ordinal" or name not in modelled]
+    for flag, names in {"exclude": excluded, **roles.columns}.items():
+        if both := [name for name in named if name in names]:
+            raise InputError(
+                f"Column {listed(both)} is given a kind, but --{flag} keeps it out of the fitted columns. Name it "
+                "once; to use it in both ways, copy it under another name."
+            )
 
 
 def as_declared(frame: pd.DataFrame, kinds: Declared) -> pd.DataFrame:

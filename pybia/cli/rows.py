@@ -5,7 +5,7 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from pybia.cli.kinds import all_kinds, as_declared, declared_kinds, dependent_pairs
+from pybia.cli.kinds import all_kinds, as_declared, declared_kinds, dependent_pairs, refuse_idle_kinds
 from pybia.cli.reading import Input, clean_rows, complete_rows, missing_codes, named_columns, open_rows
 from pybia.cli.roles import RELATED, Roles
 from pybia.cli.suitability import require_readable, unsuitable
@@ -25,8 +25,8 @@ def read_rows(args: Namespace) -> Input:
     kinds = declared_kinds(args, names)
     declared = [name for own in kinds.values() for name in own]
 
-    if args.command == "mixed" and (both := [name for name in declared if name in excluded]):
-        raise InputError(f"Column {listed(both)} is given a kind, and is also in --exclude. Name it once.")
+    if args.command == "mixed":
+        refuse_idle_kinds(kinds, roles, excluded)
     wanted = [*(chosen or usual or names), *(declared if args.command == "mixed" else [])]
     why = "not in --columns" if chosen else "extra information in this data set"
     left_out = dict.fromkeys(excluded, "excluded")

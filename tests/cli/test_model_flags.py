@@ -120,6 +120,8 @@ def test_free_text_is_left_out_but_a_measurement_with_a_word_is_not(run):
         ("mixed --count y --ordinal y", 1, "two kinds"),
         ("mixed --columns a,b --count y -G 2", 1, "'y'"),
         ("mixed --columns a,b --exclude y --continuous y", 1, "--exclude"),
+        ("mixed --columns a,b --continuous w --survey-weight w", 1, "--survey-weight keeps it out"),
+        ("mixed --columns a,b --ordinal rating --covariates rating", 1, "--covariates keeps it out"),
         ("crosscheck mixed", 1, "no counterpart"),
     ],
 )
