@@ -28,6 +28,7 @@ MOVES: Mix = {
     "split and merge": (moves.split_and_merge, 2),
     "reseed": (moves.reseed, 2),
     "swap": (moves.swap, 1),
+    "shake": (moves.shake, 1),
 }
 
 # A leak from other rows would widen a thin component before EM could hold it.
@@ -38,7 +39,7 @@ TOUR: Mix = {
     "shake": (moves.shake, 1),
 }
 
-DEAR = 2e5  # the cost of an iteration, in nanoseconds, above which batches narrow
+DEAR = 5e4  # the cost of an iteration, in nanoseconds, above which batches narrow
 FEWEST_IN_A_BATCH = 4
 SUBSAMPLE = 20_000  # holds 200 rows of a 1% class
 ROWS_A_PARAMETER = 10
@@ -46,15 +47,17 @@ CLOSE_RIVAL = 5.0  # two optima this near the best suggest that there are more
 SCOUTS = 4  # one start in this many runs first, and to the end
 FEWEST_UNANIMOUS = 10
 NEAR = 8.0  # how far below the best an optimum may lie and still lead past it
-DEGENERATE_SHARE = 0.03  # of the candidates, from which a likelihood counts as full of narrow peaks
+DEGENERATE_SHARE = 0.02  # of the candidates, from which a likelihood counts as full of narrow peaks
+FEWEST_DEGENERATE = 15
 RIVALS_A_STAGE = 8
 STAGE_MOVES = 14
 STAGES_A_RIVAL = 6
-CHEAP = 2e4  # the cost of an iteration below which a tour widens, up to fourfold
+CHEAP = 2e4  # the cost of an iteration below which a rugged likelihood gets more moves
 POLISHED = 8
 STARTS_AGAINST_NOISE = 20  # of one component, which then has several optima
 REFINEMENT = 1e-4  # of the tolerance
 REFINING_LAPS = 40
+REFINED_UP_TO = 2e5  # in the cost of an iteration
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,8 @@ class Plan:
 
     effort: float = 1.0
     n_starts: int = 48
-    n_moves: int = 60
-    rounds: int = 8
+    n_moves: int = 72
+    rounds: int = 9
     support: int = 3
     """Independent starts that must agree on the best optimum."""
     rivals: int = 2
@@ -165,7 +168,7 @@ def _rounds(search: Search, plan: Plan) -> None:
         support = len(search.ledger.support(known[0]))
         doubted = support < min(plan.support, n_starts // 3)
         rugged = len(known) > 2 and known[0].objective - known[2].objective < CLOSE_RIVAL
-        tried = known[0].failed_moves >= n_moves * (2 if rugged else 1)
+        tried = known[0].failed_moves >= n_moves * (1 + rugged + (rugged and search.problem.cost < CHEAP))
         if tried and not doubted:
             break
         batches = [_local_moves(search, plan, known[0], n_moves // 3 if tried else n_moves)]
@@ -178,7 +181,9 @@ def _rounds(search: Search, plan: Plan) -> None:
             batches.append(_blends(search, known[0], known[1 : 1 + max(n_moves // 15, 1)]))
         race.run(search, join(batches))
     fates = search.ledger.fates
-    if fates.count("spurious") + fates.count("collapsed") > DEGENERATE_SHARE * len(fates):
+    if fates.count("spurious") + fates.count("collapsed") >= max(
+        FEWEST_DEGENERATE, DEGENERATE_SHARE * len(fates)
+    ):
         _tour(search, plan)
 
 
@@ -270,7 +275,7 @@ def finish(search: Search, count: int = POLISHED) -> None:
 
 def refine(search: Search) -> None:
     """Go on with the winner past the tolerance: on a flat likelihood, estimates lag far behind the objective."""
-    if not search.optima or search.problem.cost > DEAR:
+    if not search.optima or search.problem.cost > REFINED_UP_TO:
         return
     best = search.optima[0]
     run = Run(search.problem.quickened(), best.batch, REFINEMENT * search.tol, search.max_iter, True, Rules())

@@ -19,6 +19,7 @@ from pybia.engine.starts import USUAL_LEAK, measure, pick, soften
 
 LEAVE, SPLIT, PLANT = range(3)
 """What becomes of a label that no row has."""
+SMALL_GROUP = 0.2  # of the average size
 HOTTEST = 12.0
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -40,14 +41,14 @@ def split_and_merge(
     problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int, leak: float = USUAL_LEAK
 ) -> np.ndarray:
     """Dissolve one group into its neighbours, and use its label for half of another."""
-    return _rearranged(problem, rng, scores, _each_in_turn(rng, len(scores), count), [SPLIT] * count, leak)
+    return _rearranged(problem, rng, scores, _to_dissolve(problem, rng, scores, count), [SPLIT] * count, leak)
 
 
 def reseed(
     problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int, leak: float = USUAL_LEAK
 ) -> np.ndarray:
     """Dissolve one group, and use its label for the neighbourhood of one row."""
-    return _rearranged(problem, rng, scores, _each_in_turn(rng, len(scores), count), [PLANT] * count, leak)
+    return _rearranged(problem, rng, scores, _to_dissolve(problem, rng, scores, count), [PLANT] * count, leak)
 
 
 def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
@@ -98,8 +99,11 @@ def halve(problem: Problem, rng: np.random.Generator, shares: np.ndarray) -> np.
     return halved
 
 
-def _each_in_turn(rng: np.random.Generator, groups: int, count: int) -> list[int]:
-    return (rng.permutation(groups).tolist() * count)[:count]
+def _to_dissolve(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> list[int]:
+    """Each group in turn, and a very small one more often: it has the most other places to be."""
+    sizes = np.bincount(scores.argmax(axis=0), problem.weights, len(scores))
+    extra = count // 2 if sizes.min() < SMALL_GROUP * sizes.mean() else 0
+    return [int(sizes.argmin())] * extra + (rng.permutation(len(scores)).tolist() * count)[: count - extra]
 
 
 def _rearranged(
