@@ -7,7 +7,7 @@ import pandas as pd
 
 import pybia
 
-# The grid's effort was tuned on the first part alone.
+# The quality of the grid's search was tuned on the first part alone.
 TUNED = {
     "diabetes": "mclust::diabetes[-1]",
     "iris": "iris[1:4]",

@@ -22,7 +22,7 @@ BRIEF = Plan(
     stages=0,
     averages=False,
     starts={"k-means": (starts.k_means, 1), "random centres": (starts.random_centres, 1)},
-    race=Race(horizon=4, grace=1, half_life=0.7, finalists=3, settled=1e-2),
+    race=Race(horizon=4, grace=1, half_life=1, finalists=4, most_laps=6, settled=1e-2),
 )
 BRIEF_OPTIMA = 3  # the best, and spares in case it degenerates
 SPLITS = 6
@@ -183,9 +183,9 @@ class Cell:
         quickened(search).complete(batch)
         return self
 
-    def polish(self, data: Any) -> "Cell":
+    def polish(self, data: Any, with_rivals: bool) -> "Cell":
         search = self.search(data)
-        if self.thorough:
+        if with_rivals:
             finish(search)
             refine(search)
         else:

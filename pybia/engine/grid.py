@@ -48,6 +48,7 @@ class Grid:
             self.sizes <= self.sizes[:, None]
         )
         np.fill_diagonal(self._inside, False)
+        self._places = {(cell.structure, cell.size): place for place, cell in enumerate(cells)}
         self._seen: dict[tuple[int, int], float] = {}
         self._objectives, self._scores = np.full(len(cells), -np.inf), np.full(len(cells), np.inf)
 
@@ -63,12 +64,13 @@ class Grid:
         else:
             # Starts from the neighbours stand in for the later rounds of a lone search, except for the leaders.
             self._contest(effort, replace(CONTEST, effort=effort))
-            leaders = self._ranked(self._open())[: round(LEADERS * max(effort, 1))]
-            self._round(Cell.deepen, dict.fromkeys(leaders, (replace(LEAD, effort=effort),)))
+            self._round(Cell.deepen, dict.fromkeys(self._leaders(effort), (replace(LEAD, effort=effort),)))
         for _ in range(MOST_TURNS):
             if not self._exchange(effort, self._contenders(effort)):
                 break
-        self._round(Cell.polish, dict.fromkeys(self._open(), ()))
+        places = self._open()
+        shown = places if len(places) <= FEW_MODELS else self._leaders(effort)
+        self._round(Cell.polish, {place: (place in shown,) for place in places})
         self._restore_nesting()
         searched = [place for place in self._open() if self.cells[place].thorough]
         plan = Plan() if len(self._open()) <= FEW_MODELS else CONTEST
@@ -122,6 +124,9 @@ class Grid:
         eligible = [place for place in places if self.cells[place].eligible or not any_holds]
         return sorted(eligible, key=self._scores.__getitem__)
 
+    def _leaders(self, effort: float) -> list[int]:
+        return self._ranked(self._open())[: round(LEADERS * max(effort, 1))]
+
     def _contenders(self, effort: float, widening: float = 1) -> list[int]:
         places = self._open()
         if len(places) <= FEW_MODELS:
@@ -137,8 +142,9 @@ class Grid:
 
     def _chain(self, place: int) -> list[int]:
         """The next smaller and larger models of this structure that have a fit."""
-        near = (self.structures == self.structures[place]) & (np.abs(self.sizes - self.sizes[place]) == 1)
-        return np.flatnonzero(near & (self._objectives > -np.inf)).tolist()
+        cell = self.cells[place]
+        near = (self._places.get((cell.structure, cell.size + step)) for step in (-1, 1))
+        return [other for other in near if other is not None and self.cells[other].optima]
 
     def _highest_nested(self) -> tuple[list[int], np.ndarray]:
         """For each model, the highest fit of those that it contains, and its objective."""

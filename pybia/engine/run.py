@@ -33,6 +33,8 @@ class Rules:
 def candidate_slices(problem: Problem, count: int) -> list[slice]:
     """Cut a batch into calls: one for each thread that it repays, and none too long to interrupt."""
     work = count * problem.cost
+    if work < LEAST_SHARED_WORK:
+        return [slice(0, count)] if count else []
     pieces = max(
         min(runtime.n_threads(), int(work / LEAST_SHARED_WORK)), math.ceil(work / MOST_WORK_A_CALL), 1
     )

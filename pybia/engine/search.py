@@ -80,13 +80,13 @@ class Search:
 
     def launch(self, groups: Iterable[Group]) -> Batch:
         """Like ``start``, for several groups. Few are reduced together; many, as they arrive."""
-        problem, first, statistics, waiting = self.problem, len(self.ledger.origins), [], []
+        problem, first, statistics, waiting, held = self.problem, len(self.ledger.origins), [], [], 0
         for origin, roots, responsibilities in groups:
             self.ledger.enter(origin, len(responsibilities), problem.n_observations, roots)
             waiting.append(responsibilities)
-            if sum(each.size for each in waiting) > SHARES_REDUCED_TOGETHER:
+            if (held := held + responsibilities.size) > SHARES_REDUCED_TOGETHER:
                 statistics.append(problem.statistics(_stacked(waiting)))
-                waiting.clear()
+                waiting, held = [], 0
         if waiting:
             statistics.append(problem.statistics(_stacked(waiting)))
         ids = np.arange(first, len(self.ledger.origins), dtype=np.int64)

@@ -15,9 +15,10 @@ from pybia.models.model import Rounding
 
 def _objective(cell: Cell) -> float:
     """Without any log prior, which a mixture keeps as its last parameter."""
-    if cell.optima and cell.model.has_likelihood:
-        return cell.objective - cell.optima[0].batch.parameters[0, -1]
-    return cell.objective
+    if not cell.optima:
+        return -np.inf
+    best = cell.optima[0]
+    return best.objective - best.batch.parameters.item(-1) if cell.model.has_likelihood else best.objective
 
 
 class Standing:
