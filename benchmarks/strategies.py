@@ -10,11 +10,14 @@ import pybia
 from benchmarks import problems
 from benchmarks.output import figure, header, row
 from pybia import init
-from pybia.engine.exploration import MOVES, STARTS, Plan, explore, finish
+from pybia.engine.exploration import explore
+from pybia.engine.finishing import finish
+from pybia.engine.plan import MOVES, STARTS, Plan
 from pybia.extend import Strategy
 
 SHORT, BIA_RUN = 20, 50  # iterations before short runs are ranked, and before BIA averages
-SMALL = Plan(n_starts=16, n_moves=12, rounds=1)  # the full default hits nearly always, which hides its parts
+# The full default hits nearly always, which hides its parts.
+SMALL = Plan(n_starts=16, n_moves=12, rounds=1, stages=0)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 suppressPackageStartupMessages(library(mclust))
 source("common.R")
 
-# The rule of pybia/families/degeneracy.py, applied to mclust's fit. `thinness` is how many times thinner
+# The rule of pybia/models/gaussian/degeneracy.py, applied to mclust's fit. `thinness` is how many times thinner
 # than the pooled covariance the thinnest small component is, and 0 where no component is small.
 soundness <- function(data, fit, model) {
   sizes <- colSums(fit$z)

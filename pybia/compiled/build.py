@@ -4,10 +4,13 @@ A ``kernel`` is called from Python, and releases the GIL. A ``hook`` is called f
 so the engine is compiled once and serves every model. Neither can allocate: callers pass scratch memory.
 """
 
+import gc
 import hashlib
 import inspect
 import logging
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -32,6 +35,18 @@ def compiled_type(annotation: Any) -> Any:
     return NUMBERS[annotation] if annotation in NUMBERS else annotation.__metadata__[0]
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects that stay alive, and Python would search them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class _Compiled:
     def __init__(self, function: Any) -> None:
         self.function, self.built = function, None
@@ -41,7 +56,7 @@ class _Compiled:
         return self.function.__name__
 
     def _build(self, decorator: Any, **options: Any) -> Any:
-        with _building, event.install_listener("numba:run_pass", _Announcer()):
+        with _building, _collector_paused(), event.install_listener("numba:run_pass", _Announcer()):
             if self.built is None:
                 *arguments, result = map(compiled_type, self.function.__annotations__.values())
                 # Numba names its cache after the function, and watches only the function's own file.

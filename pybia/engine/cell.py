@@ -8,8 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from pybia.engine import moves, starts
-from pybia.engine.exploration import Plan, explore, finish, fresh_starts, quickened, refine, sample_size
+from pybia.engine.exploration import explore, sample_size
+from pybia.engine.finishing import finish, quickened, refine
 from pybia.engine.ledger import Ledger, Optimum
+from pybia.engine.plan import Plan, fresh_starts
 from pybia.engine.problem import Parameters, Problem, softmax
 from pybia.engine.race import Race
 from pybia.engine.search import Group, Search

@@ -57,7 +57,7 @@ class Race(Rules):
             if running.sum() > 1 and (averaged := _average(search, run.batch.take(running))).size:
                 run.enter(count, averaged)
         run.go(self.most_laps, search.ledger, search.on_step)
-        search.settle(run.batch, run.status)
+        search.conclude(run.batch, run.status)
 
 
 def _average(search: Search, batch: Batch) -> Batch:

@@ -120,25 +120,36 @@ class Search:
         """Drop spurious candidates. Call it before ranking or weighting."""
         return self.keep(batch, ~batch.spurious, "spurious")
 
+    def has_converged(self, before: Batch, after: Batch, loosest: float = np.inf) -> np.ndarray:
+        return after.objective - before.objective <= min(self.tol, loosest) * (1 + np.abs(after.objective))
+
     def converge(self, batch: Batch, move: Callable[[Batch], Batch] | None = None) -> None:
         """Run candidates to convergence, by plain iterations or by ``move``, and enter their optima."""
         if move is None:
             return self.complete(batch, accelerated=False)
         while batch.size:
             moved = move(batch)
-            done = moved.objective - batch.objective <= self.tol * (1 + np.abs(moved.objective))
-            status = np.select([done, moved.iterations >= self.max_iter], [laps.CONVERGED, laps.EXHAUSTED])
-            self.settle(moved.take(status != laps.RUNNING), status[status != laps.RUNNING])
-            batch = self.record(moved).take(status[np.isfinite(moved.objective)] == laps.RUNNING)
+            done, sound = self.has_converged(batch, moved), np.isfinite(moved.objective)
+            batch, done = self.record(moved), done[sound]
+            exhausted = ~done & (batch.iterations >= self.max_iter)
+            self.settle(batch.take(done), "converged")
+            self.settle(batch.take(exhausted), "max_iter")
+            batch = batch.take(~(done | exhausted))
         return None
 
     def complete(self, batch: Batch, accelerated: bool = True) -> None:
         """Like ``converge``, by SQUAREM."""
         run = Run(self.problem, batch, self.tol, self.max_iter, accelerated, TO_THE_END)
         run.go(math.inf, self.ledger, self.on_step)
-        self.settle(run.batch, run.status)
+        self.conclude(run.batch, run.status)
 
-    def settle(self, batch: Batch, status: np.ndarray) -> None:
+    def settle(self, batch: Batch, fate: str) -> None:
+        """Enter the sound ones among finished candidates as optima."""
+        self.ledger.close(batch.ids, fate)
+        sound = self.screen(batch)
+        merge_optima(self.optima, sound, list(range(sound.size)), self.tol)
+
+    def conclude(self, batch: Batch, status: np.ndarray) -> None:
         """Write the fates of a run's candidates, and enter as optima the sound ones that were not stopped.
 
         One that was still running counts as abandoned, unless it is among the leaders, which are finished later.

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from pybia.engine.exploration import Plan, explore, finish, refine
+from pybia.engine.exploration import explore
+from pybia.engine.finishing import finish, refine
+from pybia.engine.plan import Plan
 from pybia.engine.search import Search
 from pybia.init.strategy import Strategy
 from pybia.settings import check_number

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pybia.engine.exploration import SUBSAMPLE, Plan, finish, take_up
+from pybia.engine.exploration import SUBSAMPLE, take_up
+from pybia.engine.finishing import finish
+from pybia.engine.plan import Plan
 from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Given, Strategy
