@@ -12,7 +12,8 @@ from scipy.stats import ortho_group
 
 SHAPES = ("gaussian", "heavy", "skewed")
 KINDS = (*SHAPES, "stray", *(f"none-{shape}" for shape in SHAPES))
-PARTS = ("tuning", "test")
+SEEDS = {"tuning": 0, "test": 2}  # 1 was spent on testing an earlier rule
+PARTS = tuple(SEEDS)
 
 
 def _draws(rng, shape, n, d):
@@ -39,7 +40,7 @@ def _centres(rng, roots):
 
 def simulate(kind, number, part):
     """The measurements, and each row's group, which is -1 for a stray row."""
-    rng = np.random.default_rng([PARTS.index(part), KINDS.index(kind), number])
+    rng = np.random.default_rng([SEEDS[part], KINDS.index(kind), number])
     n, d = rng.integers(150, 601), rng.integers(2, 7)
     count = 1 if kind.startswith("none") else rng.integers(2, 6)
     shares = rng.uniform(1, 3, size=count)

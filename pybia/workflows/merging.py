@@ -124,7 +124,11 @@ class Merges:
         return show({kind: Plot(draw) for kind, draw in plots.items()}, kind, ax)
 
     def __repr__(self) -> str:
-        spelt = [", ".join("+".join(map(str, group)) for group in own) for own in self.table_["groups"]]
+        names = fitted_of(self.model_).names or range(len(self.table_))
+        spelt = [
+            ", ".join("+".join(str(names[k]) for k in group) for group in own)
+            for own in self.table_["groups"]
+        ]
         return f"Merges by {self.method}.\n{self.table_.assign(groups=spelt).round(3).to_string()}"
 
 

@@ -50,9 +50,11 @@ def stability(
         raise InputError(
             "stability resamples single rows, which a survey design forbids. Fit without the design."
         )
+    names = fitted.names if groups is None else None
     groups = check_groups(groups, len(fitted.fit.shares))
     rng = as_generator(model.random_state if random_state is None else random_state)
-    return resample(model, groups, n_boot, rng, model.n_jobs if n_jobs is None else n_jobs)
+    table = resample(model, groups, n_boot, rng, model.n_jobs if n_jobs is None else n_jobs)
+    return table.set_axis(pd.Index(names, name="group")) if names else table
 
 
 def resample(

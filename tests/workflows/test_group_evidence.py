@@ -14,9 +14,9 @@ LOSSES = [(skew_t_loss, lambda d: d + 1), (sinh_arcsinh_loss, lambda d: 2 * d)]
 def test_support_is_that_of_the_table_of_pairs():
     rng = np.random.default_rng(0)
     voters, labels = rng.integers(4, size=(7, 30)), rng.integers(3, size=30)
-    together = np.mean([own[:, None] == own for own in voters], axis=0)
+    together = np.average([own[:, None] == own for own in voters], axis=0, weights=range(1, 8))
     expected = ((together - QUORUM) * (labels[:, None] == labels)).mean()
-    assert Votes(list(voters), 0).support(labels) == pytest.approx(expected)
+    assert Votes(list(voters), range(1, 8), 0).support(labels) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("loss", "n_shape"), LOSSES)
@@ -74,7 +74,7 @@ def test_gaps_split_and_touching_joins():
     values = np.random.default_rng(0).normal(size=(300, 1)) + 8 * truth[:, None]
     halved = np.where(values[:, 0] < 0, 3, truth)
     for labels in (
-        split_at_gaps(values, truth // 2, Votes([truth, halved], 0)),
+        split_at_gaps(values, truth // 2, Votes([truth, halved], [1, 1], 0)),
         islands(values, halved),
         join_touching(values, halved, 2),
     ):

@@ -29,7 +29,7 @@ from pybia.workflows.stability import resample
 
 MOST_ROWS_JUDGED = 2000
 FEWEST_ROWS = 3
-EFFORT = 0.5  # every model has one vote, so the best optimum of a few matters little
+EFFORT = 0.5  # every model votes, so the best optimum of a few matters little
 TOLERANCE = 1e-8
 RESAMPLES = 20
 

@@ -8,11 +8,13 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.messages import joined, listed
 from pybia.models.gaussian.data import Measurements
+from pybia.models.gaussian.resolution import find_resolution
 from pybia.models.inputs.design import NUMERIC_CONTENTS
 from pybia.readers.suspects import ID_NAME, ROW_NUMBER_NAME, bookkeeping_warnings
 
 MOST_LEVELS = 7  # a numeric column with no more values, most of them repeated, is a rating or a code
 FEWEST_IDS = 10  # fewer different values may well be categories, or consecutive by chance
+NEARLY_NONE = 1e-4  # of a column's variance
 
 
 def usable_columns(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -66,16 +68,32 @@ def _useless(name: Hashable, column: pd.Series) -> str | None:
 
 def _redundant(numbers: pd.DataFrame) -> dict[Hashable, str]:
     """Copies and totals, with which no full covariance can be fitted."""
-    values = numbers.to_numpy(dtype=float, na_value=np.nan)
+    values = numbers.to_numpy(object, na_value=np.nan).astype(float)
     copies = pd.Index([column.tobytes() for column in values.T]).duplicated()
     found = dict.fromkeys(numbers.columns[copies], "repeats another column")
     names, values = numbers.columns[~copies], values[np.isfinite(values).all(axis=1)][:, ~copies]
     while len(values) > 2 * len(names) > 2:
-        if (place := Measurements(names, values, np.arange(len(names))).dependent_column) is None:
+        if (place := Measurements(names, values, np.arange(len(names))).dependent_column) is not None:
+            found[names[place]] = "is a linear function of other columns"
+        elif (place := _rounded_total(values)) is not None:
+            found[names[place]] = "is a linear function of other columns, but for rounding"
+        else:
             break
-        found[names[place]] = "is a linear function of other columns"
         names, values = names.delete(place), np.delete(values, place, axis=1)
     return found
+
+
+def _rounded_total(values: np.ndarray) -> int | None:
+    """The first column that those before it give to within their last digits. Models would compete on those digits."""
+    centred = values - values.mean(axis=0)
+    unexplained = np.diagonal(np.linalg.qr(centred, mode="r")) ** 2
+    for place in np.flatnonzero(unexplained < NEARLY_NONE * (centred**2).sum(axis=0)):
+        own = centred[:, : place + 1]
+        slopes = np.r_[np.linalg.lstsq(own[:, :-1], own[:, -1], rcond=None)[0], -1]
+        steps = find_resolution(values[:, : place + 1], np.ones(len(values))).steps
+        if np.abs(own @ slopes).max() <= np.abs(slopes) @ steps:
+            return int(place)
+    return None
 
 
 def indicators(table: pd.DataFrame) -> pd.DataFrame:

@@ -12,15 +12,16 @@ from sklearn.utils.extmath import randomized_svd
 from pybia.engine.matching import one_hot
 
 # Most fits have too many components, and cut real groups up, so far less than half of the votes binds two rows.
-QUORUM = 0.28
+QUORUM = 0.25
 DIMENSIONS = 16
 STARTS = 4
 
 
 class Votes:
-    def __init__(self, classifications: Sequence[np.ndarray], seed: int) -> None:
-        lines = np.vstack([one_hot(labels, labels.max() + 1) for labels in classifications])
-        self.ballots, self.seed = lines.T / np.sqrt(len(classifications)), seed
+    def __init__(self, classifications: Sequence[np.ndarray], weights: Sequence[int], seed: int) -> None:
+        voters = zip(classifications, weights, strict=True)
+        lines = np.vstack([one_hot(labels, labels.max() + 1) * np.sqrt(weight) for labels, weight in voters])
+        self.ballots, self.seed = lines.T / np.sqrt(sum(weights)), seed
         left, sizes, _ = randomized_svd(
             self.ballots - self.ballots.mean(axis=0), DIMENSIONS, random_state=seed
         )

@@ -43,7 +43,7 @@ def gather(
 ) -> Evidence:
     several = len(measured) > 1
     selection = quiet_selection(estimator, table, SIZES, UNIT_FREE if several else UNIVARIATE_NAMES)
-    recorded = table[measured].to_numpy(dtype=float, na_value=np.nan)
+    recorded = table[measured].to_numpy(object, na_value=np.nan).astype(float)
     values = smoothed(recorded, rng)
     even = unskewed(plain := standardised(values))
     rescaled = pd.DataFrame(even.values, table.index, pd.Index(measured, tupleize_cols=False))

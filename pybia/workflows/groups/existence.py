@@ -18,6 +18,8 @@ MOST_LEAD_OF_FEW_ROWS = 5.0
 class Finding(NamedTuple):
     has_groups: bool
     reason: str
+    is_plausible: bool = True
+    """Whether the evidence at least leans towards groups."""
 
 
 def look_for_groups(evidence: Evidence, labels: np.ndarray, halves: np.ndarray) -> Finding:
@@ -48,6 +50,7 @@ def look_for_groups(evidence: Evidence, labels: np.ndarray, halves: np.ndarray) 
     return Finding(
         score > ENOUGH,
         f"{opening}: {by_bic}, and {by_shape}. That scores {score:z,.0f}, where groups need over {ENOUGH:.0f}.",
+        score > 0,
     )
 
 

@@ -30,6 +30,11 @@ def _candidates(figures: dict[int, float], name: str) -> pd.Series:
     return pd.Series(figures, dtype=float, name=name).rename_axis("n_groups")
 
 
+def _weight(fit: GridFit) -> int:
+    """A model without correlations slices a slanting group to imitate them, so it has half the say."""
+    return 1 if str(fit.structure).endswith("I") else 2
+
+
 def _asked(n_groups: int, partitions: dict[int, np.ndarray], candidates: pd.Series) -> Verdict:
     if n_groups not in partitions:
         raise InputError(f"These rows allow no {n_groups} groups. Lower " + setting("n_groups") + ".")
@@ -53,13 +58,11 @@ def by_bic(fits: list[GridFit], n_groups: int | None) -> Verdict:
 def by_consensus(evidence: Evidence, n_groups: int | None, seed: int) -> Verdict:
     values = evidence.plain.values
     together = np.zeros(len(values), dtype=int)
-    voters = [
-        fit.posteriors.argmax(axis=0) for fit in [*evidence.fits, *evidence.unskewed_fits] if fit.size > 1
-    ]
+    voters = [fit for fit in [*evidence.fits, *evidence.unskewed_fits] if fit.size > 1]
     mixtures = [fit for fit in evidence.comparable_fits if fit.size > 1]
     partitions = {}
     if mixtures:
-        votes = Votes(voters, seed)
+        votes = Votes([fit.posteriors.argmax(axis=0) for fit in voters], [*map(_weight, voters)], seed)
         partitions = {int(own.max()) + 1: own for own in votes.partitions(SIZES[1:])}
     candidates = _candidates({size: votes.support(own) for size, own in partitions.items()}, "support")
     candidates = candidates.sort_values(ascending=False, kind="stable")
@@ -84,4 +87,11 @@ def by_consensus(evidence: Evidence, n_groups: int | None, seed: int) -> Verdict
     finding = look_for_groups(evidence, labels, partitions[2])
     if finding.has_groups:
         return Verdict(labels, candidates, [finding.reason, *reasons])
-    return Verdict(together, candidates, [finding.reason, HIDDEN_GROUPS])
+    reasons = [finding.reason, HIDDEN_GROUPS]
+    if finding.is_plausible:
+        reasons.append(
+            "A split in two is plausible, though chance often gives as much; "
+            + setting("n_groups", 2)
+            + " shows it."
+        )
+    return Verdict(together, candidates, reasons)
