@@ -48,7 +48,7 @@ def _peers(name, data, cache):
 
 def _tables(arguments):
     scores, times, insisting = {}, [], []
-    for name, (data, groups) in tables.parts()[arguments.part].items():
+    for name, (data, groups) in tables.part(arguments.part).items():
         (peers, theirs), (found, seconds) = _peers(name, data, arguments.cache), _ours(data, arguments.seed)
         labels = {OURS: found.labels_, **peers}
         if not scores:

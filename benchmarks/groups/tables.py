@@ -4,11 +4,10 @@ The rule, fixed before any table was clustered: ``tables.csv`` lists one table a
 whose kind (species, sex, origin, material, diagnosis) is known. Its measurements are the numeric columns with at
 least ten values, less those that number the rows. Incomplete rows go, and a long table is cut to 600 random rows.
 A table stays if a linear discriminant that is told the groups finds them again, with a cross-validated adjusted Rand
-index of 0.3. The tables marked ``seen`` had been studied before, so they all stay, and all are for tuning. Of the
-others, in the order of their names' SHA-256, the first are the test part, until it is a third of all.
+index of 0.3. Those of the part ``known`` had been studied before, so they all stay, and serve for tuning. A test part
+serves once: when its results lead to a change of the rule, its tables join the tuning part, and new ones are listed.
 """
 
-import hashlib
 import io
 import subprocess
 import warnings
@@ -70,14 +69,7 @@ def _recoverable(data, groups):
     return adjusted_rand_score(groups, found) >= LEAST_RECOVERY
 
 
-def parts():
-    """For "tuning" and "test", each table's measurements and groups by its name."""
-    tables = {name: load(name) for name in LISTED.index}
-    seen = set(LISTED.index[LISTED["seen"] == "yes"])
-    kept = {name: own for name, own in tables.items() if name in seen or _recoverable(*own)}
-    fresh = sorted(kept.keys() - seen, key=lambda name: hashlib.sha256(name.encode()).hexdigest())
-    test = fresh[: -(-len(kept) // 3)]
-    return {
-        "tuning": {name: own for name, own in kept.items() if name not in test},
-        "test": {name: own for name, own in kept.items() if name in test},
-    }
+def part(which):
+    """For "tuning" or "test", each table's measurements and groups by its name."""
+    tables = {name: load(name) for name in LISTED.index[LISTED["part"].replace("known", "tuning") == which]}
+    return {name: own for name, own in tables.items() if LISTED["part"][name] == "known" or _recoverable(*own)}
