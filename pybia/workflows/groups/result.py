@@ -29,7 +29,7 @@ class Clustering:
         From 0, largest group first; -1 for a row that belongs to no group.
     n_groups_ : int
         1 if there are no groups.
-    stability_ : ndarray of shape (n_groups_,)
+    stability_ : ndarray of shape (n_groups,)
         Each group's mean Jaccard similarity to its like in resampled rows. Above 0.75 is stable.
     runner_up_ : int or None
         The number of groups that came second.
