@@ -125,6 +125,22 @@ def test_columns_that_cannot_show_groups_are_named():
         cluster(pd.DataFrame({"same": [1] * 9}))
 
 
+def test_a_total_is_left_out_though_its_parts_were_rounded():
+    parts = np.random.default_rng(0).normal(50, 10, size=(60, 3))
+    table = pd.DataFrame(parts, columns=["a", "b", "c"]).assign(total=parts.sum(axis=1)).round(2)
+    kept, notes = usable_columns(table)
+    assert list(kept) == ["a", "b", "c"] and "but for rounding" in notes[0]
+    assert usable_columns(table.assign(total=table["total"] + np.arange(60) % 7))[0].shape[1] == 4
+
+
+@pytest.mark.parametrize("dtype", [object, "Float64"])
+def test_gaps_may_be_pandas_na(dtype):
+    data, truth = two_groups(60, 2)
+    table = pd.DataFrame(data, columns=["x", "y"]).astype(dtype)
+    table.iloc[:3, 0] = pd.NA
+    assert np.array_equal(cluster(table, random_state=0).labels_, truth)
+
+
 def test_agreement_is_the_adjusted_rand_index():
     first, second = np.random.default_rng(0).integers(3, size=(2, 50))
     assert agreement(first, first // 2 + second) == pytest.approx(

@@ -26,6 +26,12 @@ def test_an_arbitrary_cut_is_unstable_and_its_union_is_not(model):
     assert stability(model, merge_components(model).groups(2), n_boot=5)["stability"].tolist() == [1, 1]
 
 
+def test_class_names_reach_the_table_and_the_merges(model):
+    named = model.relabel(names=["left", "right", "far"])
+    assert list(stability(named, n_boot=2).index) == ["left", "right", "far"]
+    assert "left+right" in repr(merge_components(named))
+
+
 def test_threads_change_nothing(model):
     assert stability(model, n_boot=6).equals(stability(model, n_boot=6, n_jobs=2))
 

@@ -66,9 +66,17 @@ def _useless(name: Hashable, column: pd.Series) -> str | None:
     return None
 
 
+def as_floats(numbers: pd.DataFrame) -> np.ndarray:
+    """With NaN in the gaps. Column by column, since a whole frame fails on pd.NA among objects."""
+    values = np.empty(numbers.shape)
+    for place, (_, column) in enumerate(numbers.items()):
+        values[:, place] = column.to_numpy(float, na_value=np.nan)
+    return values
+
+
 def _redundant(numbers: pd.DataFrame) -> dict[Hashable, str]:
     """Copies and totals, with which no full covariance can be fitted."""
-    values = numbers.to_numpy(object, na_value=np.nan).astype(float)
+    values = as_floats(numbers)
     copies = pd.Index([column.tobytes() for column in values.T]).duplicated()
     found = dict.fromkeys(numbers.columns[copies], "repeats another column")
     names, values = numbers.columns[~copies], values[np.isfinite(values).all(axis=1)][:, ~copies]

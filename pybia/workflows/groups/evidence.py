@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
 from pybia.workflows.grid_fits import GridFit, fits_of, quiet_selection
-from pybia.workflows.groups.columns import indicators
+from pybia.workflows.groups.columns import as_floats, indicators
 from pybia.workflows.groups.population import independent_bic
 from pybia.workflows.groups.scales import Scaled, smoothed, standardised, unskewed
 from pybia.workflows.ranking import Selection
@@ -43,7 +43,7 @@ def gather(
 ) -> Evidence:
     several = len(measured) > 1
     selection = quiet_selection(estimator, table, SIZES, UNIT_FREE if several else UNIVARIATE_NAMES)
-    recorded = table[measured].to_numpy(object, na_value=np.nan).astype(float)
+    recorded = as_floats(table[measured])
     values = smoothed(recorded, rng)
     even = unskewed(plain := standardised(values))
     rescaled = pd.DataFrame(even.values, table.index, pd.Index(measured, tupleize_cols=False))
