@@ -60,13 +60,14 @@ def find_distinct(keys: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.n
     leading = np.ascontiguousarray(keys[0]) if len(order) == len(weights) else keys[0][order]
     ranks = np.argsort(leading)  # far quicker than a stable sort, which only ties need
     new = np.diff(leading[ranks]) != 0
-    if new.all():
-        order = order[ranks]
-    else:
-        order = order[np.lexsort([key[order] for key in reversed(keys)])]
-        for key in keys[1:]:
-            new |= np.diff(key[order]) != 0
-    new = np.concatenate([[True], new])
     distinct = np.full(len(weights), -1)
+    if new.all():
+        order = ranks if len(order) == len(weights) else order[ranks]
+        distinct[order] = np.arange(len(order))
+        return order, weights[order].astype(float, copy=False), RowMap(distinct, weights)
+    order = order[np.lexsort([key[order] for key in reversed(keys)])]
+    for key in keys[1:]:
+        new |= np.diff(key[order]) != 0
+    new = np.concatenate([[True], new])
     distinct[order] = np.cumsum(new) - 1
     return order[new], np.bincount(distinct[order], weights[order]), RowMap(distinct, weights)

@@ -11,6 +11,7 @@ from pybia.messages import listed, quote
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS
 from pybia.readers.suspects import code_warning
 from pybia.readers.tables.coding import spell
+from pybia.runtime import share_out
 
 ALREADY_TOLD = "codes_pointed_out"  # in ``attrs``, where the reader's own warnings are shown beside the fit's
 
@@ -19,7 +20,8 @@ def code_notes(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
     """The warning of `read_table`, for each of these columns that seems to hold missing-value codes."""
     if frame.attrs.get(ALREADY_TOLD):
         return []
-    warnings = (code_warning(name, _numbers(frame[name])) for name in names)
+    columns = [(name, _numbers(frame[name])) for name in names]
+    warnings = share_out(lambda column: code_warning(*column), columns)
     return [
         warning + " That is for files; in memory, replace codes by NaN." for warning in warnings if warning
     ]
