@@ -2,6 +2,7 @@
 
 Each group has its own share, orientation and spreads. The two nearest centres lie 6 to 8 standard deviations apart,
 measured along the line between them. Stray rows are 5% more, uniform over a box half as wide again as the groups'.
+The kind "none-factor" is one population on 4 to 10 scales that share a factor, with each of the three shapes in turn.
 """
 
 from itertools import combinations
@@ -11,19 +12,25 @@ import pandas as pd
 from scipy.stats import ortho_group
 
 SHAPES = ("gaussian", "heavy", "skewed")
-KINDS = (*SHAPES, "stray", *(f"none-{shape}" for shape in SHAPES))
+KINDS = (*SHAPES, "stray", *(f"none-{shape}" for shape in SHAPES), "none-factor")
 SEEDS = {"tuning": 0, "test": 2}  # 1 was spent on testing an earlier rule
 PARTS = tuple(SEEDS)
 
 
-def _draws(rng, shape, n, d):
+def _shaped(rng, shape, normal):
     """With mean 0 and variance 1: Gaussian, Student's with 4 degrees of freedom, or log-normal (skewness 2.3)."""
-    normal = rng.normal(size=(n, d))
     if shape == "heavy":
-        return normal / np.sqrt(rng.chisquare(4, size=(n, 1)) / 2)
+        return normal / np.sqrt(rng.chisquare(4, size=(len(normal), 1)) / 2)
     if shape == "skewed":
         return (np.exp(0.6 * normal - 0.18) - 1) / np.sqrt(np.expm1(0.36))
     return normal
+
+
+def _scales(rng, shape, n):
+    d = rng.integers(4, 11)
+    loadings = rng.uniform(0.3, 0.9) * rng.uniform(0.6, 1, size=d)
+    normal = rng.normal(size=(n, 1)) * loadings + rng.normal(size=(n, d)) * np.sqrt(1 - loadings**2)
+    return _shaped(rng, shape, normal)
 
 
 def _centres(rng, roots):
@@ -42,12 +49,15 @@ def simulate(kind, number, part):
     """The measurements, and each row's group, which is -1 for a stray row."""
     rng = np.random.default_rng([SEEDS[part], KINDS.index(kind), number])
     n, d = rng.integers(150, 601), rng.integers(2, 7)
+    if kind == "none-factor":
+        return pd.DataFrame(_scales(rng, SHAPES[number % 3], n)).add_prefix("x"), np.zeros(n, dtype=int)
     count = 1 if kind.startswith("none") else rng.integers(2, 6)
     shares = rng.uniform(1, 3, size=count)
     sizes = rng.multinomial(n, shares / shares.sum())
     roots = [rng.uniform(0.5, 1.5, size=(d, 1)) * ortho_group.rvs(d, random_state=rng) for _ in sizes]
     shape, centres = kind.removeprefix("none-"), _centres(rng, roots)
-    rows = np.vstack([centres[k] + _draws(rng, shape, size, d) @ roots[k] for k, size in enumerate(sizes)])
+    draws = [_shaped(rng, shape, rng.normal(size=(size, d))) for size in sizes]
+    rows = np.vstack([centre + own @ root for centre, own, root in zip(centres, draws, roots, strict=True)])
     groups = np.repeat(np.arange(count), sizes)
     if kind == "stray":
         margin = np.ptp(rows, axis=0) / 4

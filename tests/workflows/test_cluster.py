@@ -54,6 +54,13 @@ def test_one_population_has_no_groups(shape):
     assert found.n_groups_ == 1 and repr(found).startswith("No groups")
 
 
+def test_scales_that_share_a_factor_have_no_groups_though_bic_sees_some():
+    rng = np.random.default_rng(0)
+    data = 0.6 * rng.normal(size=(200, 1)) + 0.8 * rng.normal(size=(200, 9))
+    found = cluster(data, random_state=0)
+    assert found.n_groups_ == 1 and found.selection_.best_.n_components > 1
+
+
 def test_strays_belong_to_no_group():
     data, truth = two_groups(150, 2)
     found = cluster(np.vstack([data, np.random.default_rng(1).uniform(-25, 30, (12, 2))]), random_state=0)

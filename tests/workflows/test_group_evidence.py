@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
+from sklearn.decomposition import PCA
 
 from pybia.workflows.groups.consensus import QUORUM, Votes
-from pybia.workflows.groups.population import population_bics, sinh_arcsinh_loss, skew_t_loss
+from pybia.workflows.groups.population import factor_bic, population_bics, sinh_arcsinh_loss, skew_t_loss
 from pybia.workflows.groups.scales import smoothed, standardised, unskewed
 from pybia.workflows.groups.separation import flatness, gap, islands, join_touching, split_at_gaps
 
@@ -80,3 +81,16 @@ def test_gaps_split_and_touching_joins():
     ):
         assert np.array_equal(labels[:, None] == labels, truth[:, None] == truth)
     assert join_touching(values, halved, 4).max() == 3
+
+
+def test_the_factor_bic_is_that_of_probabilistic_pca():
+    rng = np.random.default_rng(0)
+    values = standardised(
+        rng.normal(size=(300, 2)) @ rng.normal(size=(2, 7)) + rng.normal(size=(300, 7))
+    ).values
+    bics = []
+    for factors, loadings in [(1, 7), (2, 13), (3, 18)]:
+        density = stats.multivariate_normal(cov=PCA(factors).fit(values).get_covariance() * 299 / 300)
+        bics.append(-2 * density.logpdf(values).sum() + (7 + loadings + 1) * np.log(300))
+    assert factor_bic(values) == pytest.approx(min(bics))
+    assert factor_bic(values[:, :2]) == np.inf

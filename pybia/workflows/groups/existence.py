@@ -7,12 +7,11 @@ import numpy as np
 from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.workflows.groups.climbing import with_strays
 from pybia.workflows.groups.evidence import VOTING_TOLERANCE, Evidence
-from pybia.workflows.groups.population import population_bics
+from pybia.workflows.groups.population import factor_bic, population_bics
 from pybia.workflows.groups.separation import flatness, gap, gaps
 
-FLATNESS_WORTH = 10.0  # BIC points, for each standard error
-ENOUGH = 25.0
-MOST_LEAD_OF_FEW_ROWS = 5.0
+FLATNESS_WORTH = 5.0  # BIC points, for each standard error
+ENOUGH = 9.0
 
 
 class Finding(NamedTuple):
@@ -33,12 +32,11 @@ def look_for_groups(evidence: Evidence, labels: np.ndarray, halves: np.ndarray) 
     shape, bic = min(_populations(evidence).items(), key=lambda pair: pair[1])
     lead = bic - min(fit.bic for fit in evidence.comparable_fits if fit.size > 1)
     flat = flatness(values, halves == 0)
-    score = (lead if has_rows else min(lead, MOST_LEAD_OF_FEW_ROWS)) + FLATNESS_WORTH * flat
-    discount = f" (counted as {MOST_LEAD_OF_FEW_ROWS:.0f}, with so few rows for the columns)"
+    score = (lead if has_rows else min(lead, 0)) + FLATNESS_WORTH * flat
     by_bic = (
         f"the best mixture {'beats' if lead > 0 else 'loses to'} one {shape} by {abs(lead):,.0f} BIC points"
     )
-    by_bic += "" if has_rows or lead <= MOST_LEAD_OF_FEW_ROWS else discount
+    by_bic += "" if has_rows or lead <= 0 else " (not counted, with so few rows for the columns)"
     by_shape = (
         f"the rows split in two {'more' if flat > 0 else 'less'} readily than a Gaussian's (z = {flat:z.1f})"
     )
@@ -49,7 +47,7 @@ def look_for_groups(evidence: Evidence, labels: np.ndarray, halves: np.ndarray) 
     )
     return Finding(
         score > ENOUGH,
-        f"{opening}: {by_bic}, and {by_shape}. That scores {score:z,.0f}, where groups need over {ENOUGH:.0f}.",
+        f"{opening}: {by_bic}, and {by_shape}. That scores {score:z,.1f}, where groups need over {ENOUGH:.0f}.",
         score > 0,
     )
 
@@ -61,6 +59,9 @@ def _populations(evidence: Evidence) -> dict[str, float]:
     one = min((fit for fit in evidence.comparable_fits if fit.size == 1), key=lambda fit: fit.bic)
     is_plain = not is_skewed or any(one is fit for fit in evidence.fits)
     found = [("Gaussian population" if is_plain else "skewed population", one.bic - evidence.categories_bic)]
+    found.append(("Gaussian population", factor_bic(plain.values) + plain.bic_offset))
+    if is_skewed:
+        found.append(("skewed population", factor_bic(even.values) + even.bic_offset))
     if evidence.has_rows:
         found += [
             (f"{shape} population", bic + plain.bic_offset)

@@ -1,7 +1,8 @@
 """The BIC of one population that need not be Gaussian, which a mixture must beat to show groups.
 
-Each model is fitted to whitened rows by quasi-Newton steps. A loss is a row's mean negative log-likelihood, with its
-gradient; its parameters are a matrix and a shift, which make sources of the rows, and then the sources' shape.
+Each model with skew or heavy tails is fitted to whitened rows by quasi-Newton steps. A loss is a row's mean
+negative log-likelihood, with its gradient; its parameters are a matrix and a shift, which make sources of the rows, and
+then the sources' shape.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,8 @@ from scipy.special import digamma, gammaln, log_ndtr
 from pybia.models.gaussian.fit import LOG_2PI
 
 MOST_ITERATIONS = 150
+MOST_FACTORS = 3
+NO_VARIANCE = 1e-10
 SKEWS, LOG_TAIL_WEIGHTS = (-3.0, 3.0), (-1.5, 0.5)
 SLANTS, LOG_DEGREES = (-30.0, 30.0), (0.0, 7.0)
 
@@ -26,11 +29,25 @@ def independent_bic(standardised: np.ndarray) -> float:
     return float(d * (n * (LOG_2PI + 1) + 2 * np.log(n)))
 
 
+def factor_bic(standardised: np.ndarray) -> float:
+    """Of a Gaussian whose correlations come from a few factors (Tipping and Bishop 1999); infinite if none fits.
+
+    Two round components in a row imitate one factor, and need far fewer parameters than a full covariance.
+    """
+    n, d = standardised.shape
+    variances, best = np.linalg.svd(standardised, compute_uv=False) ** 2 / n, np.inf
+    for k in range(1, min(MOST_FACTORS, d - 2, n // 3 - 1) + 1):
+        if (rest := variances[k:].sum() / (d - k)) > NO_VARIANCE:
+            deviance = n * (d * (LOG_2PI + 1) + np.log(variances[:k]).sum() + (d - k) * np.log(rest))
+            best = min(best, deviance + (d + d * k - k * (k - 1) / 2 + 1) * np.log(n))
+    return float(best)
+
+
 def population_bics(standardised: np.ndarray) -> dict[str, float]:
     """By the population's shape. Dependent columns have none."""
     n, d = standardised.shape
     variances, axes = np.linalg.eigh(standardised.T @ standardised / n)
-    if variances[0] < 1e-10:
+    if variances[0] < NO_VARIANCE:
         return {}
     white = standardised @ axes / np.sqrt(variances) @ axes.T
 
