@@ -48,10 +48,10 @@ def _team(process: int) -> ThreadPoolExecutor:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread: faster on small matrices, and the same rounding in every process."""
+    """Keep BLAS and OpenMP to one thread: faster on small matrices, and the same rounding in every process."""
     if _allowance.stop is not None:  # the limit is the whole process's, and the team's leader has set it
         return nullcontext()
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _thread_pools().limit(limits=1)
 
 
 @contextmanager
