@@ -5,7 +5,7 @@ set.seed(0)
 labels <- function(found) if (is.null(found)) 1 else found
 seconds <- sum(system.time(fit <- Mclust(data, verbose = FALSE))[1:2])
 by_icl <- function() {
-  icl <- mclustICL(data, x = fit$BIC, verbose = FALSE)
+  icl <- mclustICL(data, verbose = FALSE)  # given x = fit$BIC, it would hand back the BIC values
   best <- which(icl == max(icl, na.rm = TRUE), arr.ind = TRUE)[1, ]
   summary(fit$BIC, data, G = best[1], modelNames = colnames(icl)[best[2]])$classification
 }
