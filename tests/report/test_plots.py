@@ -6,7 +6,7 @@ import networkx
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse, stats
+from scipy import sparse, spatial, stats
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, select
 
@@ -84,6 +84,19 @@ def test_many_long_names_stay_apart_and_on_the_page(estimator):
     assert len({label.get_text() for label in ax.get_yticklabels()}) == len(boxes) >= 40
     assert all(box.x0 >= 0 and box.count_overlaps(boxes) == 1 for box in boxes)
     assert "of 70" in ax.get_title("right")
+
+
+def test_fifty_clusters_can_be_told_apart():
+    classes = np.arange(500) % 50
+    rows = np.random.default_rng(0).normal(size=(500, 2)) + 10 * np.column_stack(divmod(classes, 7))
+    ax = GaussianMixture(50, "EII", init=classes).fit(rows).plot()
+    colours = np.array([points.get_facecolor()[0, :3] for points in ax.collections])
+    assert len(colours) == 50 and spatial.distance.pdist(colours).min() > 0.08
+    okabe_ito = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"]
+    assert [matplotlib.colors.to_hex(colour) for colour in colours[:7]] == okabe_ito
+    ax.figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert box.y0 >= 0 and box.x1 <= ax.figure.bbox.x1 and box.width < ax.bbox.width
 
 
 def test_large_data_are_sampled_and_the_plot_says_so():

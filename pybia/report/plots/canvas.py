@@ -13,17 +13,18 @@ from matplotlib.lines import Line2D
 
 from pybia.errors import InputError
 from pybia.report.grouping import Grouping
+from pybia.report.plots.colours import COLOURS as COLOURS
+from pybia.report.plots.colours import GREY as GREY
+from pybia.report.plots.colours import colour as colour
+from pybia.report.plots.colours import marker as marker
 from pybia.report.sections import label
 
-# Okabe and Ito's colours. Their number and that of the markers share no factor, so pairs repeat late.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333"]
-MARKERS = "os^DvP<X>*"
-NOISE_MARKER = "x"
-GREY = "#8a8a8a"
 MOST_POINTS = 4000
 MOST_TICKS = 80
 MOST_MARKS = 80  # in a plot of profiles; with more, each group gets a column of its own
 LEGEND_ROWS = 16
+DENSE_LEGEND_ROWS = 26  # in smaller type, where one column of ordinary type is too short
+MOST_IN_LEGEND = 10  # groups; more are named where they lie
 NAME_WIDTH = 16  # characters a line, at which a group's name and share fit above its panel
 
 
@@ -58,14 +59,6 @@ class Canvas:
         return axes
 
 
-def colour(group: int) -> str:
-    return GREY if group < 0 else COLOURS[group % len(COLOURS)]
-
-
-def marker(group: int) -> str:
-    return NOISE_MARKER if group < 0 else MARKERS[group % len(MARKERS)]
-
-
 def text(value: Any, width: int = 40, lines: int = 1) -> str:
     """A user's label, cut to fit, in which dollar signs are not mathematics."""
     plain = label(value, width * lines - 5 * (lines - 1))
@@ -79,16 +72,18 @@ def inches(labels: Sequence[str]) -> float:
     return 0.075 * max((len(line) for each in labels for line in each.splitlines()), default=0)
 
 
-def set_ticks(axis: Any, places: Any, labels: Sequence[str], **style: Any) -> None:
+def set_ticks(axis: Any, places: Any, labels: Sequence[str], most: int = MOST_TICKS, **style: Any) -> None:
     """Label every place, or evenly spaced ones where there are too many to read."""
-    step = math.ceil(len(labels) / MOST_TICKS)
+    step = math.ceil(len(labels) / most)
     axis.set_ticks(places[::step], labels[::step], fontsize="small", **style)
 
 
-def row_axes(canvas: Canvas, labels: Sequence[str], width: float, row_height: float) -> Any:
+def row_axes(
+    canvas: Canvas, labels: Sequence[str], width: float, row_height: float, most: int = MOST_TICKS
+) -> Any:
     """Axes with a labelled row for each label, from the top down."""
-    ax = canvas.axes(width + inches(labels), max(1.4 + row_height * min(len(labels), MOST_TICKS), 2.8))
-    set_ticks(ax.yaxis, np.arange(len(labels)), labels)
+    ax = canvas.axes(width + inches(labels), max(1.4 + row_height * min(len(labels), most), 2.8))
+    set_ticks(ax.yaxis, np.arange(len(labels)), labels, most)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     return ax
@@ -114,12 +109,16 @@ def member_names(groups: Grouping) -> dict[int, str]:
 def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
     """A legend to the right of the axes, where it hides nothing."""
     place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-    columns = math.ceil(len(names) / LEGEND_ROWS)
-    ax.legend(handles, names, frameon=False, fontsize="small", ncols=columns, **place | style)
+    size: dict[str, Any] = {"fontsize": "small"}
+    if len(names) > LEGEND_ROWS:
+        size = {"fontsize": "x-small", "labelspacing": 0.25, "columnspacing": 0.8, "handletextpad": 0.2}
+        size |= {"ncols": math.ceil(len(names) / DENSE_LEGEND_ROWS), "markerscale": 0.85}
+    ax.legend(handles, names, frameon=False, **size | place | style)
 
 
 def legend_width(groups: Grouping) -> float:
-    return max(1.7, 0.55 + inches(group_names(groups))) * math.ceil(len(groups.shares) / LEGEND_ROWS)
+    count, width = len(groups.shares), max(1.7, 0.55 + inches(group_names(groups)))
+    return width if count <= LEGEND_ROWS else 0.8 * width * math.ceil(count / DENSE_LEGEND_ROWS)
 
 
 def group_marks(groups: Grouping) -> list[Line2D]:
@@ -142,8 +141,28 @@ def scatter_groups(
         )
 
 
-def colour_bar(ax: Any, image: Any, name: str) -> None:
-    ax.figure.colorbar(image, ax=ax, label=name, fraction=0.05, pad=0.03).outline.set_visible(False)
+def name_in_place(ax: Any, points: np.ndarray, labels: np.ndarray, groups: Grouping) -> None:
+    """Write each group's name on a central member, clear of other names if it can be. A ring's centre is empty."""
+    names = [text(name, NAME_WIDTH) for name in groups.names or range(len(groups.shares))]
+    width, height = ax.get_position().size * ax.figure.get_size_inches()
+    places = points / np.maximum(np.ptp(points, axis=0), 1e-300) * [width, height]
+    room, taken = np.array([0.1 + inches(names), 0.21]), np.empty((0, 2))
+    for k in np.unique(labels[labels >= 0])[::-1]:  # small groups have the least choice
+        rows = np.flatnonzero(labels == k)
+        rows = rows[np.argsort(np.linalg.norm(places[rows] - np.median(places[rows], axis=0), axis=1))]
+        clearance = (np.abs(places[rows, None] - taken) / room).max(axis=2).min(axis=1, initial=1)
+        row = rows[clearance.argmax()]
+        taken = np.vstack([taken, places[row]])
+        box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour(k), "alpha": 0.95}
+        ax.text(*points[row], names[k], ha="center", va="center", fontsize="small", bbox=box)
+
+
+def remark_more(ax: Any, words: str) -> None:
+    remark(ax, "; ".join(filter(None, [ax.get_title("right"), words])))
+
+
+def colour_bar(ax: Any, image: Any, name: str, **style: Any) -> None:
+    ax.figure.colorbar(image, ax=ax, label=name, fraction=0.05, pad=0.03, **style).outline.set_visible(False)
 
 
 def remark(ax: Any, words: str) -> None:

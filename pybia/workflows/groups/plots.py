@@ -6,19 +6,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import eigh
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from scipy.cluster.hierarchy import leaves_list
 
-from pybia.engine.matching import one_hot
+from pybia.errors import InputError
 from pybia.models.inputs.table import has_names
 from pybia.report.pictures import PROFILES, Plot
 from pybia.report.plots import canvas as style
-from pybia.report.plots.canvas import GREY, Canvas, colour, text
+from pybia.report.plots.canvas import GREY, Canvas, colour, marker, text
 from pybia.workflows.groups.columns import indicators
+from pybia.workflows.groups.plot_plane import best_plane
 from pybia.workflows.groups.summary import Facts
+from pybia.workflows.groups.tree import group_tree
 from pybia.workflows.stability import RECOVERED
 
 MOST_PROFILED = 20
-ROWS_A_DIMENSION = 5  # with fewer, a discriminant would draw a gap between any groups
+MOST_IN_HEAT_MAP = 40  # columns
+MOST_DOTTED = 7  # groups
+MOST_LABELLED = 200  # groups, each with a row or a column of a plot
+MOST_NUMBERED = 15  # numbers of groups along an axis
+LONGEST_LINEAR = 40  # standard deviations; a farther merge would squeeze all the others
+CRITERIA = {
+    "bic": "BIC; lower is better",
+    "support": "Support in the votes",
+    "agreement": "Agreement among the fits",
+}
 JITTER = 0.04  # of the spread, so that equal answers do not hide each other
 
 
@@ -30,85 +42,144 @@ def plots(facts: Facts) -> dict[str, Plot]:
         "profiles": Plot(partial(_profiles, facts), PROFILES if several else None),
         "stability": Plot(partial(_stability, facts), "How well each group comes back." if several else None),
         "choice": Plot(partial(_choice, facts), choosing, "choice"),
+        "tree": Plot(partial(_tree, facts), "Which groups lie closest to each other." if several else None),
     }
 
 
-def _numbers(facts: Facts) -> pd.DataFrame:
+def _numbers(table: pd.DataFrame) -> pd.DataFrame:
     """Measurements and indicators, under the names to show. Of two answers, the second says all."""
-    table, answers = facts.table.select_dtypes("number"), indicators(facts.table)
-    form = "{}" if has_names(facts.table.columns) else "Column {}"
+    answers, form = indicators(table), "{}" if has_names(table.columns) else "Column {}"
     sizes = Counter(name for name, _ in answers)
     last = dict(list(answers))
-    columns = {form.format(name): own for name, own in table.items()}
-    for (name, answer), own in answers.items():
+    columns = {form.format(name): column for name, column in table.select_dtypes("number").items()}
+    for (name, answer), column in answers.items():
         if sizes[name] > 2 or (sizes[name] == 2 and answer == last[name]):
-            columns[f"{form.format(name)}: {answer}"] = own
+            columns[f"{form.format(name)}: {answer}"] = column
     return pd.DataFrame(columns)
 
 
-def _standard(table: pd.DataFrame) -> pd.DataFrame:
-    return (table - table.mean()) / table.std().replace(0, 1)
+def _moments(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's weighted mean and standard deviation, without its missing values."""
+    seen = ~np.isnan(values)
+    total, squares = weights @ seen, weights**2 @ seen
+    with np.errstate(invalid="ignore", divide="ignore"):
+        means = weights @ np.where(seen, values, 0) / total
+        return means, np.sqrt(weights @ np.where(seen, values - means, 0) ** 2 / (total - squares / total))
 
 
-def _discriminants(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The plane in which the groups lie farthest apart. Where they leave a choice, it holds the most variance."""
-    axes, sizes, _ = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
-    kept = max(min(int((sizes > 1e-6 * sizes[0]).sum()), len(values) // ROWS_A_DIMENSION), 2)
-    axes, members = axes[:, :kept], one_hot(labels, labels.max() + 1)
-    sums = members @ axes / np.sqrt(np.maximum(members.sum(axis=1, keepdims=True), 1))
-    directions = eigh(sums.T @ sums + 1e-6 * np.diag((sizes[:kept] / sizes[0]) ** 2))[1]
-    return axes @ directions[:, :-3:-1] * np.sqrt(len(values))
+def _standard(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    means, spreads = _moments(values, weights)
+    return (values - means) / np.where(spreads > 0, spreads, 1)
+
+
+def _group_rows(canvas: Canvas, names: list[str], width: float) -> Any:
+    lines = max(name.count("\n") for name in names) + 1
+    height = 0.4 if len(names) <= style.MOST_IN_LEGEND else 0.17 * lines
+    return style.row_axes(canvas, names, width, height, MOST_LABELLED)
 
 
 def _groups(facts: Facts, canvas: Canvas) -> Any:
-    groups, table = facts.groups, _numbers(facts)
-    ax = canvas.axes(5.4 + style.legend_width(groups), 4.6)
+    groups, count = facts.groups, len(facts.groups.shares)
+    many = count > style.MOST_IN_LEGEND
+    if many and facts.table.shape[1] == facts.table.select_dtypes("number").shape[1] == 1:
+        return _strips(facts, canvas)
+    side = float(np.clip(1.1 * np.sqrt(count), 6, 11))
+    ax = canvas.axes(side + 1, side) if many else canvas.axes(5.4 + style.legend_width(groups), 4.6)
     rows = style.rows_to_draw(groups, ax)
-    table, labels, names = table.iloc[rows], groups.labels[rows], [text(name) for name in table.columns]
+    table, labels, weights = _numbers(facts.table.iloc[rows]), groups.labels[rows], groups.weights[rows]
+    points, names = table.to_numpy(float), [text(name) for name in table.columns]
     if len(names) == 1:
-        column, kinds = table.iloc[:, 0].to_numpy(), list(style.member_names(groups))
-        bins = int(np.clip(2 * np.sqrt(len(rows)), 8, 60))
-        ax.hist([column[labels == k] for k in kinds], bins, stacked=True, color=list(map(colour, kinds)))
-        ax.set(xlabel=names[0], ylabel="Rows")
-    else:
-        points = table.to_numpy()
-        if len(names) > 2 or table.isna().any(axis=None):
-            # A gap is drawn at its group's mean, or else the rows with gaps would gather in the middle.
-            standard = _standard(table)
-            filled = standard.fillna(standard.groupby(labels).transform("mean")).fillna(0).to_numpy()
-            points, count = _discriminants(filled, labels), len(groups.shares)
-            names = [f"{'Separating' if count > k else 'Principal'} direction {k}" for k in (1, 2)]
-        if facts.table.select_dtypes("number").shape[1] < 2:
-            points = points + np.random.default_rng(0).normal(0, JITTER * points.std(axis=0), points.shape)
-        size = float(np.clip(500 / np.sqrt(len(rows)), 6, 26))
-        style.scatter_groups(ax, points[:, 0], points[:, 1], labels, size, alpha=0.75)
-        ax.set(xlabel=names[0], ylabel=names[1])
-    style.group_legend(ax, groups)
+        kinds, bins = list(style.member_names(groups)), int(np.clip(2 * np.sqrt(len(rows)), 8, 60))
+        parts, heights = [points[labels == k, 0] for k in kinds], [weights[labels == k] for k in kinds]
+        ax.hist(parts, bins, weights=heights, stacked=True, color=list(map(colour, kinds)))
+        ax.set(xlabel=names[0], ylabel="Rows" if (weights == 1).all() else "Weighted rows")
+        style.group_legend(ax, groups)
+        return ax
+    if len(names) > 2 or np.isnan(points).any():
+        # A missing value is drawn at its group's mean, or else such rows would gather in the middle.
+        standard = pd.DataFrame(_standard(points, weights))
+        filled = (
+            standard.fillna(standard.groupby(labels).transform("mean"))
+            if np.isnan(points).any()
+            else standard
+        )
+        points, names = best_plane(np.nan_to_num(filled.to_numpy()), labels)
+    if facts.table.select_dtypes("number").shape[1] < 2:
+        points = points + np.random.default_rng(0).normal(0, JITTER * points.std(axis=0), points.shape)
+    size = float(np.clip(500 / np.sqrt(len(rows)), 6, 26))
+    style.scatter_groups(ax, points[:, 0], points[:, 1], labels, size, alpha=0.75)
+    ax.set(xlabel=names[0], ylabel=names[1])
+    if not many:
+        style.group_legend(ax, groups)
+        return ax
+    style.name_in_place(ax, points, labels, groups)
+    if groups.noise is not None:
+        style.remark_more(ax, "grey crosses are noise")
+    return ax
+
+
+def _strips(facts: Facts, canvas: Canvas) -> Any:
+    """One measurement, with a row a group: a histogram cannot show so many colours."""
+    names, column = style.member_names(facts.groups), _numbers(facts.table).iloc[:, 0]
+    order = column.groupby(facts.groups.labels).median().sort_values().index
+    ax = _group_rows(canvas, [names[k] for k in order], 6)
+    rows = style.rows_to_draw(facts.groups, ax)
+    labels = facts.groups.labels[rows]
+    heights = order.get_indexer(labels) + np.random.default_rng(0).uniform(-0.3, 0.3, len(rows))
+    style.scatter_groups(ax, column.to_numpy()[rows], heights, labels, 8, alpha=0.75)
+    ax.set_xlabel(text(column.name))
+    ax.grid(axis="y", color=GREY, alpha=0.15)
     return ax
 
 
 def _profiles(facts: Facts, canvas: Canvas) -> Any:
-    groups, table = facts.groups, _standard(_numbers(facts))
-    grouped, every = table.groupby(groups.labels), range(len(groups.shares))
-    means, spreads = grouped.mean().reindex(every), grouped.std().reindex(every)
-    shown = np.sort(
-        np.argsort(-(groups.shares @ means.fillna(0).to_numpy() ** 2), kind="stable")[:MOST_PROFILED]
+    groups, table, count = facts.groups, _numbers(facts.table), len(facts.groups.shares)
+    values, members = (
+        _standard(table.to_numpy(float), groups.weights),
+        groups.labels == np.arange(count)[:, None],
     )
-    middle, reach = means.to_numpy()[:, shown], spreads.to_numpy()[:, shown]
+    means, spreads = np.stack([_moments(values[rows], groups.weights[rows]) for rows in members], axis=1)
+    dotted = count <= MOST_DOTTED and count * min(table.shape[1], MOST_PROFILED) <= style.MOST_MARKS
+    squares = np.nan_to_num(means) ** 2
+    # Each group's most unusual column comes first, or a small group might have none shown.
+    ranking = np.r_[squares.argmax(axis=1), np.argsort(-(groups.shares @ squares), kind="stable")]
+    shown = np.sort(pd.unique(ranking)[: MOST_PROFILED if dotted else MOST_IN_HEAT_MAP])
+    if not dotted and len(shown) < table.shape[1]:  # columns that mark the same group form a block
+        shown = shown[np.argsort(squares[:, shown].argmax(axis=0), kind="stable")]
+    middle, reach = means[:, shown], spreads[:, shown]
     names = [text(name, 44) for name in table.columns[shown]]
-    ax = style.dot_profiles(canvas, groups, names, middle, (middle - reach, middle + reach))
-    ax.axvline(0, color=GREY, lw=0.8, zorder=0)
-    ax.set_xlabel("Standardised mean ± one standard deviation")
+    if dotted:
+        ax = style.dot_profiles(canvas, groups, names, middle, (middle - reach, middle + reach))
+        ax.axvline(0, color=GREY, lw=0.8, zorder=0)
+        ax.set_xlabel("Standardised mean ± one standard deviation")
+    else:
+        ax = _heat_map(canvas, style.group_names(groups), names, middle)
     if len(shown) < table.shape[1]:
         style.remark(ax, f"The {len(shown)} of {table.shape[1]:,} whose means differ most")
     return ax
 
 
+def _heat_map(canvas: Canvas, groups: list[str], columns: list[str], means: np.ndarray) -> Any:
+    groups = [name.replace("\n", " ") for name in groups]
+    width = max(1.6 + 0.17 * min(len(groups), MOST_LABELLED), 5) + style.inches(columns)
+    ax = canvas.axes(width, max(0.2 * len(columns), 1.6) + 0.7 + style.inches(groups))
+    # One extreme group would leave all the others white.
+    sizes = np.abs(np.nan_to_num(means))
+    reach = float(np.clip(sizes.max(), 0.1, 3))
+    ax.set_facecolor(GREY)  # shows where a group has no value
+    image = ax.imshow(means.T, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest")
+    style.set_ticks(ax.xaxis, np.arange(len(groups)), groups, MOST_LABELLED, rotation=90)
+    style.set_ticks(ax.yaxis, np.arange(len(columns)), columns)
+    style.colour_bar(ax, image, "Standardised mean", extend="both" if sizes.max() > reach else "neither")
+    return ax
+
+
 def _stability(facts: Facts, canvas: Canvas) -> Any:
     steady = facts.resampling["stability"]
-    ax = style.row_axes(canvas, style.group_names(facts.groups), 5, 0.4)
+    ax = _group_rows(canvas, style.group_names(facts.groups), 5)
     bars = ax.barh(range(len(steady)), steady, 0.6, color=list(map(colour, range(len(steady)))))
-    ax.bar_label(bars, fmt="%.2f", padding=3, fontsize="small")
+    if len(steady) <= MOST_LABELLED:
+        ax.bar_label(bars, fmt="%.2f", padding=3, fontsize="small")
     ax.axvline(RECOVERED, color=GREY, ls="--", lw=1, zorder=0)
     ax.set(xlim=(0, 1.09), xlabel="Mean overlap with its like in a resample; stable beyond the line")
     return ax
@@ -116,9 +187,45 @@ def _stability(facts: Facts, canvas: Canvas) -> Any:
 
 def _choice(facts: Facts, canvas: Canvas) -> Any:
     ax, figures, count = canvas.axes(5.5, 3.6), facts.candidates.sort_index(), len(facts.groups.shares)
-    ax.plot(figures.index, figures, color=colour(0), marker="o")
-    ax.axvline(count, color=colour(1), ls="--", lw=1, label="Reported")
-    name = "BIC; lower is better" if figures.name == "bic" else "Support in the votes"
-    ax.set(xticks=sorted({*figures.index, count}), xlabel="Groups", ylabel=name)
+    numbers = sorted({*figures.index, count})
+    crowded = numbers[-1] - numbers[0] >= MOST_NUMBERED
+    ax.plot(figures.index, figures, color=colour(0), marker="o", ms=3.5 if crowded else 6)
+    ax.axvline(count, color=colour(1), ls="--", lw=1, label=f"Reported: {count}")
+    ax.set(xlabel="Groups", ylabel=CRITERIA.get(str(figures.name), CRITERIA["support"]))
+    if crowded:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    else:
+        ax.set_xticks(numbers)
     ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _tree(facts: Facts, canvas: Canvas) -> Any:
+    names = style.group_names(facts.groups)
+    if len(names) == 1:
+        raise InputError("A tree needs two groups or more, and this result has one.")
+    merges, n_rows = group_tree(facts.fitted, facts.component_groups)
+    heights, order = merges[:, 2], leaves_list(np.nan_to_num(merges)).tolist()
+    edge = 1.15 * heights[np.isfinite(heights)].max(initial=1)
+    ax = _group_rows(canvas, [names[k] for k in order], 6)
+    places = {k: (0.0, float(row)) for row, k in enumerate(order)}
+    for node, (first, second, height, _) in enumerate(merges, len(names)):
+        (x0, y0), (x1, y1), x = places[int(first)], places[int(second)], min(height, edge)
+        places[node] = x, (y0 + y1) / 2
+        ax.plot([x0, x, x, x1], [y0, y0, y1, y1], color="#555555", lw=1, ls="-" if height < edge else ":")
+    for k in order:
+        ax.plot(*places[k], color=colour(k), marker=marker(k), clip_on=False, zorder=3)
+    if edge > LONGEST_LINEAR:
+        ax.set_xscale("symlog", linthresh=10, subs=range(2, 10))
+        ax.set_xticks([0, 2, 4, 6, 8, *(x for x in (10, 30, *10 ** np.arange(2, 10)) if x < edge)])
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        style.remark_more(ax, "Logarithmic beyond 10")
+    ax.set(xlim=(0, 1.02 * edge), xlabel="Standard deviations between two Gaussians that overlap as much")
+    ax.tick_params(axis="y", pad=8)
+    ax.grid(axis="x", color=GREY, alpha=0.2)
+    if np.isinf(heights).any():
+        style.remark_more(ax, "Dotted: no overlap at all")
+    if n_rows is not None:
+        style.remark_more(ax, f"{n_rows:,} random rows")
     return ax

@@ -11,10 +11,10 @@ import pandas as pd
 from pybia.messages import listed, plural, setting
 from pybia.models.estimator import fitted_of
 from pybia.report.grouping import Grouping
-from pybia.report.sections import MOST_ROWS, WIDTH, Section, as_cells, decimals_for, label, number
+from pybia.report.sections import WIDTH, Section, as_cells, label
 from pybia.report.summary import Contents, Summary
-from pybia.workflows.groups.columns import indicators
 from pybia.workflows.groups.evidence import SIZES
+from pybia.workflows.groups.profiles import describe_groups
 from pybia.workflows.ranking import Selection
 from pybia.workflows.stability import RECOVERED
 
@@ -74,8 +74,8 @@ def summarize(facts: Facts, brief: bool = False) -> Summary:
         Sentences("What was chosen, and why", pd.DataFrame(reasons, dtype=object), header=False)
     )
     _groups(facts, contents)
+    describe_groups(facts, contents, brief)
     if not brief:
-        _profiles(facts, contents)
         contents.tables["candidates"] = facts.candidates.to_frame()
     what = f"{count} groups" if count > 1 else "No groups"
     return contents.finished(
@@ -127,26 +127,3 @@ def _groups(facts: Facts, contents: Contents) -> None:
         )
     if count == SIZES[-1]:
         contents.notes.append(f"No more than {count} groups are looked for, so there may be more.")
-
-
-def _profiles(facts: Facts, contents: Contents) -> None:
-    labels, count = facts.groups.labels, len(facts.groups.shares)
-    headings = facts.groups.names or [f"group {k}" if count > 1 else "all rows" for k in range(count)]
-
-    def by_group(table: pd.DataFrame, figure: str) -> pd.DataFrame:
-        return table.groupby(labels).agg(figure).reindex(range(count)).set_axis(facts.index).T
-
-    numbers = facts.table.select_dtypes("number")
-    if numbers.shape[1]:
-        contents.tables["medians"] = medians = by_group(numbers, "median").set_axis(
-            numbers.columns.to_flat_index().rename("variable")
-        )
-        shown = zip(medians.to_numpy()[:MOST_ROWS], numbers.std(), strict=False)
-        cells = [[number(value, decimals_for(spread)) for value in own] for own, spread in shown]
-        contents.sections.append(
-            Section("Medians", pd.DataFrame(cells, medians.index[:MOST_ROWS], headings), n_rows=len(medians))
-        )
-    if (answers := indicators(facts.table)).shape[1]:
-        contents.tables["answers"] = shares = by_group(answers, "mean")
-        cells = shares[:MOST_ROWS].map(number, decimals=2).set_axis(headings, axis=1)
-        contents.sections.append(Section("Shares of each answer", cells, n_rows=len(shares), nested=True))
