@@ -17,6 +17,7 @@ with _collector_paused():  # this saves a tenth of the time
     from pybia.workflows.comparison import compare
     from pybia.workflows.export import write_tables
     from pybia.workflows.groups.call import cluster
+    from pybia.workflows.groups.estimator import Clusterer
     from pybia.workflows.invariance import measurement_invariance
     from pybia.workflows.likelihood_ratio import bootstrap_lrt
     from pybia.workflows.merging import merge_components
@@ -28,6 +29,7 @@ with _collector_paused():  # this saves a tenth of the time
     from pybia.workflows.steps.analysis import three_step
 
 __all__ = [
+    "Clusterer",
     "DataWarning",
     "DegenerateFitError",
     "GaussianMixture",

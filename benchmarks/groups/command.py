@@ -1,7 +1,10 @@
 """Runs the benchmark of groups, and prints its tables."""
 
+import os
+import resource
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +12,17 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.groups import simulations, tables
-from benchmarks.groups.peers import peer_labels
+from benchmarks.groups.peers import folder_peer_labels, peer_labels
 from benchmarks.output import figure, header, row
 from pybia import cluster
 
-OURS = "cluster"
+FOLDERS = ("real", "shapes")
 CLEAR_LOSS = 0.05
+STABLE = 0.75
 
 
 def add_arguments(parser):
-    parser.add_argument("what", choices=["tables", "simulations", "large"])
+    parser.add_argument("what", choices=["tables", *FOLDERS, "simulations", "large"])
     parser.add_argument("--part", choices=simulations.PARTS, default="tuning")
     parser.add_argument("--repeats", type=int, default=20, help="simulations of each kind")
     parser.add_argument("--seed", type=int, default=0)
@@ -35,45 +39,72 @@ def _ours(data, seed, n_groups=None):
         ), time.process_time() - start
 
 
-def _peers(name, data, cache):
+def _peers(name, find, cache):
     if cache and (cache / f"{name}.csv").exists():
-        labels = pd.read_csv(cache / f"{name}.csv")
-        return labels, labels.pop("seconds")[0]
-    labels, seconds = peer_labels(data)
+        return pd.read_csv(cache / f"{name}.csv").drop(columns="seconds")
+    labels = find()
     if cache:
         cache.mkdir(parents=True, exist_ok=True)
-        labels.assign(seconds=seconds).to_csv(cache / f"{name}.csv", index=False)
-    return labels, seconds
+        labels.to_csv(cache / f"{name}.csv", index=False)
+    return labels.drop(columns="seconds")
+
+
+def _recurring(found, again):
+    """For each group that is called stable, whether the other result has it too."""
+    shared = (
+        pd.crosstab(found.labels_, again.labels_).reindex(range(found.n_groups_), fill_value=0).to_numpy()
+    )
+    jaccard = shared / (
+        shared.sum(axis=1, keepdims=True) + np.bincount(pd.factorize(again.labels_, sort=True)[0]) - shared
+    )
+    return list(jaccard.max(axis=1)[found.stability_ > STABLE] > STABLE) if found.n_groups_ > 1 else []
 
 
 def _tables(arguments):
-    scores, times, insisting = {}, [], []
-    for name, (data, groups) in tables.part(arguments.part).items():
-        (peers, theirs), (found, seconds) = _peers(name, data, arguments.cache), _ours(data, arguments.seed)
-        labels = {OURS: found.labels_, **peers}
-        if not scores:
-            header("Table", "Size", "Groups", "Found", *labels, "Seconds", "Mclust's")
-        scores[name] = {method: adjusted_rand_score(groups, own) for method, own in labels.items()}
-        second = _ours(data, arguments.seed, found.runner_up_)[0] if found.n_groups_ == 1 else found
-        insisting.append(adjusted_rand_score(groups, second.labels_))
-        times.append((seconds, theirs))
-        sizes = "{} by {}".format(*data.shape), groups.max() + 1, found.n_groups_
-        row(name, *sizes, *(f"{own:z.2f}" for own in scores[name].values()), figure(seconds), figure(theirs))
-    scores, times = pd.DataFrame(scores).T, np.array(times)
-    row("Mean", "", "", "", *(f"{own:.3f}" for own in scores.mean()), *map(figure, times.mean(axis=0)))
-    peers, ratios = scores.drop(columns=OURS), times[:, 0] / times[:, 1]
-    for name in scores.index[peers.max(axis=1) > scores[OURS] + CLEAR_LOSS]:
-        best = peers.loc[name].idxmax()
-        print(
-            f"\nLoss on {name}: {scores[OURS][name]:z.2f}, against {peers[best][name]:.2f} for {best}.",
-            end="",
-        )
-    lead = scores[OURS] - peers[peers.mean().idxmax()]
-    print(
-        f"\n\nLead over {peers.mean().idxmax()}: {lead.mean():.3f}, with a standard error of {lead.sem():.3f}."
+    what, seed = arguments.what, arguments.seed
+    is_shape, name_of_part = what == "shapes", what if what in FOLDERS else arguments.part
+    chosen = (
+        tables.folder(Path(os.environ.get("PYBIA_DATA_HOME", ".")) / what)
+        if what in FOLDERS
+        else tables.part(arguments.part)
     )
-    print(f"Taking the runner-up wherever no groups were found, the mean is {np.mean(insisting):.3f}.")
-    print(f"Time over Mclust's: median {np.median(ratios):.1f}, and above 3 on {(ratios > 3).sum()} tables.")
+    scores, times, recurring = {}, {}, {"groups": [], "groups of the best split": []}
+    for name, (data, groups) in chosen.items():
+        count, (found, times[name]) = int(groups.max()) + 1, _ours(data, seed)
+        labels = {"labels_": found.labels_, "split_": found.split_.labels_}
+        if is_shape:
+            labels["cluster, told"] = _ours(data, seed, count)[0].labels_
+        else:
+            again = _ours(data, seed + 1)[0]
+            recurring["groups"] += _recurring(found, again)
+            recurring["groups of the best split"] += _recurring(found.split_, again.split_)
+        find = (
+            partial(folder_peer_labels, data, count, is_shape)
+            if what in FOLDERS
+            else partial(peer_labels, data)
+        )
+        peers = _peers(f"{name_of_part}-{name}", find, arguments.cache)
+        if not scores:
+            header("Table", "Size", "Groups", "Found", "Evidence", *labels, *peers, "Seconds")
+        scores[name] = {
+            method: adjusted_rand_score(groups[groups >= 0], np.asarray(own)[groups >= 0])
+            for method, own in {**labels, **peers}.items()
+        }
+        sizes = "{} by {}".format(*data.shape), count, found.split_.n_groups_, found.evidence_
+        row(name, *sizes, *(f"{own:z.2f}" for own in scores[name].values()), figure(times[name]))
+    scores, times = pd.DataFrame(scores).T, pd.Series(times)
+    row("Mean", "", "", "", "", *(f"{own:.3f}" for own in scores.mean()), figure(times.mean()))
+    untold = scores[[method for method in peers if "told" not in method]]
+    lead = scores["split_"] - untold[untold.mean().idxmax()]
+    print(
+        f"\nLead of split_ over {untold.mean().idxmax()}: {lead.mean():.3f}, with a standard error of {lead.sem():.3f}."
+    )
+    losses = (untold.max(axis=1) > scores["split_"] + CLEAR_LOSS).sum()
+    print(f"Some peer is better by over {CLEAR_LOSS} on {losses} tables.")
+    print(f"The slowest is {times.idxmax()}, at {times.max():.1f} s; the median is {times.median():.1f} s.")
+    for kind, outcomes in recurring.items():
+        if outcomes:
+            print(f"Of {len(outcomes)} stable {kind}, {sum(outcomes)} come back under the next seed.")
 
 
 def _simulations(arguments):
@@ -84,9 +115,10 @@ def _simulations(arguments):
         results = {}
         for number in range(arguments.repeats):
             data, groups = simulations.simulate(kind, number, arguments.part)
-            labels = {OURS: _ours(data, arguments.seed)[0].labels_}
-            if not arguments.no_peers:
-                labels |= dict(_peers(f"{arguments.part}-{kind}-{number}", data, arguments.cache)[0])
+            labels = {"cluster": _ours(data, arguments.seed)[0].labels_}
+            if not arguments.no_peers:  # they take no missing values
+                find = partial(peer_labels, data.fillna(data.median()))
+                labels |= dict(_peers(f"{arguments.part}-{kind}-{number}", find, arguments.cache))
             for method, own in labels.items():
                 is_right = max(len(set(own) - {-1}), 1) == groups.max() + 1
                 results.setdefault(method, []).append((is_right, adjusted_rand_score(groups, own)))
@@ -97,21 +129,26 @@ def _simulations(arguments):
 
 
 def _large(arguments):
-    rng = np.random.default_rng(0)
-    groups = rng.integers(5, size=100_000)
-    centres, normal = rng.normal(scale=2, size=(5, 10))[groups], rng.normal(size=(len(groups), 10))
-    heavy = normal / np.sqrt(rng.chisquare(4, size=(len(groups), 1)) / 4)
-    header("100,000 rows by 10", "Seconds", "Found", "Adjusted Rand index")
-    for name, data in {
-        "5 Gaussian groups": centres + normal,
-        "5 heavy-tailed": centres + heavy,
-        "None": heavy,
-    }.items():
+    rng, n = np.random.default_rng(0), 100_000
+    groups, rare = rng.integers(10, size=n), np.arange(n) < n // 100
+    centres, normal = rng.normal(size=(10, 50)), rng.normal(size=(n, 50))
+    cases = {
+        "10 groups": lambda: (centres[groups] + normal, groups),
+        "The same, 5% missing": lambda: (
+            np.where(rng.random((n, 50)) < 0.05, np.nan, centres[groups] + normal),
+            groups,
+        ),
+        "A group of 1%": lambda: (normal + 10 * np.outer(rare, np.arange(50) == 0), rare),
+        "None, heavy-tailed": lambda: (normal / np.sqrt(rng.chisquare(4, size=(n, 1)) / 4), 0 * groups),
+    }
+    header("100,000 rows by 50", "Seconds", "Peak MB so far", "Found", "Adjusted Rand index")
+    for name, make in cases.items():
+        data, truth = make()
         found, seconds = _ours(data, arguments.seed)
-        index = f"{adjusted_rand_score(groups, found.labels_):.2f}" if name != "None" else ""
-        row(name, figure(seconds), found.n_groups_, index)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        row(name, figure(seconds), peak, found.n_groups_, f"{adjusted_rand_score(truth, found.labels_):.2f}")
 
 
 def run(arguments):
     _ours(simulations.simulate("stray", 0, "tuning")[0], 0)  # so that nothing is compiled while timed
-    {"tables": _tables, "simulations": _simulations, "large": _large}[arguments.what](arguments)
+    {"simulations": _simulations, "large": _large}.get(arguments.what, _tables)(arguments)

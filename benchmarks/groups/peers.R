@@ -12,10 +12,10 @@ by_icl <- function() {
 combined <- function() {
   if (fit$G < 3) fit$classification else clustCombiOptim(clustCombi(fit))$cluster.combi
 }
-write.csv(data.frame(
-  "Mclust" = fit$classification,
-  "Mclust, ICL" = labels(by_icl()),
-  "Mclust, prior" = labels(Mclust(data, prior = priorControl(), verbose = FALSE)$classification),
-  "clustCombi" = labels(combined()),
-  seconds = seconds, check.names = FALSE
-), row.names = FALSE)
+found <- data.frame("Mclust" = labels(fit$classification), seconds = rep(seconds, nrow(data)))
+if ("variants" %in% commandArgs(TRUE)) {
+  found[["Mclust, ICL"]] <- labels(by_icl())
+  found[["Mclust, prior"]] <- labels(Mclust(data, prior = priorControl(), verbose = FALSE)$classification)
+  found[["clustCombi"]] <- labels(combined())
+}
+write.csv(found, row.names = FALSE)

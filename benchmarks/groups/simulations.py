@@ -3,6 +3,7 @@
 Each group has its own share, orientation and spreads. The two nearest centres lie 6 to 8 standard deviations apart,
 measured along the line between them. Stray rows are 5% more, uniform over a box half as wide again as the groups'.
 The kind "none-factor" is one population on 4 to 10 scales that share a factor, with each of the three shapes in turn.
+The kinds of ``RECORDED`` are one population, of each shape in turn, with a flaw in how it was recorded.
 """
 
 from itertools import combinations
@@ -12,8 +13,9 @@ import pandas as pd
 from scipy.stats import ortho_group
 
 SHAPES = ("gaussian", "heavy", "skewed")
-KINDS = (*SHAPES, "stray", *(f"none-{shape}" for shape in SHAPES), "none-factor")
-SEEDS = {"tuning": 0, "test": 2}  # 1 was spent on testing an earlier rule
+RECORDED = ("missing", "repeats", "floor", "fives", "zeros", "counts", "ratings", "uniform")
+KINDS = (*SHAPES, "stray", *(f"none-{kind}" for kind in (*SHAPES, "factor", *RECORDED)))
+SEEDS = {"tuning": 0, "test": 3}  # a test seed serves for one rule only
 PARTS = tuple(SEEDS)
 
 
@@ -45,12 +47,43 @@ def _centres(rng, roots):
     return layouts[np.argmax(nearest)] * rng.uniform(6, 8) / max(nearest)
 
 
+def _recorded(rng, flaw, rows):
+    """Rows of one population, as a study might record them. The flaw is in one column or more."""
+    n, d = rows.shape
+    rows, some = (rows - rows.mean(axis=0)) / rows.std(axis=0), rng.permutation(d)[: rng.integers(1, d + 1)]
+    if flaw == "missing":  # 30 to 70% of one column, and a tenth of the others
+        rows[: int(n * rng.uniform(0.3, 0.7)), some[0]] = np.nan
+        rows[:, some[1:]] = np.where(rng.random((n, len(some) - 1)) < 0.1, np.nan, rows[:, some[1:]])
+    elif flaw == "repeats":  # a third of the rows, 1 to 5 more times
+        rows = np.vstack([rows, *[rows[: n // 3]] * rng.integers(1, 6)])
+    elif flaw == "floor":  # a floor or a ceiling, which holds 5 to 40% of the rows
+        turned = rows[:, some] * rng.choice([-1, 1], len(some))
+        rows[:, some] = np.maximum(turned, np.quantile(turned, rng.uniform(0.05, 0.4), axis=0))
+    elif flaw == "fives":  # half the values are rounded to fives
+        rows = 50 + rng.uniform(5, 15) * rows
+        rounded = rng.random((n, len(some))) < 0.5
+        rows[:, some] = np.where(rounded, 5 * (rows[:, some] / 5).round(), rows[:, some])
+    elif flaw == "zeros":  # an amount that is 0 in 50 to 95% of the rows
+        rows = np.c_[rows, rng.lognormal(size=n) * (rng.random(n) > rng.uniform(0.5, 0.95))]
+    elif flaw == "counts":
+        rows[:, some] = rng.poisson(rng.uniform(0.5, 8) * np.exp(0.4 * rows[:, some].clip(-3, 3)))
+    elif flaw == "ratings":  # every column, from 1 to 5
+        rows = (1.2 * rows + rng.uniform(2, 4, d)).round().clip(1, 5)
+    elif flaw == "uniform":  # ranks
+        rows[:, some] = rows[:, some].argsort(axis=0).argsort(axis=0) + rng.random((n, len(some)))
+    return rows
+
+
 def simulate(kind, number, part):
     """The measurements, and each row's group, which is -1 for a stray row."""
     rng = np.random.default_rng([SEEDS[part], KINDS.index(kind), number])
     n, d = rng.integers(150, 601), rng.integers(2, 7)
     if kind == "none-factor":
         return pd.DataFrame(_scales(rng, SHAPES[number % 3], n)).add_prefix("x"), np.zeros(n, dtype=int)
+    if (flaw := kind.removeprefix("none-")) in RECORDED:
+        rows = _scales(rng, SHAPES[number % 3], n)
+        rows = _recorded(rng, flaw, rows if flaw == "ratings" else rows[:, :d])
+        return pd.DataFrame(rows).add_prefix("x"), np.zeros(len(rows), dtype=int)
     count = 1 if kind.startswith("none") else rng.integers(2, 6)
     shares = rng.uniform(1, 3, size=count)
     sizes = rng.multinomial(n, shares / shares.sum())

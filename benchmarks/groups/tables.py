@@ -69,7 +69,23 @@ def _recoverable(data, groups):
     return adjusted_rand_score(groups, found) >= LEAST_RECOVERY
 
 
+def folder(path):
+    """Each table of a folder of CSV files, with its column ``group`` as numbers. Among shapes, group 0 is noise: -1."""
+    found = {}
+    for file in sorted(path.glob("*.csv*")):
+        groups = (table := pd.read_csv(file)).pop("group")
+        found[file.name.split(".")[0]] = (
+            table,
+            groups.to_numpy() - 1 if path.name == "shapes" else pd.factorize(groups)[0],
+        )
+    if not found:
+        raise SystemExit(f"{path} holds no tables. docs/cluster.md says what it should.")
+    return found
+
+
 def part(which):
     """For "tuning" or "test", each table's measurements and groups by its name."""
     tables = {name: load(name) for name in LISTED.index[LISTED["part"].replace("known", "tuning") == which]}
-    return {name: own for name, own in tables.items() if LISTED["part"][name] == "known" or _recoverable(*own)}
+    return {
+        name: own for name, own in tables.items() if LISTED["part"][name] == "known" or _recoverable(*own)
+    }

@@ -84,14 +84,15 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
             name, prog=f"pybia {name}", help=purpose, usage=usage, description=description
         )
 
-    more = "It takes measurements, categories and gaps, chooses the number of groups, and says why."
+    more = "It takes measurements, categories and missing values, chooses the number of groups, and says why."
     groups = command("cluster", "find the groups in a table, without settings", "DATA", more)
     groups.add_argument(
         "data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets('cluster'))}"
     )
-    another = "see this number of groups, such as the runner-up"
-    groups.add_argument("-G", "--groups", type=values.number(int, 1), metavar="N", help=another)
+    another = "this number of groups, or a range to choose from, such as 10-40"
+    groups.add_argument("-G", "--groups", type=values.sizes, metavar="N", help=another)
     flags.add_columns(groups, "cluster")
+    flags.add_survey(groups)
     flags.add_search(groups, "cluster")
     flags.add_output(groups, "cluster")
     flags.add_file(groups, "--column-names")

@@ -61,8 +61,7 @@ def add_columns(parser: ArgumentParser, family: str) -> None:
     listed("--columns", help="the columns to fit (default: all that suit)")
     listed("--exclude", help="columns to leave out")
     add("--id", metavar="COLUMN", help="the column that names the rows")
-    if family != "cluster":
-        add("--weights", metavar="COLUMN", help="the column that says how many times each row counts")
+    add("--weights", metavar="COLUMN", help="the column that says how many times each row counts")
     listed("--missing", metavar="CODES", help="codes for missing: -99,Refused, or COLUMN=9 for one column")
     listed("--recode", metavar="TEXT=N", help="a number for a text or label in one column: 'age:Over 80=85'")
     listed("--choices", help="columns with several ticks in a cell, to split into yes/no items")

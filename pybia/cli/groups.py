@@ -23,7 +23,12 @@ def _read_and_cluster(args: Namespace) -> tuple[Input, list[Path], Clustering]:
     found = read_rows(args)
     found.warn()
     outputs = prepare_folder(args)
-    return found, outputs, cluster(found.data, n_groups=args.groups, random_state=args.seed, n_jobs=args.jobs)
+    sample: dict[str, Any] = {"sample_weight": found.weights, "design": found.design}
+    return (
+        found,
+        outputs,
+        cluster(found.data, n_groups=args.groups, **sample, random_state=args.seed, n_jobs=args.jobs),
+    )
 
 
 def run_cluster(args: Namespace) -> int:
@@ -50,10 +55,12 @@ def _record(args: Namespace, found: Input, result: Clustering, summary: Summary)
     return {
         "family": args.command,
         "n_groups": result.n_groups_,
+        "evidence": result.evidence_,
         "runner_up": result.runner_up_,
         "reasons": list(map(with_flags, tables.pop("reasons")["reason"])),
         **{name: as_rows(table) for name, table in tables.items()},
         "labels": all_labels(found, result.labels_, result.model_),
+        "split_labels": (split := result.split_) and all_labels(found, split.labels_, split.model_),
         "model": model_record(result.model_),
         "component_groups": result.component_groups_,
         **provenance(args, found, result.model_, summary.notes),

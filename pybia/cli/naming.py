@@ -35,8 +35,8 @@ def settle_names(args: Namespace) -> None:
     if usual or table.has_header:
         return
     words = {word for flag in NAMING_COLUMNS for word in re.findall(r"\w+", str(getattr(args, flag) or ""))}
-    sizes = [args.choose or args.groups] if args.choose or args.command == "cluster" else args.groups
-    fits_groups = len(args.names) in sizes or sizes == [None]
+    sizes = [args.choose] if args.choose else args.groups
+    fits_groups = sizes is None or len(args.names) in sizes
     if not fits_groups or (words & {*args.names} and not words & {*table.written}):
         args.names, args.column_names = None, args.names
     elif len(args.names) == table.written.shape[1] and not words & {*table.written}:

@@ -51,7 +51,7 @@ def link(rows: np.ndarray, weights: np.ndarray, n_groups: int, linkage: str, met
         sizes[a] += sizes[b]
         return updated
 
-    return _agglomerate(costs, merge, n_groups)
+    return agglomerate(costs, merge, n_groups)
 
 
 def scaled_svd_scores(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def merge_gaussians(rows: np.ndarray, weights: np.ndarray, n_groups: int) -> np.
     costs = np.empty((n, n))
     for row in range(n):
         costs[row, :row] = costs[:row, row] = joined_terms(row, np.arange(row)) - terms[row] - terms[:row]
-    return _agglomerate(costs, merge, n_groups)
+    return agglomerate(costs, merge, n_groups)
 
 
 def merge_cells(
@@ -133,12 +133,10 @@ def merge_cells(
         return loss(a, others, ((means[others] - means[a]) ** 2).sum(axis=1))
 
     terms, everyone = term(sizes, scatters), np.arange(len(sizes))
-    return _agglomerate(
-        loss(everyone[:, None], everyone, cdist(means, means, "sqeuclidean")), merge, n_groups
-    )
+    return agglomerate(loss(everyone[:, None], everyone, cdist(means, means, "sqeuclidean")), merge, n_groups)
 
 
-def _agglomerate(costs: np.ndarray, merge: Merge, n_groups: int) -> np.ndarray:
+def agglomerate(costs: np.ndarray, merge: Merge, n_groups: int) -> np.ndarray:
     """Join the cheapest pair until ``n_groups`` remain. Each cluster remembers its cheapest partner."""
     everyone = np.arange(len(costs))
     labels, alive = everyone.copy(), np.ones(len(costs), dtype=bool)

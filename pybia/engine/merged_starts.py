@@ -3,10 +3,13 @@
 G centres seldom land one in each group, but three times as many leave few groups without.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
-from pybia.engine.agglomeration import merge_cells
+from pybia.engine.agglomeration import LINKAGES, merge_cells
 from pybia.engine.matching import one_hot
 from pybia.engine.problem import Problem
 from pybia.runtime import over_rows
@@ -14,6 +17,7 @@ from pybia.runtime import over_rows
 CELLS_A_COMPONENT = 3
 SEEDING_ROUNDS = 8
 LLOYD_ITERATIONS = 3
+REFINING_ITERATIONS = 10
 DISTANCES_AT_ONCE = 65_536  # they stay in the processor's cache
 
 
@@ -24,6 +28,39 @@ def over_seeded(problem: Problem, rng: np.random.Generator, turn: int = 0) -> np
     means, sizes = cell_means(view, weights, cells)
     scatters = np.bincount(cells, weights * ((view - means[cells]) ** 2).sum(axis=1))
     return one_hot(merge_cells(sizes, means, scatters, groups, problem.fewest_rows)[None, cells], groups)
+
+
+def k_means_of_sizes(
+    view: np.ndarray, weights: np.ndarray, rng: np.random.Generator, sizes: Sequence[int]
+) -> dict[int, np.ndarray]:
+    """Labels for each size that the rows allow: one set of cells is joined by Ward's rule, and each cut refined."""
+    cells = renumbered(_k_means(view, weights, rng, min(CELLS_A_COMPONENT * max(sizes), len(view))))
+    means, totals = cell_means(view, weights, cells)
+    costs = cdist(means, means, "sqeuclidean") / np.add.outer(1 / totals, 1 / totals)
+    np.fill_diagonal(costs, np.inf)
+    found = {}
+    for size in range(len(totals), min(sizes) - 1, -1):
+        if size in sizes:
+            found[size] = _lloyd(view, weights, renumbered(cells), REFINING_ITERATIONS)
+        a, b = divmod(int(costs.argmin()), len(totals))
+        joined = (
+            LINKAGES["ward.D"](costs[a], costs[b], costs[a, b], totals[a], totals[b], totals)
+            if size > 1
+            else 0
+        )
+        costs[a] = costs[:, a] = joined
+        costs[b] = costs[:, b] = np.inf
+        totals[a] += totals[b]
+        cells[cells == b] = a
+    return found
+
+
+def _lloyd(view: np.ndarray, weights: np.ndarray, cells: np.ndarray, iterations: int) -> np.ndarray:
+    for _ in range(iterations):
+        cells, before = renumbered(_nearest(view, cell_means(view, weights, cells)[0])[0]), cells
+        if np.array_equal(cells, before):
+            break
+    return cells
 
 
 def renumbered(cells: np.ndarray) -> np.ndarray:
@@ -39,9 +76,7 @@ def _k_means(view: np.ndarray, weights: np.ndarray, rng: np.random.Generator, n_
         nearest, own = _nearest(view, view[rows])
         cells = np.where(own < distances, n_centres + nearest, cells)
         distances, n_centres = np.minimum(own, distances), n_centres + len(rows)
-    for _ in range(LLOYD_ITERATIONS):
-        cells = _nearest(view, cell_means(view, weights, renumbered(cells))[0])[0]
-    return cells
+    return _lloyd(view, weights, renumbered(cells), LLOYD_ITERATIONS)
 
 
 def cell_means(view: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -174,3 +174,13 @@ class Selection:
         title, table, cautions = self._leaders()
         notes = "".join(f"<p>{html.escape(caution)}</p>" for caution in cautions)
         return f"<p>{title}</p>{table.to_html(index=False, na_rep='', border=0)}{notes}"
+
+
+def labels_by_size(selection: Selection, count: int) -> dict[int, list[np.ndarray]]:
+    """Those of the ``count`` best sound fits of each size, without building an estimator for each."""
+    found: dict[int, list[np.ndarray]] = {}
+    for place in selection.ranking().index:
+        cell, data = selection._entries[place].cell, selection._entries[place].data
+        if cell.eligible and len(found.setdefault(cell.size, [])) < count:
+            found[cell.size].append(cell.seed().scores(data).argmax(axis=0)[data.row_map.distinct])
+    return found

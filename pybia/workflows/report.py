@@ -17,7 +17,7 @@ from pybia.report.sections import Section, as_cells
 from pybia.report.summary import Summary
 from pybia.storage.writing import write_text
 from pybia.workflows.enumeration import Enumeration
-from pybia.workflows.groups.result import Clustering, plots_of_groups
+from pybia.workflows.groups.result import Clustering, described, plots_of_groups
 from pybia.workflows.steps.result import ThreeStep, plots_for_report
 
 MODELS_SHOWN = 12
@@ -82,7 +82,7 @@ def write_report(
 def groups_page(
     found: Clustering, notes: list[str], title: str | None = None, summary: Summary | None = None
 ) -> str:
-    plots = list(plots_of_groups(found).values())
+    plots = list(plots_of_groups(described(found)).values())
     return render_page(summary or found.summary(), _ranking(found.selection_), plots, notes, title)
 
 

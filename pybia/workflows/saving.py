@@ -8,7 +8,8 @@ from pybia.models.fitted import Record
 from pybia.models.saving import pack_model, unpack_model
 from pybia.storage.archive import blaming_damage, read_archive, write_archive
 from pybia.workflows.enumeration import Enumeration
-from pybia.workflows.groups import result as groups
+from pybia.workflows.groups import stored as groups
+from pybia.workflows.groups.result import Clustering
 from pybia.workflows.selection import Selection
 from pybia.workflows.steps import result as steps
 from pybia.workflows.stored_parts import Packer, Unpacker
@@ -27,7 +28,7 @@ RESULTS = {
         Selection, lambda selection: {"selection": selection}, lambda parts: parts["selection"]
     ),
     "enumeration": Kind(Enumeration, vars, lambda parts: Enumeration(**parts)),
-    "cluster": Kind(groups.Clustering, groups.parts_of, groups.from_parts),
+    "cluster": Kind(Clustering, groups.parts_of, groups.from_parts),
     "three_step": Kind(steps.ThreeStep, steps.parts_of, steps.from_parts),
 }
 

@@ -63,22 +63,25 @@ def resample(
     n_boot: int,
     rng: np.random.Generator,
     n_jobs: int | None,
-    most_rows: float = np.inf,
 ) -> pd.DataFrame:
-    """The table of ``stability``, from resamples of at most this many rows."""
     fitted = fitted_of(model)
     distinct, firsts = np.unique(fitted.data.row_map.distinct, return_index=True)
     rows = fitted.data.take(firsts[distinct >= 0], fitted.data.distinct.weights)
-    start, size = softmax(fitted.fit.log_joint(*rows.rows())), round(min(rows.weights.sum(), most_rows))
+    start, size = softmax(fitted.fit.log_joint(*rows.rows())), round(rows.weights.sum())
     replicate = partial(_similarities, replace(fitted.model, tol=TOLERANCE), rows, start, groups, size)
     seeds = rng.spawn(n_boot)
     with progress_bar(model.progress, "Resampling", "resamples", n_boot) as bar:
         results = run_jobs(replicate, [(seed,) for seed in seeds], n_jobs, bar, compiled=True)
     found = np.array([np.zeros(groups.max() + 1) if own is None else own for own in results])
-    columns = {"stability": found, "recovered": found > RECOVERED, "dissolved": found <= DISSOLVED}
-    table = pd.DataFrame({name: own.mean(axis=0) for name, own in columns.items()}).rename_axis("group")
+    table = stability_table(found)
     table.attrs = {"n_boot": n_boot, "n_rows": size, "n_failed": sum(own is None for own in results)}
     return table
+
+
+def stability_table(found: np.ndarray) -> pd.DataFrame:
+    """From the Jaccard similarities, a row a resample and a column a group."""
+    columns = {"stability": found, "recovered": found > RECOVERED, "dissolved": found <= DISSOLVED}
+    return pd.DataFrame({name: own.mean(axis=0) for name, own in columns.items()}).rename_axis("group")
 
 
 def _similarities(

@@ -37,13 +37,33 @@ def test_the_groups_are_the_librarys_and_predict_repeats_them(run, no_pictures):
     assert "no counterpart" in run("crosscheck fit/model.pybia a.csv", 1).err
 
 
-def test_a_mixed_table_with_gaps_and_a_number_of_groups(run):
+def test_a_mixed_table_with_missing_values_and_a_number_of_groups(run):
     rows = FAITHFUL[["waiting"]].assign(kind=np.where(FAITHFUL["eruptions"] > 3, "long", "short"))
     rows.iloc[0, 0], rows.iloc[1, 1] = np.nan, None
     rows.to_csv("a.csv", index=False)
     text = run("cluster a.csv -G 2").out
-    assert "2 groups in 100 rows of 2 columns" in text
+    assert "in 100 rows of 2 columns" in text and "You asked for 2 groups" in text
     assert "Shares of each answer" in text
+
+
+def test_a_range_of_groups_weights_and_a_design(run):
+    FAITHFUL.assign(w=np.where(FAITHFUL["eruptions"] > 3, 1, 5)).to_csv("a.csv", index=False)
+    short = 5 * (FAITHFUL["eruptions"] <= 3).mean()
+    for flag in ("--weights", "--survey-weight"):
+        result = json.loads(run(f"cluster a.csv {flag} w -G 2-3 --json").out)
+        assert (result["evidence"], result["data"]["columns"]) == ("clear", ["eruptions", "waiting"])
+        assert result["groups"][0]["share"] == pytest.approx(short / (1 + 0.8 * short), abs=0.03)
+
+
+def test_without_groups_the_split_is_given(run):
+    pd.DataFrame(np.random.default_rng(0).normal(size=(80, 2)), columns=["x", "y"]).to_csv(
+        "a.csv", index=False
+    )
+    result = json.loads(run("cluster a.csv --json").out)
+    assert (result["n_groups"], result["evidence"], set(result["labels"])) == (1, "none", {0})
+    assert len(set(result["split_labels"])) == len(result["split_groups"]) == result["runner_up"]
+    again = json.loads(run(f"cluster a.csv -G {result['runner_up']} --json").out)
+    assert again["labels"] == result["split_labels"]
 
 
 def test_predict_takes_any_saved_result_that_has_a_model(run):

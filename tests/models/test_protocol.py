@@ -87,6 +87,12 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
+@parametrize_with_checks([pybia.Clusterer()], expected_failed_checks=exceptions)
+def test_the_checks_hold_for_the_clusterer(estimator, check):
+    check(estimator)
+
+
 def test_the_checks_cover_every_public_estimator():
     public = [getattr(module, name) for module in (pybia, extend) for name in module.__all__]
     estimators = {own for own in public if isinstance(own, type) and issubclass(own, Estimator)}

@@ -1,5 +1,6 @@
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -97,3 +98,34 @@ def test_a_cluster_result_is_saved_reported_and_exported(tmp_path):
     pybia.write_tables(loaded, tmp_path / "tables.tex")
     assert "<figure>" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert r"\paragraph" in (tmp_path / "tables.tex").read_text(encoding="utf-8")
+
+
+def test_the_split_of_one_population_is_saved_and_reported(tmp_path):
+    found = cluster(np.random.default_rng(0).normal(size=80), random_state=0)
+    save(found, tmp_path / "c.pybia")
+    loaded = load(tmp_path / "c.pybia")
+    assert (loaded.n_groups_, loaded.evidence_) == (1, "none")
+    np.testing.assert_array_equal(loaded.split_.labels_, found.split_.labels_)
+    assert repr(loaded.summary()) == repr(found.summary())
+    pybia.write_report(loaded, tmp_path / "report.html")
+    assert "Segments" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_cluster_results_that_were_saved_without_evidence_and_split_open_whole(tmp_path):
+    two, none = (
+        load(Path(__file__).parent / "saved" / f"{name}.pybia") for name in ("cluster", "cluster_none")
+    )
+    assert (two.evidence_, two.split_, two.names_, two.runner_up_) == ("clear", two, ("low", "high"), 4)
+    assert two.model_.loglik_ == pytest.approx(-115.54212518575771) and two.predict([[9], [0]]).tolist() == [
+        1,
+        0,
+    ]
+    assert "refitted to 20 resamples" in repr(two) and two.plot("tree").lines
+    assert (none.n_groups_, none.evidence_, none.runner_up_) == (1, "none", 4) and "A split in two" in repr(
+        none
+    )
+    save(none, tmp_path / "again.pybia")
+    assert (
+        len(none.split_.labels_) == 60
+        and load(tmp_path / "again.pybia").split_.n_groups_ == none.split_.n_groups_
+    )

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from pybia import DataWarning, InputError, cluster, datasets
-from pybia.workflows.groups import call
+from pybia import Clusterer, DataWarning, InputError, cluster, datasets
 from pybia.workflows.groups.columns import measurements, usable_columns
-from pybia.workflows.groups.describing import agreement
 
 IRIS = datasets.load_iris()
 
@@ -24,7 +24,7 @@ def iris():
 def test_iris_has_three_species_where_bic_sees_two(iris):
     assert iris.n_groups_ == 3 and iris.selection_.best_.n_components == 2
     assert adjusted_rand_score(IRIS.target, iris.labels_) > 0.85
-    assert (np.diff(np.bincount(iris.labels_)) <= 0).all() and iris.stability_.min() > 0.75
+    assert (np.diff(np.bincount(iris.labels_)) <= 0).all() and iris.stability_[iris.labels_[0]] > 0.95
     assert np.array_equal(iris.predict(IRIS.data.iloc[:, ::-1]), iris.labels_)
     np.testing.assert_allclose(iris.predict_proba(IRIS.data.to_numpy()).sum(axis=1), 1)
     assert "BIC alone would choose 2" in repr(iris) and f"n_groups={iris.runner_up_}" in repr(iris)
@@ -42,7 +42,7 @@ def test_names_reach_tables_and_plots(iris):
     for kind in ("groups", "profiles"):
         assert named.plot(kind).get_legend().get_texts()[0].get_text().startswith("a (")
     assert [bar.get_width() for bar in named.plot("stability").patches] == iris.stability_.tolist()
-    assert len(named.plot("choice").lines[0].get_xdata()) == 8
+    assert named.plot("choice").lines[0].get_xdata()[0] == 2
     with pytest.raises(InputError, match="3 different texts"):
         iris.relabel(names=["a", "a", "b"])
 
@@ -52,6 +52,10 @@ def test_one_population_has_no_groups(shape):
     draw = getattr(np.random.default_rng(0), shape)
     found = cluster(draw(*[3] * (shape == "standard_t"), size=(200, 2)) @ [[1, 0.5], [0, 1]], random_state=0)
     assert found.n_groups_ == 1 and repr(found).startswith("No groups")
+    split, tables = found.split_, found.summary().tables
+    assert (found.evidence_, split.evidence_, split.split_) == ("none", "none", split)
+    assert found.runner_up_ == split.n_groups_ == len(tables["split_groups"]) > len(tables["groups"])
+    assert "segments of one population" in " ".join(repr(found).split())
 
 
 def test_scales_that_share_a_factor_have_no_groups_though_bic_sees_some():
@@ -95,16 +99,23 @@ def test_more_columns_than_rows():
     assert np.array_equal(cluster(data, random_state=0).labels_, truth)
 
 
-def test_a_long_column_is_judged_on_a_sample_and_fitted_whole(monkeypatch):
-    monkeypatch.setattr(call, "MOST_ROWS_JUDGED", 100)
-    data, truth = two_groups(1500, 1, 10.0)
-    found = cluster(data[:, 0], random_state=0)
-    assert np.array_equal(found.labels_, truth) and "100 random rows" in repr(found)
-    assert (found.model_.n_observations_, found.selection_.best_.n_observations_) == (1500, 100)
-
-
 def test_a_number_of_groups_can_be_asked_for():
     assert cluster(two_groups(90, 1)[0], n_groups=3, random_state=0).n_groups_ == 3
+    one = cluster(two_groups(90, 1)[0], n_groups=1, random_state=0)
+    assert (one.n_groups_, one.evidence_, one.split_.n_groups_) == (1, "clear", 2)
+
+
+@pytest.mark.parametrize("n_groups", [0, 2.5, "3", [], range(2, 5000), 91])
+def test_a_bad_number_of_groups_is_refused(n_groups):
+    with pytest.raises(InputError, match="n_groups"):
+        cluster(two_groups(90, 1)[0], n_groups=n_groups)
+
+
+def test_the_estimator_serves_in_a_pipeline(iris):
+    pipeline = make_pipeline(StandardScaler(), Clusterer(random_state=0))
+    assert np.array_equal(pipeline.fit_predict(IRIS.data), iris.labels_)
+    assert np.array_equal(pipeline.predict(IRIS.data), iris.labels_)
+    assert (pipeline[-1].evidence_, pipeline[-1].result_.n_groups_) == ("clear", 3)
 
 
 def test_few_rows():
@@ -141,18 +152,11 @@ def test_a_total_is_left_out_though_its_parts_were_rounded():
 
 
 @pytest.mark.parametrize("dtype", [object, "Float64"])
-def test_gaps_may_be_pandas_na(dtype):
+def test_missing_values_may_be_pandas_na(dtype):
     data, truth = two_groups(60, 2)
     table = pd.DataFrame(data, columns=["x", "y"]).astype(dtype)
     table.iloc[:3, 0] = pd.NA
     assert np.array_equal(cluster(table, random_state=0).labels_, truth)
-
-
-def test_agreement_is_the_adjusted_rand_index():
-    first, second = np.random.default_rng(0).integers(3, size=(2, 50))
-    assert agreement(first, first // 2 + second) == pytest.approx(
-        adjusted_rand_score(first, first // 2 + second)
-    )
 
 
 def test_a_count_makes_no_groups_and_no_warning():

@@ -1,43 +1,38 @@
 """From a table to its groups."""
 
-from collections.abc import Hashable
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from pybia.errors import DataWarning, InputError, warn
-from pybia.init.adaptive import AdaptiveBIA
-from pybia.messages import setting
+from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
+from pybia.inference.survey import Survey
+from pybia.messages import plural, setting
 from pybia.models.estimator import fitted_of
-from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.inputs.table import as_variables, is_lazy
-from pybia.models.mixed.estimator import MixedMixture
-from pybia.models.mixed.kinds import infer_kinds
-from pybia.runtime import using_threads
+from pybia.runtime import progress_bar, using_threads
 from pybia.settings import as_generator, check_count
-from pybia.workflows.grid_fits import fits_of, quiet_selection
-from pybia.workflows.groups.columns import measurements, usable_columns
-from pybia.workflows.groups.describing import closest_fit, majority_groups, model_with_noise, on_all_rows
-from pybia.workflows.groups.evidence import SIZES, gather
+from pybia.workflows.groups import reasons
+from pybia.workflows.groups.describing import model_for
+from pybia.workflows.groups.judging import Judgement, judge
 from pybia.workflows.groups.result import Clustering
 from pybia.workflows.groups.summary import cautions_of
-from pybia.workflows.groups.verdict import by_bic, by_consensus
-from pybia.workflows.merging import group_shares
-from pybia.workflows.stability import resample
+from pybia.workflows.groups.table import Table, check_table
+from pybia.workflows.stability import stability_table
 
-MOST_ROWS_JUDGED = 2000
-FEWEST_ROWS = 3
-EFFORT = 0.5  # every model votes, so the best optimum of a few matters little
-TOLERANCE = 1e-8
-RESAMPLES = 20
+MOST_GROUPS = 1000
 
 
 def cluster(
     data: Any,
     *,
-    n_groups: int | None = None,
+    n_groups: int | Iterable[int] | None = None,
+    sample_weight: Any = None,
+    design: Survey | None = None,
     random_state: Any = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
@@ -47,103 +42,95 @@ def cluster(
     Parameters
     ----------
     data : DataFrame or array-like
-        Measurements, categories or both, with or without gaps. Columns that cannot show groups, such as IDs and
-        constants, are left out with a warning.
-    n_groups : int, optional
-        To see another answer than the one chosen, such as the runner-up. At most 9.
+        Measurements, categories or both, with or without missing values. Columns that cannot show groups, such as
+        IDs and constants, are left out with a warning.
+    n_groups : int or iterable of int, optional
+        The number of groups, or the numbers to choose from, such as ``range(10, 40)``. At most 1,000.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many times each row counts.
+    design : Survey, optional
+        The columns that hold a survey's weights, clusters and strata. They are not clustered.
     random_state : int, Generator or None
     n_jobs : int, optional
         The cores to use. The result does not depend on it.
     progress : bool or "auto", default="auto"
+        Whether a long run shows progress; "auto" does in terminals and notebooks.
     """
     if is_lazy(data):
         raise InputError(
             "cluster takes no Dask data. Pass a sample, such as data.sample(frac=0.01).compute()."
         )
-    if n_groups is not None:
-        check_count("n_groups", n_groups)
-        if n_groups > SIZES[-1]:
-            raise InputError(
-                setting("n_groups") + f" goes up to {SIZES[-1]}. For more, fit a mixture of that size."
-            )
-    frame, rng = as_variables(data), as_generator(random_state)
-    if len(frame) < FEWEST_ROWS:
-        raise InputError(f"Finding groups needs at least {FEWEST_ROWS} rows, not {len(frame)}.")
-    table, notes = usable_columns(frame)
-    measured, seed = measurements(table), int(rng.integers(2**31))
-    estimator = _estimator(table, measured).set_params(
-        init=AdaptiveBIA(EFFORT if measured else 1), tol=TOLERANCE, random_state=seed, progress=progress
-    )
-    rows = _rows_to_judge(table, measured, rng)
-    judged = table.iloc[rows]
-    with using_threads(n_jobs):
-        if measured:
-            evidence = gather(estimator, judged, measured, rng)
-            selection, fits, verdict = (
-                evidence.selection,
-                evidence.fits,
-                by_consensus(evidence, n_groups, seed),
-            )
-        else:
-            selection = quiet_selection(estimator, judged, SIZES, None)
-            verdict = by_bic(fits := fits_of(selection), n_groups)
-        model, reasons = None, verdict.reasons
-        if len(measured) == table.shape[1]:
-            model = model_with_noise(estimator, judged, evidence, verdict.labels)
-        if model is not None and n_groups in (None, model.n_components):
-            groups = np.arange(model.n_components)
-        else:
-            fit = closest_fit(fits, verdict.labels)
-            model = selection.model(fit.size, fit.structure)
-            groups = majority_groups(model.predict_proba(judged).T, verdict.labels)
-        if groups.max() < verdict.labels.max():
-            reasons = [*reasons, f"The model that describes them best has only {groups.max() + 1}."]
-        if len(judged) < table.notna().any(axis=1).sum():
-            reasons = [
-                *reasons,
-                f"This was judged on {len(judged):,} random rows, and the model then fitted to all.",
-            ]
-        if len(judged) < len(table):
-            model, groups = on_all_rows(model, groups, table)
-        groups = _largest_first(model, groups)
-        steady = resample(model, groups, RESAMPLES, rng, n_jobs, MOST_ROWS_JUDGED)
-    items = table.columns.difference(frame.columns, sort=False)  # of questions with several ticks
-    columns = frame.columns.append(items) if len(items) else frame.columns
-    found = Clustering(model, groups, selection, steady, verdict.candidates, reasons, notes, columns)
-    for note in [*notes, *cautions_of(fitted_of(model))]:
+    asked, rng = _numbers_of_groups(n_groups), as_generator(random_state)
+    with using_threads(n_jobs), progress_bar(progress, "Finding groups", "steps") as bar:
+        table = check_table(as_variables(data), sample_weight, design, int(rng.integers(2**31)))
+        allowed = [size for size in asked or () if 1 < size <= len(table.data.distinct.weights)] or None
+        must_split = asked is not None and asked[0] > 1
+        if must_split and not allowed:
+            raise _too_many(asked)
+        judgement = judge(table, allowed, rng, n_jobs, bar)
+        evidence, why = reasons.finding(judgement)
+        how = reasons.of_the_table(judgement, table.frame.columns)
+        found = split = None
+        if judgement.split is not None:
+            said = [*why, *reasons.of_the_split(judgement, asked), *how]
+            split = _result(table, judgement, judgement.split.labels, evidence, said)
+        if split is not None:
+            steady = judgement.stability(split.labels_[judgement.sample.rows], rng, n_jobs, bar)
+            found = split = replace(split, _resampling=steady)
+        if must_split and (split is None or split.n_groups_ not in (asked or ())):
+            raise _too_many(asked)
+        if found is None or (not must_split and (evidence == "none" or asked == [1])):
+            said = [*why, *["You asked for 1 group."] * (asked == [1]), *how]
+            one = _result(table, judgement, np.zeros(len(judgement.sample.rows), dtype=int), evidence, said)
+            if one is None:
+                raise DegenerateFitError(
+                    "No model could be fitted to these rows. Look for heaps of equal values."
+                )
+            found = replace(one, _split=split)
+    fitted = fitted_of(found.model_)
+    for note in [*table.notes, *cautions_of(fitted)]:
         warn(note, DataWarning)
-    for note in fitted_of(model).convergence_notes():
+    for note in fitted.convergence_notes():
         warn(note, ConvergenceWarning)
     return found
 
 
-def _estimator(table: pd.DataFrame, measured: list[Hashable]) -> Any:
-    if len(measured) == table.shape[1]:
-        return GaussianMixture()
-    kinds = {
-        kind: [name for name in names if name not in measured] for kind, names in infer_kinds(table).items()
-    }
-    # Classes would be spent on making a count Poisson, so columns of few numbers keep their own frequencies.
-    ordinal = [*kinds["ordinal"], *kinds["count"], *kinds["continuous"]]
-    return MixedMixture(continuous=measured, categorical=kinds["categorical"], ordinal=ordinal)
+def _numbers_of_groups(n_groups: Any) -> list[int] | None:
+    if n_groups is None:
+        return None
+    several = isinstance(n_groups, Iterable) and not isinstance(n_groups, str)
+    sizes = list(islice(n_groups, MOST_GROUPS + 1)) if several else [n_groups]
+    for size in sizes:
+        check_count("n_groups", size)
+    if not sizes or max(sizes) > MOST_GROUPS:
+        raise InputError(
+            setting("n_groups") + f" takes a number from 1 to {MOST_GROUPS:,}, or some, as in range(10, 40)."
+        )
+    return sorted(set(map(int, sizes)))
 
 
-def _rows_to_judge(table: pd.DataFrame, measured: list[Hashable], rng: np.random.Generator) -> np.ndarray:
-    """Those with any value, or a sample of them in which every category occurs and every measurement varies."""
-    rows = np.flatnonzero(table.notna().any(axis=1))
-    if len(rows) <= MOST_ROWS_JUDGED or not measured:
-        return rows
-    sample = rng.choice(rows, MOST_ROWS_JUDGED, replace=False)
-    for name, column in table.items():
-        seen = column.iloc[sample].dropna().unique()
-        if name not in measured or len(seen) < 2:
-            unseen = np.flatnonzero(column.notna() & ~column.isin(seen) & ~column.duplicated())
-            sample = np.union1d(sample, unseen[:2] if name in measured else unseen)
-    return np.sort(sample)
+def _result(
+    table: Table, judgement: Judgement, labels: np.ndarray, evidence: str, why: list[str]
+) -> Clustering | None:
+    """For these labels of the sample, and as yet without their stability. None if no model can be fitted."""
+    if (described := model_for(table, judgement, labels)) is None:
+        return None
+    candidates = judgement.split.agreement if judgement.split else pd.Series(dtype=float, name="agreement")
+    model, groups = described
+    steady = stability_table(np.ones((1, groups.max() + 1)))
+    return Clustering(
+        model,
+        groups,
+        judgement.selection,
+        steady,
+        candidates,
+        why,
+        table.notes,
+        table.columns,
+        None,
+        evidence,
+    )
 
 
-def _largest_first(model: Any, groups: np.ndarray) -> np.ndarray:
-    count = groups.max() + 1
-    fitted = fitted_of(model)
-    sizes = np.bincount(group_shares(fitted.posterior()[0], groups).argmax(axis=0), ~fitted.unanswered, count)
-    return np.argsort(np.argsort(-sizes[:count], kind="stable"))[groups]
+def _too_many(asked: Any) -> InputError:
+    return InputError(f"These rows allow no {plural(asked[0], 'group')}. Lower " + setting("n_groups") + ".")

@@ -1,6 +1,6 @@
 """Which columns of a table say something about groups, and of which kind each is."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,17 @@ from pybia.models.inputs.columns import UNUSABLE, in_fitting_form
 from pybia.readers.kinds import NUMERIC_CONTENTS, Description, describe_columns
 
 MOST_LEVELS = 7  # a rating or a count with more values is modelled as a measurement
+FEWEST_VALUES = 10  # in a column that is mostly missing
 NEARLY_NONE = 1e-4  # of a column's variance
 
 
-def usable_columns(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The columns to cluster, and notes on those that are changed or left out."""
-    frame, described, notes = in_fitting_form(frame)
-    left_out = {name: reason for name, own in described.items() if (reason := _useless(frame[name], own))}
-    kept = frame.drop(columns=list(left_out))
-    left_out |= _redundant(kept[measurements(kept)])
+def usable_columns(frame: pd.DataFrame, weights: np.ndarray | None = None) -> tuple[pd.DataFrame, list[str]]:
+    """The columns to cluster, and notes on those that are changed or left out. Rows of weight 0 have no say."""
+    frame, described, notes = in_fitting_form(frame, weights)
+    used = frame if weights is None or weights.all() else frame[weights > 0]
+    left_out = {name: reason for name, own in described.items() if (reason := _useless(used[name], own))}
+    kept = {name: own for name, own in described.items() if name not in left_out}
+    left_out |= _redundant(used[_measured(frame, kept, weights)])
     for reason in dict.fromkeys(left_out.values()):
         names = [name for name, own in left_out.items() if own == reason]
         notes.append(f"Left out {listed(names)}, which {'each ' * (len(names) > 1)}{reason}.")
@@ -30,15 +32,27 @@ def usable_columns(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return frame.drop(columns=list(left_out)), notes
 
 
-def measurements(frame: pd.DataFrame) -> list[Hashable]:
+def measurements(frame: pd.DataFrame, weights: np.ndarray | None = None) -> list[Hashable]:
     """The columns to treat as continuous."""
+    return _measured(frame, describe_columns(frame, weights), weights)
 
+
+def _measured(
+    frame: pd.DataFrame, described: Mapping[Hashable, Description], weights: np.ndarray | None
+) -> list[Hashable]:
     def is_measured(column: pd.Series, n_values: int) -> bool:
         if pd.api.types.infer_dtype(column) not in NUMERIC_CONTENTS or column.nunique() <= 2:
             return False
-        return n_values > MOST_LEVELS or 2 * n_values > column.count()
+        count = column.count() if weights is None else np.ceil(weights) @ column.notna().to_numpy()
+        return n_values > MOST_LEVELS or 2 * n_values > count
 
-    return [name for name, own in describe_columns(frame).items() if is_measured(frame[name], own.n_values)]
+    return [name for name, own in described.items() if is_measured(frame[name], own.n_values)]
+
+
+def is_ordered(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return bool(column.cat.ordered)
+    return pd.api.types.infer_dtype(column) in NUMERIC_CONTENTS
 
 
 def _useless(column: pd.Series, description: Description) -> str | None:
@@ -46,7 +60,10 @@ def _useless(column: pd.Series, description: Description) -> str | None:
         return UNUSABLE[description.kind]
     if description.suspicion:
         return "looks like an ID or a date"
-    return "has only one value" if column.nunique() == 1 else None
+    if column.nunique() == 1:
+        return "has only one value"
+    is_sparse = column.count() < min(FEWEST_VALUES, len(column) / 2)
+    return f"is filled in fewer than {FEWEST_VALUES} rows" if is_sparse else None
 
 
 def as_floats(numbers: pd.DataFrame) -> np.ndarray:

@@ -1,83 +1,153 @@
-"""The mixture that describes given groups, and so can classify new rows."""
+"""The mixture that describes given groups, and so can classify new rows. A group may need several components."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import clone
 
 from pybia.engine.matching import one_hot
+from pybia.engine.merged_starts import k_means_of_sizes, renumbered
 from pybia.errors import DegenerateFitError
+from pybia.models.gaussian.structures import UNIVARIATE_NAMES
 from pybia.models.student.estimator import StudentMixture
-from pybia.workflows.grid_fits import GridFit
-from pybia.workflows.groups.climbing import MOST_STRAYS, climbed, with_strays
-from pybia.workflows.groups.evidence import VOTING_TOLERANCE, Evidence
+from pybia.workflows.groups.climbing import Climbed, climb
+from pybia.workflows.groups.consensus import adjusted_rand
+from pybia.workflows.groups.coordinates import MOST_DIMENSIONS
+from pybia.workflows.groups.judging import Judgement
+from pybia.workflows.groups.table import PLAIN, Table
 from pybia.workflows.merging import group_labels, group_shares
+from pybia.workflows.stability import jaccard
 
-AS_CLOSE = 0.03  # in the adjusted Rand index
-SAME_GROUPS = 0.9
+FAITHFUL = 0.985  # the adjusted Rand index that a model needs with the inner rows of groups that valleys part
+CLOSE = 0.75  # with groups that overlap, whose borders EM may draw better
+AS_CLOSE = 0.01
+LOST_GROUP = 0.05  # what a model forfeits for each group that it leaves empty
+FEW_DOUBLINGS, MOST_DOUBLINGS = 2, 5
+MOST_COMPONENTS = 120
+ROWS_A_COMPONENT = 12
+STEPS_SAVED = 10  # the last fit, to all rows, takes about this many times fewer steps than the trials
+ROWS_A_COLUMN = 10  # for the volume that strays fill to be known
+MOST_STRAYS = 0.15  # of the rows; more noise than this is a poor model of the groups themselves
+STARTING_STRAYS = 0.05
 DECISIVE = 10.0  # BIC points
-NOISY_STRUCTURES = ("EEI", "VVI", "EEE", "VVV")
 
 
-def agreement(first: np.ndarray, second: np.ndarray) -> float:
-    """The adjusted Rand index. scikit-learn's checks of its input would take a tenth of the whole call."""
-    table = one_hot(first, first.max() + 1) @ one_hot(second, second.max() + 1).T
-    both, one, other, every = (
-        np.sum(own * (own - 1)) for own in (table, table.sum(0), table.sum(1), table.sum())
+class Description(NamedTuple):
+    climbed: Climbed
+    groups: np.ndarray
+    """Of each component."""
+    labels: np.ndarray
+    """Of each row, by this model."""
+
+
+def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[Any, np.ndarray] | None:
+    """For labels of the sample: the mixture, fitted to all rows, and its components' groups. None if none fits."""
+    sample, comparison = judgement.sample, judgement.comparison
+    inner = None
+    if labels.any() and judgement.split and judgement.split.is_by_shape:
+        inner = (labels[comparison.valleys.links] == labels[:, None]).all(axis=1)
+    found = describe(table, table.data.take(sample.rows, sample.weights), comparison.points, labels, inner)
+    if found is None:
+        return None
+    if len(table.measured) == table.frame.shape[1] <= min(sample.n_fitted / ROWS_A_COLUMN, MOST_DIMENSIONS):
+        fitted, rival = slice(sample.n_fitted), judgement.selection.ranking()["bic"].iloc[0]
+        data = table.data.take(sample.rows[fitted], sample.weights[fitted])
+        found = with_strays(table.estimator, data, labels[fitted], rival) or found
+    return on_all_rows(found, table.data)
+
+
+def as_description(climbed: Climbed, data: Any, labels: np.ndarray, count: int) -> Description:
+    """Each group gets the component that matches it best, and each other component the group that holds most of it."""
+    posteriors = climbed.posteriors(data)
+    shared = posteriors[: len(climbed.fit.shares)] @ one_hot(labels, count).T
+    groups, (components, matches) = shared.argmax(axis=1), linear_sum_assignment(shared, maximize=True)
+    if len(np.unique(groups)) < count:
+        groups[components] = matches
+    return Description(climbed, groups, group_labels(group_shares(posteriors, groups), count))
+
+
+def describe(
+    table: Table, data: Any, points: np.ndarray, labels: np.ndarray, inner: np.ndarray | None
+) -> Description | None:
+    """Start with one component a group, and double those of the groups that the model does not give back.
+
+    ``inner`` marks the rows away from any border, if valleys part the groups.
+    """
+    estimator, load = table.estimator, max(len(labels), len(table.data.distinct.weights) / STEPS_SAVED)
+    count, needed = labels.max() + 1, CLOSE if inner is None else FAITHFUL
+    if not table.measured:
+        needed = -np.inf  # a latent class is one component
+    sizes, most = np.ones(count, dtype=int), np.maximum(np.bincount(labels) // ROWS_A_COMPONENT, 1)
+    missing = sum((~part.observed(part.values)).sum(axis=1) for part in data.parts)
+    sure = missing <= np.median(missing)  # the others' labels rest on borrowed values
+    if inner is not None and (sure & inner).any():
+        sure &= inner
+    tried: list[tuple[float, Description]] = []
+    for _ in range(1 + (FEW_DOUBLINGS if inner is None else MOST_DOUBLINGS)):
+        start = one_hot(pieces := _pieces(points, labels, sizes), pieces.max() + 1)
+        fits = climb(estimator, data, start, table.structures(len(start), load))
+        if not fits and not tried:
+            fits = climb(
+                clone(estimator).set_params(prior="default"), data, start, table.structures(len(start), load)
+            )
+        found = [as_description(fit, data, labels, count) for fit in fits]
+        if not found:
+            break
+        scores = adjusted_rand([labels[sure]], [each.labels[sure] for each in found])[0]
+        scores -= [LOST_GROUP * (count - len(np.unique(each.labels))) for each in found]
+        tried += zip(scores, found, strict=True)
+        if scores.max() >= needed:
+            return found[int(np.argmax(scores >= scores.max() - AS_CLOSE))]
+        best = found[int(scores.argmax())].labels
+        kept = jaccard(one_hot(labels, count), one_hot(best, count), sure.astype(float)).diagonal()
+        doubled = np.minimum(np.where(kept < (1 + needed) / 2, 2 * sizes, sizes), most)
+        if np.array_equal(doubled, sizes) or doubled.sum() > MOST_COMPONENTS:
+            break
+        sizes = doubled
+    top = max((score for score, _ in tried), default=0)
+    return next((each for score, each in tried if score >= top - AS_CLOSE), None)
+
+
+def _pieces(points: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    pieces, rng = (np.cumsum(sizes) - sizes)[labels], np.random.default_rng(0)
+    for group in np.flatnonzero(sizes > 1):
+        rows = np.flatnonzero(labels == group)
+        cuts = k_means_of_sizes(points[rows], np.ones(len(rows)), rng, [sizes[group]])
+        pieces[rows] += cuts.get(sizes[group], 0)
+    return renumbered(pieces)
+
+
+def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float) -> Description | None:
+    """A model of these groups and stray rows, if it clearly beats the rival, and heavy tails too."""
+    members, structures = (
+        one_hot(labels, labels.max() + 1),
+        PLAIN if len(data.measured) > 1 else UNIVARIATE_NAMES,
     )
-    chance, most = one * other / every, (one + other) / 2
-    return float((both - chance) / (most - chance)) if most > chance else 1.0
-
-
-def majority_groups(posteriors: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """For each component, the group that holds most of it. Groups that get no component lose their number."""
-    winners = (posteriors @ one_hot(labels, labels.max() + 1).T).argmax(axis=1)
-    return np.unique(winners, return_inverse=True)[1]
-
-
-def closest_fit(fits: list[GridFit], labels: np.ndarray) -> GridFit:
-    """Of the fits that give the most of these groups, and about as closely as any, the smallest; then by rank."""
-    groups = [majority_groups(fit.posteriors, labels) for fit in fits]
-    most = max(map(np.max, groups))
-    whole = [(fit, own) for fit, own in zip(fits, groups, strict=True) if own.max() == most]
-    scores = [agreement(labels, group_shares(fit.posteriors, own).argmax(axis=0)) for fit, own in whole]
-    close = [fit for (fit, _), score in zip(whole, scores, strict=True) if score >= max(scores) - AS_CLOSE]
-    return min(close, key=lambda fit: fit.size)
-
-
-def model_with_noise(estimator: Any, table: pd.DataFrame, evidence: Evidence, labels: np.ndarray) -> Any:
-    """A model of these groups and stray rows, if it clearly beats every other, heavy tails included."""
-    if not evidence.has_rows:
+    start = np.vstack([members * (1 - STARTING_STRAYS), np.full(len(labels), STARTING_STRAYS)])
+    fits = climb(clone(estimator).set_params(noise=True), data, start, structures)
+    if not fits or fits[0].bic + DECISIVE > rival_bic:
         return None
-    starts, shares = [labels], np.bincount(labels) / len(labels)
-    if shares.min() <= MOST_STRAYS:  # the strays may have been taken for a group
-        starts.append(np.where(labels == shares.argmin(), -1, labels - (labels > shares.argmin())))
-    found = [
-        own for start in starts if (own := with_strays(estimator, table, start, NOISY_STRUCTURES)) is not None
-    ]
-    if not found:
+    noisy = as_description(fits[0], data, labels, len(members))
+    kept = noisy.labels >= 0
+    if not 0 < 1 - kept.mean() <= MOST_STRAYS or adjusted_rand([labels[kept]], [noisy.labels[kept]]) < 0.9:
         return None
-    noisy = min(found, key=lambda own: own.bic())
-    kept, bar = noisy.labels_ >= 0, noisy.bic() + DECISIVE
-    if any(fit.bic < bar for fit in [*evidence.fits, *evidence.comparable_fits]):
-        return None
-    if agreement(labels[kept], noisy.labels_[kept]) < SAME_GROUPS:
-        return None
-    start = noisy.predict_proba(table).T
-    student = StudentMixture(tol=VOTING_TOLERANCE)
-    heavy = climbed(student, table, start[:-1] + start[-1] / noisy.n_components, NOISY_STRUCTURES, "")
-    return noisy if heavy is None or heavy.bic() > noisy.bic() else None
+    heavy = climb(StudentMixture(tol=estimator.tol), data, members, structures)
+    return None if heavy and heavy[0].bic < fits[0].bic else noisy
 
 
-def on_all_rows(model: Any, groups: np.ndarray, table: pd.DataFrame) -> tuple[Any, np.ndarray]:
-    """A model of some rows, refitted to all from where it stands, and its components' groups."""
-    start = model.predict_proba(table).T
-    refitted = climbed(model, table, start, [model.covariance_type], "the fit to a sample")
-    if refitted is None:
+def on_all_rows(found: Description, data: Any) -> tuple[Any, np.ndarray]:
+    """The fitted estimator, from where a model of some rows stands, and its components' groups, largest first."""
+    estimator, start = found.climbed.estimator, found.climbed.posteriors(data)
+    count, structure = found.groups.max() + 1, [estimator.covariance_type]
+    fits = climb(estimator, data, start, structure) or climb(
+        clone(estimator).set_params(prior="default"), data, start, structure
+    )
+    if not fits:
         raise DegenerateFitError(
             "The model of a sample collapsed on all the rows. Look for heaps of equal values."
         )
-    if groups.max() + 1 == len(groups):
-        return refitted, np.arange(len(groups))
-    labels = group_labels(group_shares(start, groups), groups.max() + 1)
-    return refitted, majority_groups(refitted.predict_proba(table).T, labels)
+    labels = group_labels(group_shares(start, found.groups), count)
+    _, groups, labels = as_description(fits[0], data, labels, count)
+    sizes = np.bincount(labels + 1, data.weights, count + 1)[1:]
+    return fits[0].fitted(), np.argsort(np.argsort(-sizes, kind="stable"))[groups]

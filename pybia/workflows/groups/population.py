@@ -1,114 +1,129 @@
-"""The BIC of one population that need not be Gaussian, which a mixture must beat to show groups.
+"""Tables of one population that are like a given one in all else.
 
-Each model with skew or heavy tails is fitted to whitened rows by quasi-Newton steps. A loss is a row's mean
-negative log-likelihood, with its gradient; its parameters are a matrix and a shift, which make sources of the rows, and
-then the sources' shape.
+Each column keeps its bounds, skew, tails, ties, heaps and missing values, but has one peak. The columns are joined
+by a Gaussian copula, with the table's own correlations.
 """
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import digamma, gammaln, log_ndtr
+from scipy.optimize import nnls
+from scipy.special import ndtr, ndtri
 
-from pybia.models.gaussian.fit import LOG_2PI
+from pybia.workflows.groups.columns import MOST_LEVELS
+from pybia.workflows.groups.coordinates import Coded, indicators_of, principal_components, standardised
+from pybia.workflows.groups.ties import Ties, find_ties
 
-MOST_ITERATIONS = 150
-MOST_FACTORS = 3
-NO_VARIANCE = 1e-10
-SKEWS, LOG_TAIL_WEIGHTS = (-3.0, 3.0), (-1.5, 0.5)
-SLANTS, LOG_DEGREES = (-30.0, 30.0), (0.0, 7.0)
-
-Loss = Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray]]
+BINS = 24
+ROUNDS = 6
 
 
-def independent_bic(standardised: np.ndarray) -> float:
-    """Of independent Gaussian columns."""
-    n, d = standardised.shape
-    return float(d * (n * (LOG_2PI + 1) + 2 * np.log(n)))
+class OnePeak(NamedTuple):
+    """The likeliest histogram with one peak and no shelf, as its quantiles."""
+
+    shares: np.ndarray
+    quantiles: np.ndarray
+    deviance: float
+    """What a histogram of any shape gains over it."""
 
 
-def factor_bic(standardised: np.ndarray) -> float:
-    """Of a Gaussian whose correlations come from a few factors (Tipping and Bishop 1999); infinite if none fits.
+def one_peak(ordered: np.ndarray) -> OnePeak:
+    """Of sorted values. Their spacing is fitted as a convex function of their rank.
 
-    Two round components in a row imitate one factor, and need far fewer parameters than a full covariance.
+    That holds for the Gaussian, uniform, exponential, log-normal and Student's t, and not for two groups. The bins
+    are narrow in the tails, so that those keep their length.
     """
-    n, d = standardised.shape
-    variances, best = np.linalg.svd(standardised, compute_uv=False) ** 2 / n, np.inf
-    for k in range(1, min(MOST_FACTORS, d - 2, n // 3 - 1) + 1):
-        if (rest := variances[k:].sum() / (d - k)) > NO_VARIANCE:
-            deviance = n * (d * (LOG_2PI + 1) + np.log(variances[:k]).sum() + (d - k) * np.log(rest))
-            best = min(best, deviance + (d + d * k - k * (k - 1) / 2 + 1) * np.log(n))
-    return float(best)
-
-
-def population_bics(standardised: np.ndarray) -> dict[str, float]:
-    """By the population's shape. Dependent columns have none."""
-    n, d = standardised.shape
-    variances, axes = np.linalg.eigh(standardised.T @ standardised / n)
-    if variances[0] < NO_VARIANCE:
-        return {}
-    white = standardised @ axes / np.sqrt(variances) @ axes.T
-
-    def bic(loss: Loss, shift: np.ndarray, shape: np.ndarray, bounds: list[Any], count: int) -> float:
-        start, limits = np.r_[np.eye(d).ravel(), shift, shape], [(None, None)] * (d * d + d) + bounds
-        found = minimize(loss, start, (white,), jac=True, bounds=limits, options={"maxiter": MOST_ITERATIONS})
-        return float(2 * n * found.fun + n * np.log(variances).sum() + count * np.log(n))
-
-    # No slant at all is a stationary point, so the search starts in the direction of the skew.
-    lean = np.sqrt((white**2).sum(axis=1)) @ white
-    lean, zeros, student = lean / max(np.linalg.norm(lean), 1e-9), np.zeros(d), d * (d + 3) // 2 + 1
-    return {
-        "heavy-tailed": bic(skew_t_loss, zeros, np.r_[zeros, 2], [(0, 0)] * d + [LOG_DEGREES], student),
-        "skewed": min(
-            bic(skew_t_loss, 0.7 * lean, np.r_[2 * lean, 2], [SLANTS] * d + [LOG_DEGREES], student + d),
-            bic(sinh_arcsinh_loss, zeros, np.zeros(2 * d), [SKEWS] * d + [LOG_TAIL_WEIGHTS] * d, d * (d + 3)),
-        ),
-    }
-
-
-def _sources(parameters: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The matrix, the sources and their shape's parameters."""
-    d = values.shape[1]
-    matrix, shift, shape = np.split(parameters, [d * d, d * d + d])
-    return matrix.reshape(d, d), values @ matrix.reshape(d, d) + shift, shape
-
-
-def _loss(
-    values: np.ndarray, matrix: np.ndarray, loglik: float, by_source: np.ndarray, by_shape: np.ndarray
-) -> tuple[float, np.ndarray]:
-    by_matrix = values.T @ by_source / len(values) + np.linalg.pinv(matrix).T
-    return -loglik - np.linalg.slogdet(matrix)[1], -np.r_[by_matrix.ravel(), by_source.mean(axis=0), by_shape]
-
-
-def skew_t_loss(parameters: np.ndarray, values: np.ndarray) -> tuple[float, np.ndarray]:
-    """Skewed in one direction: the skew t of Azzalini and Capitanio (2003), with a normal for its skewing function."""
-    matrix, sources, shape = _sources(parameters, values)
-    slant, degrees, d = shape[:-1], np.exp(shape[-1]), values.shape[1]
-    reach = degrees + (sources**2).sum(axis=1)
-    weights, logs = (degrees + d) / reach, np.log(reach / degrees)
-    tilt = sources @ slant * np.sqrt(weights)
-    skewing = log_ndtr(tilt)
-    constant = np.log(2) + gammaln((degrees + d) / 2) - gammaln(degrees / 2) - d / 2 * np.log(degrees * np.pi)
-    by_tilt = np.exp(-(tilt**2 + LOG_2PI) / 2 - skewing)
-    by_source = (
-        np.outer(by_tilt * np.sqrt(weights), slant) - (weights + by_tilt * tilt / reach)[:, None] * sources
+    last = len(ordered) - 1
+    scores = np.linspace(-1, 1, BINS + 1)[1:-1] * ndtri(1 - 1 / (last + 2))
+    ranks = np.unique(np.r_[0, (ndtr(scores) * last).round(), last]).astype(int)
+    counts, middles = np.diff(ranks), (ranks[1:] + ranks[:-1]) / (2 * last)
+    spacings = np.maximum(np.diff(ordered[ranks]) / (ordered[-1] - ordered[0]), 1e-12) / counts
+    offsets = middles[:, None] - middles
+    hinges = np.c_[np.ones(len(counts)), offsets[:, :-1].clip(0), (-offsets[:, 1:]).clip(0)]
+    fitted = np.maximum(spacings, np.median(spacings))
+    for _ in range(ROUNDS):  # of reweighted least squares, for spacings that are gamma
+        weights = np.sqrt(counts) / fitted
+        design = hinges * weights[:, None]
+        norms = np.linalg.norm(design, axis=0)
+        fitted = (fitted + hinges @ (nnls(design / norms, spacings * weights, maxiter=1000)[0] / norms)) / 2
+    deviance = 2 * counts @ (np.log(fitted / spacings) + spacings / fitted - 1)
+    quantiles = ordered[0] + np.r_[0, np.cumsum(fitted * counts)] / (fitted @ counts) * (
+        ordered[-1] - ordered[0]
     )
-    by_degrees = digamma((degrees + d) / 2) - digamma(degrees / 2) + 1
-    by_degrees += np.mean(by_tilt * tilt * (1 / (degrees + d) - 1 / reach) - logs - weights)
-    by_shape = np.r_[by_tilt * np.sqrt(weights) @ sources / len(values), degrees * by_degrees / 2]
-    return _loss(values, matrix, constant + np.mean(skewing - (degrees + d) / 2 * logs), by_source, by_shape)
+    return OnePeak(ranks / last, quantiles, float(deviance))
 
 
-def sinh_arcsinh_loss(parameters: np.ndarray, values: np.ndarray) -> tuple[float, np.ndarray]:
-    """Skewed in several directions: independent sources, each with the density of Jones and Pewsey (2009)."""
-    matrix, sources, shape = _sources(parameters, values)
-    skew, log_weight = shape.reshape(2, -1)
-    angles, slopes = np.exp(log_weight) * np.arcsinh(sources) - skew, 1 / np.sqrt(1 + sources**2)
-    sinh, cosh = np.sinh(angles), np.cosh(angles)
-    loglik = (log_weight + np.log(cosh * slopes) - (sinh**2 + LOG_2PI) / 2).sum() / len(values)
-    by_angle = sinh / cosh - sinh * cosh
-    by_source = by_angle * np.exp(log_weight) * slopes - sources * slopes**2
-    by_shape = np.r_[-by_angle.mean(axis=0), 1 + (by_angle * (angles + skew)).mean(axis=0)]
-    return _loss(values, matrix, loglik, by_source, by_shape)
+class Margin:
+    """One column's distribution in one population. Ratings and categories keep their frequencies."""
+
+    def __init__(self, column: np.ndarray, is_nominal: bool, rng: np.random.Generator) -> None:
+        self.ties: Ties = find_ties(column)
+        self.peak: OnePeak | None = None
+        if len(self.ties.values) > MOST_LEVELS and not is_nominal:
+            untied = self.ties.spread(rng)
+            order = np.argsort(untied)
+            self.untied, self.places = untied[order], self.ties.places[order]
+            self.peak = one_peak(self.untied)
+
+    def normal_scores(self) -> np.ndarray:
+        """For each row, the mean of a standard normal over the share of rows that its value takes."""
+        shares = self.ties.counts / self.ties.counts.sum()
+        edges = ndtri(np.r_[0, np.cumsum(shares)[:-1], 1])
+        return (-np.diff(np.exp(-(edges**2) / 2)) / np.sqrt(2 * np.pi) / shares)[self.ties.places]
+
+    def quantile(self, shares: np.ndarray) -> np.ndarray:
+        """As it would be recorded: a draw takes the value of the row next to it, if that row's tie reaches it."""
+        ties = self.ties
+        if self.peak is None:
+            return ties.values[np.searchsorted(np.cumsum(ties.counts)[:-1], shares * ties.counts.sum())]
+        drawn = np.interp(shares, self.peak.shares, self.peak.quantiles)
+        places = self.places[np.searchsorted((self.untied[1:] + self.untied[:-1]) / 2, drawn)]
+        is_tied = (ties.low[places] <= drawn) & (drawn <= ties.high[places])
+        return np.where(is_tied, ties.values[places], drawn.clip(ties.values[0], ties.values[-1]))
+
+
+@dataclass(frozen=True)
+class Population:
+    like: Coded
+    margins: list[Margin]
+    root: np.ndarray
+    """Of the copula's correlation matrix."""
+
+    def draw(self, rng: np.random.Generator) -> Coded:
+        shares = ndtr(rng.standard_normal((len(self.like.values), len(self.root))) @ self.root)
+        values = np.column_stack(
+            [margin.quantile(at) for margin, at in zip(self.margins, shares.T, strict=True)]
+        )
+        return self.like._replace(values=np.where(np.isnan(self.like.values), np.nan, values))
+
+
+def one_population(coded: Coded, rng: np.random.Generator) -> Population:
+    seen, scores, margins = ~np.isnan(coded.values), np.zeros(coded.values.shape), []
+    for place, column in enumerate(coded.values.T):
+        margins.append(Margin(column[seen[:, place]], coded.nominal[place], rng))
+        scores[seen[:, place], place] = margins[-1].normal_scores()
+    covariances = scores.T @ scores / np.maximum(seen.T.astype(float) @ seen, 1)
+    # Ties weaken a correlation by about the share of each column's variance that they leave.
+    left = covariances.diagonal().clip(1e-12)
+    correlations = (covariances / np.outer(left, left)).clip(-1, 1)
+    np.fill_diagonal(correlations, 1)
+    variances, axes = np.linalg.eigh(correlations)
+    root = (axes * np.sqrt(variances.clip(1e-12))) @ axes.T
+    return Population(coded, margins, root / np.linalg.norm(root, axis=0))
+
+
+def with_ordered_categories(coded: Coded) -> Coded:
+    """Each column of categories, numbered in their order along the table's first principal component."""
+    if not coded.nominal.any():
+        return coded
+    numbers = np.nan_to_num(standardised(coded.values[:, ~coded.nominal]))
+    first = principal_components(np.hstack([numbers, indicators_of(coded.values[:, coded.nominal])]))[:, 0]
+    values = coded.values.copy()
+    for place in np.flatnonzero(coded.nominal):
+        seen = ~np.isnan(values[:, place])
+        codes = np.unique(values[seen, place], return_inverse=True)[1]
+        values[seen, place] = (
+            (np.bincount(codes, first[seen]) / np.bincount(codes)).argsort().argsort()[codes]
+        )
+    return coded._replace(values=values)

@@ -1,6 +1,7 @@
 """What ``cluster`` returns."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -31,8 +32,14 @@ class Clustering:
         has a number here, and none in ``assignments()``.
     n_groups_ : int
         1 if there are no groups.
+    evidence_ : {"clear", "overlapping", "none"}
+        That the table is more than one population. It is judged even where ``n_groups`` is given.
+    split_ : the result of ``cluster``
+        The best answer with two groups or more, which is this one unless it has one group. None only if the rows
+        are too few for any model of two.
     stability_ : ndarray of shape (n_groups,)
-        Each group's mean Jaccard similarity to its like in resampled rows. Above 0.75 is stable.
+        Each group's mean Jaccard similarity to its like, less a standard error, when resamples choose their own
+        split. Above 0.75 is stable.
     runner_up_ : int or None
         The number of groups that came second.
     model_ : fitted mixture
@@ -40,7 +47,7 @@ class Clustering:
     component_groups_ : ndarray of shape (n_components,)
         The group of each of that model's components.
     selection_ : Selection
-        The models of the table as it is, ranked by BIC, whose winner need not be ``model_``.
+        Mixtures of 1 to 9 components, on at most 2,000 rows, ranked by BIC. Their winner need not be ``model_``.
     names_ : tuple of str or None
         Those given to ``relabel``.
     """
@@ -54,6 +61,15 @@ class Clustering:
     _notes: list[str]
     _columns: pd.Index
     names_: tuple[str, ...] | None = None
+    evidence_: str | None = None
+    _split: "Clustering | Callable[[], Clustering | None] | None" = None
+    """For a result of one group; a file of an earlier release has only the way to it."""
+
+    @cached_property
+    def split_(self) -> "Clustering | None":
+        if self.n_groups_ > 1:
+            return self
+        return self._split() if callable(self._split) else self._split
 
     @property
     def n_groups_(self) -> int:
@@ -69,14 +85,16 @@ class Clustering:
 
     @property
     def runner_up_(self) -> int | None:
+        if isinstance(self._split, Clustering):
+            return self._split.n_groups_
         return next((int(size) for size in self._candidates.index if size != self.n_groups_), None)
 
     def _classify(self, X: Any) -> Classified:
         fitted = fitted_of(self.model_)
         if X is not None:
             frame = like_training(as_variables(X) if len(self._columns) == 1 else X, self._columns, "cluster")
-            require_columns(frame, fitted.data.columns)
-            X = frame[fitted.data.columns]
+            require_columns(frame, fitted.data.measured)
+            X = frame.reindex(columns=fitted.data.columns)  # new rows need no survey design
         classified = fitted.classify(X)
         return classified._replace(shares=group_shares(classified.shares, self.component_groups_))
 
@@ -121,31 +139,40 @@ class Clustering:
         """Of the rows that have a value."""
         fitted, classified = fitted_of(self.model_), self._classify(None)
         kept = ~classified.unanswered
-        labels = self.labels_[kept]
-        sizes = np.bincount(labels + 1, minlength=self.n_groups_ + 1) / len(labels)
-        members = labels, 1 - classified.shares.max(axis=0)[kept], fitted.weights[kept], True
+        labels, weights = self.labels_[kept], fitted.weights[kept]
+        sizes = np.bincount(labels + 1, weights, self.n_groups_ + 1) / weights.sum()
+        members = labels, 1 - classified.shares.max(axis=0)[kept], weights, True
         groups = Grouping(
             "group", "row", sizes[1:], *members, self.names_, sizes[0] if fitted.has_noise else None
         )
-        table = pd.concat([part.decode(part.values) for part in fitted.data.parts], axis=1)[kept]
-        why = self._resampling, self._candidates, self.runner_up_, self._reasons, self._notes
-        return Facts(
-            table[fitted.data.columns], groups, fitted, self.component_groups_, self.selection_, *why
-        )
+        why = self._resampling, self._candidates, self.runner_up_, self._reasons, self._notes, self.evidence_
+        return Facts(table_of(fitted)[kept], groups, fitted, self.component_groups_, self.selection_, *why)
+
+    def _summary(self, brief: bool) -> Summary:
+        split = described(self)
+        return summarize(self._facts(), None if split is self else split._facts(), brief)
 
     def summary(self) -> Summary:
         """What was chosen and why, and the groups' sizes, stability and profiles. Its ``tables`` are data frames."""
-        return summarize(self._facts())
+        return self._summary(brief=False)
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
-        """Draw the "groups", their "profiles" or "stability", or the "choice" of their number; return the axes."""
+        """Draw the "groups", their "profiles", "stability" or "tree", or the "choice" of their number.
+
+        It returns the axes.
+        """
         return show(plots_of_groups(self), kind, ax)
 
     def __repr__(self) -> str:
-        return repr(summarize(self._facts(), brief=True))
+        return repr(self._summary(brief=True))
 
     def _repr_html_(self) -> str:
-        return summarize(self._facts(), brief=True)._repr_html_()
+        return self._summary(brief=True)._repr_html_()
+
+
+def described(found: Clustering) -> Clustering:
+    """The result whose groups the summary of this one describes."""
+    return found._split if isinstance(found._split, Clustering) else found
 
 
 def plots_of_groups(found: Clustering) -> dict[str, Plot]:
@@ -154,11 +181,8 @@ def plots_of_groups(found: Clustering) -> dict[str, Plot]:
     return plots(found._facts())
 
 
-def parts_of(found: Clustering) -> dict[str, Any]:
-    parts = {field.name.strip("_"): getattr(found, field.name) for field in fields(found)}
-    return parts | {"resamples": dict(found._resampling.attrs)}
-
-
-def from_parts(parts: dict[str, Any]) -> Clustering:
-    parts["resampling"].attrs = parts["resamples"]
-    return Clustering(*(parts[field.name.strip("_")] for field in fields(Clustering)))
+def table_of(fitted: Any) -> pd.DataFrame:
+    """The rows that a model was fitted on: measurements as floats, and the other columns as categoricals."""
+    data = fitted.data
+    table = pd.concat([part.decode(part.values) for part in data.parts], axis=1)
+    return table[data.columns.intersection(table.columns, sort=False)].set_axis(data.index)

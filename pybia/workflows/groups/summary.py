@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybia.messages import listed, plural, setting
+from pybia.messages import either, listed, plural, setting
 from pybia.models.estimator import fitted_of
 from pybia.report.grouping import Grouping
 from pybia.report.sections import WIDTH, Section, as_cells, label
 from pybia.report.summary import Contents, Summary
-from pybia.workflows.groups.evidence import SIZES
 from pybia.workflows.groups.profiles import describe_groups
 from pybia.workflows.ranking import Selection
 from pybia.workflows.stability import RECOVERED
 
 DOUBTFUL = 0.6  # Hennig's bound between a pattern of uncertain membership and one not to be trusted
+# A model's advice to fit it otherwise, for what the judgement of groups has allowed for.
+BESIDE_THE_POINT = (" few values", "at the bound", "are too few for", "is not identified", "are identical")
 
 
 class Facts(NamedTuple):
@@ -33,6 +34,7 @@ class Facts(NamedTuple):
     runner_up: int | None
     reasons: list[str]
     notes: list[str]
+    evidence: str | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -56,16 +58,20 @@ class Sentences(Section):
 
 
 def cautions_of(fitted: Any) -> list[str]:
-    """Without the advice to fit another model to coarse columns: the judgement of groups allows for them."""
-    return [note for note in fitted.cautions() if " few values" not in note]
+    return [note for note in fitted.cautions() if not any(words in note for words in BESIDE_THE_POINT)]
 
 
-def summarize(facts: Facts, brief: bool = False) -> Summary:
+def summarize(facts: Facts, split: Facts | None = None, brief: bool = False) -> Summary:
+    """Where there is one group, ``split`` is described as well; the names of its tables begin with ``split_``."""
     count = len(facts.groups.shares)
     contents = Contents(notes=[*facts.notes, *cautions_of(facts.fitted), *facts.fitted.convergence_notes()])
     reasons = [*facts.reasons, *_model_sentences(facts)]
-    if facts.runner_up is not None:
-        other = facts.runner_up
+    if split is not None:
+        size = len(split.groups.shares)
+        what = f"{size} segments of one population" if facts.evidence == "none" else f"{size} groups"
+        way = either("split_", setting("n_groups", size))
+        reasons.append(f"The best split is into {what}, and is described below; " + way + " gives it.")
+    elif (other := facts.runner_up) is not None:
         reasons.append(
             f"The runner-up is {plural(other, 'group')}; " + setting("n_groups", other) + " gives it."
         )
@@ -73,11 +79,18 @@ def summarize(facts: Facts, brief: bool = False) -> Summary:
     contents.sections.append(
         Sentences("What was chosen, and why", pd.DataFrame(reasons, dtype=object), header=False)
     )
-    _groups(facts, contents)
-    describe_groups(facts, contents, brief)
+    _describe(facts, contents, brief)
+    if split is not None:
+        parts = Contents()
+        _describe(split, parts, brief)
+        contents.sections[1:] = parts.sections
+        contents.tables |= {f"split_{name}": table for name, table in parts.tables.items()}
+        contents.notes += parts.notes
     if not brief:
         contents.tables["candidates"] = facts.candidates.to_frame()
     what = f"{count} groups" if count > 1 else "No groups"
+    if count > 1 and facts.evidence == "none":
+        what = f"{count} segments of one population,"
     return contents.finished(
         f"{what} in {plural(len(facts.table), 'row')} of {plural(facts.table.shape[1], 'column')}"
     )
@@ -88,42 +101,51 @@ def _model_sentences(facts: Facts) -> list[str]:
     sentences = []
     if count > 1:
         parts = f", of {size} components" if size > count else ""
-        sentences.append(
-            f"Rows are assigned by the model that gives these groups most simply: {facts.fitted.title}{parts}."
-        )
+        sentences.append(f"Rows are assigned by a model of these groups: {facts.fitted.title}{parts}.")
     if facts.groups.noise is not None:
         strays = plural(int((facts.groups.labels < 0).sum()), "stray row")
         sentences.append(
             f"Label -1 marks {strays}: scattered noise explains them better than heavy tails or more components."
         )
-    best = fitted_of(facts.selection.best_)
-    if len(best.fit.shares) != count:
+    best, most = fitted_of(facts.selection.best_), facts.selection.table_["n_components"].max()
+    if count != len(best.fit.shares) < most:
         sentences.append(f"BIC alone would choose {plural(len(best.fit.shares), 'component')}: {best.title}.")
     return sentences
 
 
-def _groups(facts: Facts, contents: Contents) -> None:
+def _describe(facts: Facts, contents: Contents, brief: bool) -> None:
     groups, count = facts.groups, len(facts.groups.shares)
     table = pd.DataFrame(
         {"rows": np.bincount(groups.labels + 1, minlength=count + 1)[1:], "share": groups.shares}
     )
     contents.tables["groups"] = table = table.join(facts.resampling).set_axis(facts.index)
-    if count == 1:
-        return
-    steady, done = table["stability"], facts.resampling.attrs
-    cells = as_cells(table.drop(columns="dissolved"), share=2, stability=2, recovered=2)
-    cells["verdict"] = np.select([steady > RECOVERED, steady > DOUBTFUL], ["stable", "doubtful"], "unstable")
+    if count > 1:
+        steady = table["stability"]
+        cells = as_cells(table.drop(columns="dissolved"), share=2, stability=2, recovered=2)
+        cells["verdict"] = np.select(
+            [steady > RECOVERED, steady > DOUBTFUL], ["stable", "doubtful"], "unstable"
+        )
+        heading = "Segments" if facts.evidence == "none" else "Groups"
+        contents.sections.append(Section(heading, cells, _caption(facts)))
+        if len(weak := table.index[steady <= DOUBTFUL]):
+            contents.notes.append(
+                f"{heading if len(weak) > 1 else heading[:-1]} {listed(weak)} would hardly come back in another "
+                f"sample. Read little into {'them' if len(weak) > 1 else 'it'}."
+            )
+    describe_groups(facts, contents, brief)
+
+
+def _caption(facts: Facts) -> str:
+    done = facts.resampling.attrs
+    what, less = (
+        ("split was chosen anew in", ", less its standard error")
+        if done.get("whole_rule")
+        else ("model was refitted to", "")
+    )
     caption = (
-        f"The model was refitted to {done['n_boot']} resamples of {plural(done['n_rows'], 'row')}. Stability is a "
-        "group's mean overlap (Jaccard) with its like in those fits, and recovered the share of them in which that "
-        f"is above {RECOVERED}."
+        f"The {what} {done['n_boot']} resamples of {plural(done['n_rows'], 'row')}. Stability is a group's mean "
+        f"overlap (Jaccard) with its like in those{less}. Recovered is the share of them in which the overlap is "
+        f"above {RECOVERED}."
     )
     caption += f" {done['n_failed']} could not be fitted, and count as 0." * bool(done["n_failed"])
-    contents.sections.append(Section("Groups", cells, caption))
-    if len(weak := table.index[steady <= DOUBTFUL]):
-        contents.notes.append(
-            f"Group{'s' * (len(weak) > 1)} {listed(weak)} would hardly come back in another sample. Read little into "
-            f"{'them' if len(weak) > 1 else 'it'}."
-        )
-    if count == SIZES[-1]:
-        contents.notes.append(f"No more than {count} groups are looked for, so there may be more.")
+    return caption + " Shares are weighted, and rows are not." * bool(np.ptp(facts.groups.weights))

@@ -1,0 +1,126 @@
+"""The verdict on whether there are groups, and the sentences that say how a result came about."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pybia.messages import listed, plural, setting
+from pybia.workflows.groups import relevance
+from pybia.workflows.groups.existence import ENOUGH
+from pybia.workflows.groups.judging import Judgement
+from pybia.workflows.groups.ties import find_ties
+
+FEWEST_ROWS = 10
+LARGE_HEAP = 0.05  # of the rows
+SMALLEST_GROUP = 15  # rows, about, for a valley to show
+HIDDEN_GROUPS = (
+    "Groups that overlap heavily look like one population, so this does not prove that there are none."
+)
+
+
+class Finding(NamedTuple):
+    evidence: str
+    reasons: list[str]
+
+
+def finding(judgement: Judgement) -> Finding:
+    comparison, coded, split = judgement.comparison, judgement.coded, judgement.split
+    if split is None or len(coded.values) < FEWEST_ROWS:
+        return Finding("none", ["The rows are too few for groups to be told from chance."])
+    like = "one-population tables with the same ties, skew and missing values"
+    if comparison.has_valley:
+        return Finding(
+            "clear",
+            [
+                f"There are clear groups: a valley runs through the rows, {comparison.observed.depth:.1f} "
+                f"deep, where {like} reach {comparison.expected['depth'].max():.1f} at most."
+            ],
+        )
+    if comparison.has_dips(split.labels):
+        return Finding(
+            "clear", [f"There are clear groups: the rows thin out between them, as they do in no {like}."]
+        )
+    if all(
+        is_nominal or len(np.unique(column[~np.isnan(column)])) <= 2
+        for column, is_nominal in zip(coded.values.T, coded.nominal, strict=True)
+    ):
+        if judgement.selection.best_.n_components == 1:
+            return Finding(
+                "none", ["The answers are no more related than chance makes them: BIC prefers one class."]
+            )
+        return Finding(
+            "overlapping",
+            [
+                "The answers go together: BIC prefers latent classes to one. No column is a measurement or a rating, "
+                "so the groups can also be steps along one scale."
+            ],
+        )
+    excess = comparison.excess
+    figures = f"(z = {excess:z.1f}, where groups need {ENOUGH})"
+    if excess <= ENOUGH:
+        opening = (
+            "The evidence for groups falls short: no valley runs through the rows, and they split in two"
+        )
+        return Finding("none", [f"{opening} about as readily as {like} {figures}.", HIDDEN_GROUPS])
+    readily = f"the rows split in two more readily than {like} {figures}"
+    return Finding(
+        "overlapping", [f"There are groups, and they overlap: no valley runs between them, but {readily}."]
+    )
+
+
+def of_the_split(judgement: Judgement, asked: list[int] | None) -> list[str]:
+    split = judgement.split
+    assert split is not None
+    count, n_fits = (
+        split.labels.max() + 1,
+        sum(len(fits) for votes in judgement.votes for fits in votes.values()),
+    )
+    if asked and len(asked) == 1 and asked != [1]:
+        return [f"You asked for {plural(count, 'group')}."]
+    if len(split.agreement) == 1:
+        return ["No column is a measurement, so latent classes were fitted, and BIC chose their number."]
+    n_agreed = split.agreement.index[0]
+    among = " among the numbers that you allowed" if judgement.allowed else ""
+    sentences = [f"{n_fits} quick fits of many kinds agree best on {n_agreed} groups{among}."]
+    if count != n_agreed:
+        sentences.append(
+            f"Cutting those at the valleys, and joining those that run into each other, makes {count}."
+        )
+    if judgement.allowed is None and not split.is_by_shape and n_agreed == split.agreement.index.max() > 4:
+        sentences.append(
+            f"No more than {n_agreed} groups that overlap were looked for, so there may be more; "
+            + setting("n_groups")
+            + " takes a range."
+        )
+    return sentences
+
+
+def of_the_table(judgement: Judgement, columns: pd.Index) -> list[str]:
+    sample, kept, sentences = judgement.sample, judgement.kept, []
+    if len(columns) > relevance.MOST_COLUMNS:
+        sentences.append(
+            f"The groups were sought in {len(kept):,} of the {len(columns):,} columns, those most related to the "
+            f"others; the limit is {relevance.MOST_COLUMNS:,}."
+        )
+    elif len(unused := columns.delete(kept)):
+        sentences.append(
+            f"The search passed over {listed(unused)}, with one symmetric peak and no relation to any other column."
+        )
+    heaped = [
+        name
+        for name, column, is_nominal in zip(
+            columns[kept], judgement.coded.values.T, judgement.coded.nominal, strict=True
+        )
+        if not is_nominal and find_ties(column[~np.isnan(column)]).heaped_share > LARGE_HEAP
+    ]
+    if heaped:
+        sentences.append(
+            f"Rows heap up at some values of {listed(heaped)}. A heap alone was not taken for a group."
+        )
+    if len(sample.rows) < sample.n_available:
+        sentences.append(
+            f"This was judged on {len(sample.rows):,} random rows, and the model then fitted to all. A group with "
+            f"under {SMALLEST_GROUP / len(sample.rows):.2%} of the rows can be missed."
+        )
+    return sentences
