@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.groups import simulations, tables
+from benchmarks.groups import pictures, simulations, tables
 from benchmarks.groups.peers import folder_peer_labels, peer_labels
 from benchmarks.output import figure, header, row
 from pybia import cluster
@@ -22,7 +22,7 @@ STABLE = 0.75
 
 
 def add_arguments(parser):
-    parser.add_argument("what", choices=["tables", *FOLDERS, "simulations", "large"])
+    parser.add_argument("what", choices=["tables", *FOLDERS, "simulations", "large", "pictures"])
     parser.add_argument("--part", choices=simulations.PARTS, default="tuning")
     parser.add_argument("--repeats", type=int, default=20, help="simulations of each kind")
     parser.add_argument("--seed", type=int, default=0)
@@ -76,6 +76,7 @@ def _tables(arguments):
             labels["cluster, told"] = _ours(data, seed, count)[0].labels_
         else:
             again = _ours(data, seed + 1)[0]
+            labels["split_, next seed"] = again.split_.labels_
             recurring["groups"] += _recurring(found, again)
             recurring["groups of the best split"] += _recurring(found.split_, again.split_)
         find = (
@@ -151,4 +152,6 @@ def _large(arguments):
 
 def run(arguments):
     _ours(simulations.simulate("stray", 0, "tuning")[0], 0)  # so that nothing is compiled while timed
-    {"simulations": _simulations, "large": _large}.get(arguments.what, _tables)(arguments)
+    {"simulations": _simulations, "large": _large, "pictures": pictures.draw}.get(arguments.what, _tables)(
+        arguments
+    )

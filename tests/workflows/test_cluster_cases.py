@@ -64,6 +64,28 @@ def test_a_column_of_mostly_zeros_hides_no_groups(rng):
     assert found.n_groups_ == 3 and adjusted_rand_score(truth, found.labels_) > 0.9
 
 
+def test_an_unrelated_category_multiplies_no_groups(rng):
+    values, truth = planted(rng, 300, [[0, 0], [8, 8]])
+    table = pd.DataFrame(values, columns=["x", "y"]).assign(kind=rng.choice(list("abc"), 300))
+    assert adjusted_rand_score(truth, cluster(table, random_state=0).labels_) == 1
+
+
+def test_a_wide_gap_needs_few_rows_and_no_group_is_empty(rng):
+    values, truth = planted(rng, 12, [[0, 0], [9, 9]])
+    assert adjusted_rand_score(truth, cluster(values, random_state=0).labels_) == 1
+    found = cluster(values, n_groups=6, random_state=0)
+    assert len(np.unique(found.labels_)) == found.n_groups_
+
+
+@pytest.mark.filterwarnings("ignore::pybia.DataWarning")
+def test_large_weights_neither_make_nor_hide_groups(rng):
+    values, truth = planted(rng, 120, [[0, 0], [8, 8]])
+    heavy = cluster(values, sample_weight=np.r_[1000, np.ones(119)], random_state=0)
+    assert adjusted_rand_score(truth, heavy.labels_) == 1
+    rounded = rng.normal(size=(150, 3)).round()
+    assert cluster(rounded, sample_weight=np.full(150, 50), random_state=0).n_groups_ == 1
+
+
 def test_a_column_with_five_values_is_named(rng):
     values, truth = planted(rng, 1000, [[0, 0], [8, 0], [0, 8]])
     table = pd.DataFrame(values, columns=["x", "y"]).assign(rare=pd.Series(rng.normal(size=5)))

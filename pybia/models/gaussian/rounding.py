@@ -31,7 +31,7 @@ def resolution_notes(names: pd.Index, resolution: Resolution) -> list[str]:
         )
     for place in np.flatnonzero(resolution.heaped & ~coarse):
         notes.append(
-            f"Column {listed([names[place]])} is {resolution.heap_values[place]:.6g} in "
+            f"Column {listed([names[place]])} is {resolution.heap_values[place]:z.6g} in "
             f"{resolution.heap_shares[place]:.0%} of the rows. No component may collapse onto that heap, but a "
             "cluster can still gather its rows. If the value is a floor or means 'none', cut the column into "
             "categories, and fit latent classes or a mixed model."

@@ -77,7 +77,7 @@ def cluster(
         if split is not None:
             steady = judgement.stability(split.labels_[judgement.sample.rows], rng, n_jobs, bar)
             found = split = replace(split, _resampling=steady)
-        if must_split and (split is None or split.n_groups_ not in (asked or ())):
+        if must_split and split is None:
             raise _too_many(asked)
         if found is None or (not must_split and (evidence == "none" or asked == [1])):
             said = [*why, *["You asked for 1 group."] * (asked == [1]), *how]
@@ -117,6 +117,10 @@ def _result(
         return None
     candidates = judgement.split.agreement if judgement.split else pd.Series(dtype=float, name="agreement")
     model, groups = described
+    if labels.any() and not groups.any():
+        return None
+    if groups.max() < labels.max():
+        why = [*why, f"The model that describes them best has only {groups.max() + 1}."]
     steady = stability_table(np.ones((1, groups.max() + 1)))
     return Clustering(
         model,

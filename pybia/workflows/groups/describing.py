@@ -149,5 +149,8 @@ def on_all_rows(found: Description, data: Any) -> tuple[Any, np.ndarray]:
         )
     labels = group_labels(group_shares(start, found.groups), count)
     _, groups, labels = as_description(fits[0], data, labels, count)
+    if len(np.unique(labels[labels >= 0])) < count:  # a group without a row gives up its components
+        shared = fits[0].posteriors(data)[: len(groups)] @ one_hot(labels, count).T
+        groups = np.where(np.isin(groups, labels), groups, shared.argmax(axis=1))
     sizes = np.bincount(labels + 1, data.weights, count + 1)[1:]
-    return fits[0].fitted(), np.argsort(np.argsort(-sizes, kind="stable"))[groups]
+    return fits[0].fitted(), renumbered(np.argsort(np.argsort(-sizes, kind="stable"))[groups])

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from pybia.runtime import run_jobs
 from pybia.workflows.groups.coordinates import Coded, filled, principal_components, scaled, standardised
@@ -18,7 +19,7 @@ LEAST_DEPTH = 1.0
 DEPTH_MARGIN = 0.5  # beyond the deepest valley of any one-population table
 ENOUGH = 3.0  # standard deviations of those tables' splits
 # With many rows, any misfit of the copula would count. This is the standard error of a Gaussian's split at n=1,000.
-LEAST_ERROR = 0.011
+LEAST_ERROR = 0.05
 MOST_ROWS_SPLIT = 1000
 DIRECTIONS = 6
 ROUNDS = 8
@@ -72,8 +73,11 @@ class Comparison(NamedTuple):
 
 def _excess(observed: Measures, expected: pd.DataFrame) -> float:
     """By how many standard deviations a table splits more readily than one population does."""
-    splits = expected[["along_axes", "anyhow"]]
-    return float(((np.array(observed[:2]) - splits.mean()) / splits.std().clip(lower=LEAST_ERROR)).max())
+    # On the logit scale, since few rows split so readily by chance that a share has no room above them.
+    ours, theirs = (
+        logit(np.clip(shares, 1e-6, 1 - 1e-6)) for shares in (observed[:2], expected.to_numpy(float)[:, :2])
+    )
+    return float(((ours - theirs.mean(axis=0)) / theirs.std(axis=0, ddof=1).clip(LEAST_ERROR)).max())
 
 
 def _draws(coded: Coded, rng: np.random.Generator) -> list[tuple[Population, np.random.Generator]]:

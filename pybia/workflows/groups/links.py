@@ -34,7 +34,7 @@ def links_between(links: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def normalised_cut(links: np.ndarray, labels: np.ndarray) -> float:
     """The share of a group's links that leave it, summed over the groups."""
     counts = links_between(links, labels)
-    return float((1 - counts.diagonal() / counts.sum(axis=1)).sum())
+    return float((1 - counts.diagonal() / counts.sum(axis=1).clip(1)).sum())
 
 
 def joined_by_links(links: np.ndarray, pieces: np.ndarray, n_groups: int) -> np.ndarray:

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pybia.messages import listed, plural, setting
+from pybia.models.gaussian.resolution import LARGE_HEAP
 from pybia.workflows.groups import relevance
 from pybia.workflows.groups.existence import ENOUGH
 from pybia.workflows.groups.judging import Judgement
 from pybia.workflows.groups.ties import find_ties
 
 FEWEST_ROWS = 10
-LARGE_HEAP = 0.05  # of the rows
 SMALLEST_GROUP = 15  # rows, about, for a valley to show
 HIDDEN_GROUPS = (
     "Groups that overlap heavily look like one population, so this does not prove that there are none."
@@ -77,7 +77,10 @@ def of_the_split(judgement: Judgement, asked: list[int] | None) -> list[str]:
         sum(len(fits) for votes in judgement.votes for fits in votes.values()),
     )
     if asked and len(asked) == 1 and asked != [1]:
-        return [f"You asked for {plural(count, 'group')}."]
+        return [
+            f"You asked for {plural(asked[0], 'group')}"
+            + ("." if count == asked[0] else f", and the rows allow {count}.")
+        ]
     if len(split.agreement) == 1:
         return ["No column is a measurement, so latent classes were fitted, and BIC chose their number."]
     n_agreed = split.agreement.index[0]

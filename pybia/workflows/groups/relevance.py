@@ -8,7 +8,7 @@ from pybia.workflows.groups.population import Margin
 from pybia.workflows.groups.ties import find_ties
 
 MOST_COLUMNS = 1000
-FEW_COLUMNS = 3  # among which the test would miss a ring more often than noise would hide one
+FEW_COLUMNS = 3  # among which no measurement is dropped: the test would miss a ring too often
 BINS = 4
 ROWS_A_BIN = 25
 LEVEL = 0.05  # of the test that a column is related to any other
@@ -21,8 +21,6 @@ TAIL, TAIL_ROWS = 0.05, 100  # a larger group shows in the deviance
 def relevant_columns(coded: Coded, rng: np.random.Generator) -> np.ndarray:
     """Their places. Where none is relevant, all are."""
     places = _strongest(coded)
-    if len(places) <= FEW_COLUMNS:
-        return places
     coded = coded.take(slice(None), places)
     found = related(coded)
     for place in np.flatnonzero(~found):
@@ -30,7 +28,9 @@ def relevant_columns(coded: Coded, rng: np.random.Generator) -> np.ndarray:
         margin = Margin(column[~np.isnan(column)], coded.nominal[place], rng)
         if margin.peak is not None:
             skew = (standardised(margin.untied) ** 3).mean() * np.sqrt(len(margin.untied) / 6)
-            found[place] = margin.peak.deviance > SEVERAL_PEAKS or abs(skew) > SKEWED
+            found[place] = (
+                len(places) <= FEW_COLUMNS or margin.peak.deviance > SEVERAL_PEAKS or abs(skew) > SKEWED
+            )
     return places[found] if found.any() else places
 
 

@@ -9,6 +9,8 @@ from pybia.workflows.groups.coordinates import Coded
 MOST_ROWS = 10_000
 MOST_ROWS_FITTED = 2000  # by each of the many quick fits
 ROWS_A_GROUP = 10  # that those take, where more groups are asked for
+MOST_COPIES = 1_000_000
+RARE = 0.1  # a quantile of the counts of the distinct rows
 CHANCE_REPEATS = 0.25  # a row, in a table whose measurements are coarse enough for repeats to be natural
 
 
@@ -34,10 +36,10 @@ def choose_rows(
     most_fitted = max(MOST_ROWS_FITTED, ROWS_A_GROUP * n_groups)
     distinct, firsts = np.unique(data.row_map.distinct, return_index=True)
     rows, weights = firsts[distinct >= 0], data.distinct.weights
-    if _repeats_by_chance(coded.values[rows][:, is_measured], weights):
+    if _repeats_by_chance(coded.values[rows][:, is_measured]):
         if data.sampling is None and np.array_equal(weights, weights.round()):
-            rows = _copies(rows, weights, rng)
-            weights = np.ones(len(rows))
+            copies = _copies(weights)
+            rows, weights = rows.repeat(copies), (weights / copies).repeat(copies)
         else:
             rows = np.flatnonzero(data.weights)
             weights = data.weights[rows]
@@ -49,21 +51,20 @@ def choose_rows(
     return Sample(rows[order], weights[order], units, min(len(order), most_fitted), len(rows))
 
 
-def _repeats_by_chance(measurements: np.ndarray, weights: np.ndarray) -> bool:
-    chance = 1.0
+def _repeats_by_chance(measurements: np.ndarray) -> bool:
+    """Of the distinct rows."""
+    expected = float(n := len(measurements))
     for column in measurements.T:
-        shares = np.bincount(np.unique(column, return_inverse=True)[1], weights) / weights.sum()
-        if (chance := chance * (shares @ shares)) * len(weights) < CHANCE_REPEATS:
+        expected *= ((np.unique(column, return_counts=True)[1] / n) ** 2).sum()
+        if expected < CHANCE_REPEATS:
             return False
     return True
 
 
-def _copies(rows: np.ndarray, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Each row as often as it counts; of a huge total, a sample."""
-    most = 100 * MOST_ROWS
-    return rows.repeat(
-        counts.astype(int) if counts.sum() <= most else rng.multinomial(most, counts / counts.sum())
-    )
+def _copies(counts: np.ndarray) -> np.ndarray:
+    """How often each distinct row is to occur. A sample's rarest rows occur once, so more are mere repeats."""
+    unit = np.quantile(counts, RARE, method="lower")
+    return np.maximum(counts / max(unit, counts.sum() / MOST_COPIES), 1).round().astype(int)
 
 
 def _varied_first(order: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

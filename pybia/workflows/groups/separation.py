@@ -12,6 +12,7 @@ from pybia.workflows.groups.valleys import Valleys
 TOUCHING = 3.25  # standard deviations; the two halves of a Gaussian are 2.6 apart
 CLEAR_WIDTH = 4.0
 CLEAR_DEPTH = 3.0
+PLAIN_WIDTH, FEW_ROWS_DEPTH = 8.0, 1.7  # so wide a gap needs only five rows or so on each side
 FEWEST_ROWS = 3  # on each side of a dip
 FEW_ROWS = 10
 BORDER_ROWS = 100  # on each side
@@ -32,7 +33,9 @@ class Dip(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        return self.width > CLEAR_WIDTH and self.depth > CLEAR_DEPTH
+        return self.width > CLEAR_WIDTH and self.depth > (
+            FEW_ROWS_DEPTH if self.width > PLAIN_WIDTH else CLEAR_DEPTH
+        )
 
 
 def dip(values: np.ndarray, side: np.ndarray) -> Dip:
@@ -109,7 +112,8 @@ def joined_unless_wide(points: np.ndarray, labels: np.ndarray, hills: np.ndarray
         while True:
             sizes = np.bincount(labels[hills == hill])
             dips = {
-                pair: dip_between(points, labels, *pair) for pair in combinations(np.flatnonzero(sizes), 2)
+                pair: dip_between(points, labels, *pair)
+                for pair in combinations(np.flatnonzero(sizes).tolist(), 2)
             }
             slices = [
                 pair for pair, found in dips.items() if not found.is_wide or sizes[[*pair]].min() < FEW_ROWS

@@ -88,7 +88,7 @@ def summarize(facts: Facts, split: Facts | None = None, brief: bool = False) -> 
         contents.notes += parts.notes
     if not brief:
         contents.tables["candidates"] = facts.candidates.to_frame()
-    what = f"{count} groups" if count > 1 else "No groups"
+    what = f"{count} groups" if count > 1 else "No groups" if facts.evidence in ("none", None) else "1 group"
     if count > 1 and facts.evidence == "none":
         what = f"{count} segments of one population,"
     return contents.finished(
@@ -137,15 +137,13 @@ def _describe(facts: Facts, contents: Contents, brief: bool) -> None:
 
 def _caption(facts: Facts) -> str:
     done = facts.resampling.attrs
-    what, less = (
-        ("split was chosen anew in", ", less its standard error")
-        if done.get("whole_rule")
-        else ("model was refitted to", "")
-    )
-    caption = (
-        f"The {what} {done['n_boot']} resamples of {plural(done['n_rows'], 'row')}. Stability is a group's mean "
-        f"overlap (Jaccard) with its like in those{less}. Recovered is the share of them in which the overlap is "
-        f"above {RECOVERED}."
-    )
+    overlap = "Stability is a group's mean overlap (Jaccard) with its like in those"
+    if done.get("whole_rule"):
+        caption = (
+            f"The split was chosen anew in {done['n_boot']} resamples. {overlap}, less its standard error."
+        )
+    else:  # a result that an earlier release saved
+        caption = f"The model was refitted to {done['n_boot']} resamples of {plural(done['n_rows'], 'row')}. {overlap}."
+    caption += f" Recovered is the share of them in which the overlap is above {RECOVERED}."
     caption += f" {done['n_failed']} could not be fitted, and count as 0." * bool(done["n_failed"])
     return caption + " Shares are weighted, and rows are not." * bool(np.ptp(facts.groups.weights))
