@@ -63,30 +63,7 @@ def cluster(
     asked, rng = _numbers_of_groups(n_groups), as_generator(random_state)
     with using_threads(n_jobs), progress_bar(progress, "Finding groups", "steps") as bar:
         table = check_table(as_variables(data), sample_weight, design, int(rng.integers(2**31)))
-        allowed = [size for size in asked or () if 1 < size <= len(table.data.distinct.weights)] or None
-        must_split = asked is not None and asked[0] > 1
-        if must_split and not allowed:
-            raise _too_many(asked)
-        judgement = judge(table, allowed, rng, n_jobs, bar)
-        evidence, why = reasons.finding(judgement)
-        how = reasons.of_the_table(judgement, table.frame.columns)
-        found = split = None
-        if judgement.split is not None:
-            said = [*why, *reasons.of_the_split(judgement, asked), *how]
-            split = _result(table, judgement, judgement.split.labels, evidence, said)
-        if split is not None:
-            steady = judgement.stability(split.labels_[judgement.sample.rows], rng, n_jobs, bar)
-            found = split = replace(split, _resampling=steady)
-        if must_split and split is None:
-            raise _too_many(asked)
-        if found is None or (not must_split and (evidence == "none" or asked == [1])):
-            said = [*why, *["You asked for 1 group."] * (asked == [1]), *how]
-            one = _result(table, judgement, np.zeros(len(judgement.sample.rows), dtype=int), evidence, said)
-            if one is None:
-                raise DegenerateFitError(
-                    "No model could be fitted to these rows. Look for heaps of equal values."
-                )
-            found = replace(one, _split=split)
+        found = _answer(table, asked, rng, n_jobs, bar)
     fitted = fitted_of(found.model_)
     for note in [*table.notes, *cautions_of(fitted)]:
         warn(note, DataWarning)
@@ -109,32 +86,48 @@ def _numbers_of_groups(n_groups: Any) -> list[int] | None:
     return sorted(set(map(int, sizes)))
 
 
+def _answer(
+    table: Table, asked: list[int] | None, rng: np.random.Generator, n_jobs: int | None, bar: Any
+) -> Clustering:
+    fewest = asked[0] if asked else 1
+    too_many = InputError(
+        f"These rows allow no {plural(fewest, 'group')}. Lower " + setting("n_groups") + "."
+    )
+    allowed = [size for size in asked or () if 1 < size <= len(table.data.distinct.weights)] or None
+    if fewest > 1 and not allowed:
+        raise too_many
+    judgement = judge(table, allowed, rng, n_jobs, bar)
+    (evidence, why), how = reasons.finding(judgement), reasons.of_the_table(judgement, table.frame.columns)
+
+    split = None
+    if judgement.split is not None:
+        said = [*why, *reasons.of_the_split(judgement, asked), *how]
+        split = _result(table, judgement, judgement.split.labels, evidence, said)
+    if split is not None:
+        steady = judgement.stability(split.labels_[judgement.sample.rows], rng, n_jobs, bar)
+        split = replace(split, _resampling=steady)
+        if fewest > 1 or (evidence != "none" and asked != [1]):
+            return split
+    if fewest > 1:
+        raise too_many
+
+    said = [*why, *["You asked for 1 group."] * (asked == [1]), *how]
+    if (one := _result(table, judgement, np.zeros(len(judgement.sample.rows), int), evidence, said)) is None:
+        raise DegenerateFitError("No model could be fitted to these rows. Look for heaps of equal values.")
+    return replace(one, _split=split)
+
+
 def _result(
     table: Table, judgement: Judgement, labels: np.ndarray, evidence: str, why: list[str]
 ) -> Clustering | None:
-    """For these labels of the sample, and as yet without their stability. None if no model can be fitted."""
+    """For these labels of the sample, and as yet without their stability. None if no model gives groups back."""
     if (described := model_for(table, judgement, labels)) is None:
         return None
-    candidates = judgement.split.agreement if judgement.split else pd.Series(dtype=float, name="agreement")
     model, groups = described
     if labels.any() and not groups.any():
         return None
     if groups.max() < labels.max():
         why = [*why, f"The model that describes them best has only {groups.max() + 1}."]
-    steady = stability_table(np.ones((1, groups.max() + 1)))
-    return Clustering(
-        model,
-        groups,
-        judgement.selection,
-        steady,
-        candidates,
-        why,
-        table.notes,
-        table.columns,
-        None,
-        evidence,
-    )
-
-
-def _too_many(asked: Any) -> InputError:
-    return InputError(f"These rows allow no {plural(asked[0], 'group')}. Lower " + setting("n_groups") + ".")
+    candidates = judgement.split.agreement if judgement.split else pd.Series(dtype=float, name="agreement")
+    parts = judgement.selection, stability_table(np.ones((1, groups.max() + 1))), candidates, why, table.notes
+    return Clustering(model, groups, *parts, table.columns, evidence_=evidence)

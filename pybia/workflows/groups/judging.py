@@ -19,7 +19,7 @@ from pybia.workflows.groups.rows import Sample, choose_rows
 from pybia.workflows.groups.split import Hills, Split, best_split
 from pybia.workflows.groups.table import GRID_SIZES, Table
 from pybia.workflows.groups.valleys import find_valleys
-from pybia.workflows.groups.voters import Votes, views_of, vote
+from pybia.workflows.groups.voters import Poll, Votes, views_of
 from pybia.workflows.ranking import Selection, labels_by_size
 from pybia.workflows.stability import jaccard, stability_table
 
@@ -27,9 +27,9 @@ RESAMPLES = 5
 SIZES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 19)
 MOST_AGREED = 60  # groups that overlap; those that valleys part have no limit
 MOST_ROUNDS = 6
-RANGE_SIZES = 6
-ROWS_A_GROUP = 8
-LENT_STARTS = 2
+RANGE_SIZES = 6  # tried first, of the numbers that the user allows
+ROWS_A_GROUP = 8  # on average, at the least
+LENT_STARTS = 2  # of each size, from the grid
 KEPT = 0.8  # of the units, when the valleys are looked for again
 
 
@@ -60,9 +60,8 @@ class Judgement:
         found = np.array(run_jobs(self._similarities, jobs, n_jobs, bar, compiled=True))
         table = stability_table(found)
         # The resamples are few, so their mean alone would call too many groups stable by luck.
-        table["stability"] = (table["stability"] - found.std(axis=0, ddof=1) / np.sqrt(RESAMPLES)).clip(
-            lower=0
-        )
+        errors = found.std(axis=0, ddof=1) / np.sqrt(RESAMPLES)
+        table["stability"] = np.maximum(table["stability"] - errors, 0)
         table.attrs = {"n_boot": RESAMPLES, "n_rows": len(labels), "n_failed": 0, "whole_rule": True}
         return table
 
@@ -76,9 +75,8 @@ class Judgement:
         points = as_points(untied(some, rng), some)
         again = best_split(points, find_valleys(points), self.hills, fits, self.allowed).labels
         before = one_hot(labels[rows], labels.max() + 1)
-        return jaccard(
-            before, one_hot(again, again.max() + 1), self.sample.weights[rows] * (labels[rows] >= 0)
-        ).max(axis=1)
+        weights = self.sample.weights[rows] * (labels[rows] >= 0)  # a split has no strays
+        return jaccard(before, one_hot(again, again.max() + 1), weights).max(axis=1)
 
 
 def judge(
@@ -100,43 +98,28 @@ def judge(
     if len(points) > sample.n_fitted:
         nearest[sample.n_fitted :] = nearest_neighbours(points[sample.n_fitted :], 1, points[fitted])[1][:, 0]
     views, factors = views_of(coded.take(fitted), rng), [sample.redrawn(rng) for _ in range(RESAMPLES)]
-    votes: list[Votes] = [{} for _ in factors]
-
-    def take_votes(sizes: Sequence[int]) -> None:
-        voters = [(view, (sample.weights * factor)[fitted]) for factor in factors for view in views]
-        jobs = [
-            (*voter, sizes, known, seed) for voter, seed in zip(voters, rng.spawn(len(voters)), strict=True)
-        ]
-        for place, found in enumerate(run_jobs(vote, jobs, n_jobs, bar, compiled=True)):
-            for size, labels in found.items():
-                votes[place // len(views)].setdefault(size, []).extend(labels)
+    poll = Poll(views, [(sample.weights * factor)[fitted] for factor in factors], known, rng, n_jobs, bar)
 
     def search(sizes: list[int], possible: Sequence[int], allowed: Sequence[int] | None) -> Split | None:
         """From these numbers of groups, close in on the best."""
         for _ in range(MOST_ROUNDS):
-            if sizes := [size for size in sizes if size not in votes[0]]:
-                take_votes(sizes)
-            if (
-                fits := agreed({size: [fit for each in votes for fit in each[size]] for size in votes[0]})
-            ) is None:
+            if (fits := agreed(poll.take(sizes))) is None:
                 return None
             split = best_split(points, comparison.valleys, hills, fits.at(nearest), allowed)
-            sizes = _next_sizes(split.agreement.index[0], [*votes[0]], possible)
+            sizes = _next_sizes(split.agreement.index[0], poll.sizes, possible)
             if not sizes or (split.is_by_shape and comparison.valleys.is_dense):
                 break
         return split
 
     # The free search comes first, so that asking for its number of groups gives the same groups.
     free = range(2, np.clip(sample.n_fitted // ROWS_A_GROUP, 4, MOST_AGREED) + 1)
-    if by_bic:
-        split = search(sizes := [max(selection.best_.n_components, 2)], sizes, None)
-    else:
-        split = search([size for size in SIZES if size in free], free, None)
+    sizes = [max(selection.best_.n_components, 2)] if by_bic else [size for size in SIZES if size in free]
+    split = search(sizes, sizes if by_bic else free, None)
     if allowed and (split is None or split.labels.max() + 1 not in allowed):
         places = np.linspace(0, len(allowed) - 1, min(len(allowed), RANGE_SIZES)).round().astype(int)
         split = search([allowed[place] for place in places], allowed, allowed)
     return Judgement(
-        sample, selection, kept, ordered, allowed, comparison, hills, factors, votes, nearest, split
+        sample, selection, kept, ordered, allowed, comparison, hills, factors, poll.votes, nearest, split
     )
 
 

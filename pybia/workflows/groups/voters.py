@@ -4,6 +4,7 @@ Groups that overlap leave no valley, and each method then cuts them in its own w
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from pybia.engine.race import Race
 from pybia.errors import InputError
 from pybia.models.estimator import model_of
 from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.runtime import run_jobs
 from pybia.workflows.groups.coordinates import (
     Coded,
     filled,
@@ -71,6 +73,36 @@ def _view(values: np.ndarray, rng: np.random.Generator) -> View:
     return View(
         points, links + links.T, blurred[:, : np.clip(n // ROWS_A_DIMENSION, 2, MOST_GAUSSIAN_DIMENSIONS)]
     )
+
+
+@dataclass
+class Poll:
+    """Each view votes under each resample's weights."""
+
+    views: list[View]
+    weights: list[np.ndarray]
+    known: Mapping[int, Sequence[np.ndarray]]
+    rng: np.random.Generator
+    n_jobs: int | None
+    bar: Any
+
+    def __post_init__(self) -> None:
+        self.votes: list[Votes] = [{} for _ in self.weights]
+
+    @property
+    def sizes(self) -> list[int]:
+        return list(self.votes[0])
+
+    def take(self, sizes: Sequence[int]) -> Votes:
+        """Add the votes on these numbers of groups, and return those of all resamples so far."""
+        if sizes := [size for size in sizes if size not in self.sizes]:
+            voters = [(view, weights) for weights in self.weights for view in self.views]
+            seeds = self.rng.spawn(len(voters))
+            jobs = [(*voter, sizes, self.known, seed) for voter, seed in zip(voters, seeds, strict=True)]
+            for place, found in enumerate(run_jobs(vote, jobs, self.n_jobs, self.bar, compiled=True)):
+                for size, fits in found.items():
+                    self.votes[place // len(self.views)].setdefault(size, []).extend(fits)
+        return {size: [fit for votes in self.votes for fit in votes[size]] for size in self.sizes}
 
 
 def vote(
