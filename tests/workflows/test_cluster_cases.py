@@ -1,5 +1,7 @@
 """Tables on which a search for groups is apt to invent some, or to miss plain ones."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,6 +86,13 @@ def test_large_weights_neither_make_nor_hide_groups(rng):
     assert adjusted_rand_score(truth, heavy.labels_) == 1
     rounded = rng.normal(size=(150, 3)).round()
     assert cluster(rounded, sample_weight=np.full(150, 50), random_state=0).n_groups_ == 1
+
+
+def test_columns_that_are_never_filled_together_are_named(rng):
+    table = pd.DataFrame(planted(rng, 80, [np.zeros(4), np.full(4, 8)])[0], columns=list("abcd"))
+    table.iloc[:40, :2] = table.iloc[40:, 2:] = np.nan
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        assert "No row has a value in both of 'a', 'c'" in repr(cluster(table, random_state=0))
 
 
 def test_a_column_with_five_values_is_named(rng):

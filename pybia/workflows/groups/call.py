@@ -101,7 +101,7 @@ def _answer(
 
     split = None
     if judgement.split is not None:
-        said = [*why, *reasons.of_the_split(judgement, asked), *how]
+        said = [*why, *reasons.of_the_split(judgement, judgement.split, asked), *how]
         split = _result(table, judgement, judgement.split.labels, evidence, said)
     if split is not None:
         steady = judgement.stability(split.labels_[judgement.sample.rows], rng, n_jobs, bar)

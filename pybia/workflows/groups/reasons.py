@@ -10,6 +10,7 @@ from pybia.models.gaussian.resolution import LARGE_HEAP
 from pybia.workflows.groups import relevance
 from pybia.workflows.groups.existence import ENOUGH
 from pybia.workflows.groups.judging import Judgement
+from pybia.workflows.groups.split import Split
 from pybia.workflows.groups.ties import find_ties
 
 FEWEST_ROWS = 10
@@ -69,26 +70,21 @@ def finding(judgement: Judgement) -> Finding:
     )
 
 
-def of_the_split(judgement: Judgement, asked: list[int] | None) -> list[str]:
-    split = judgement.split
-    assert split is not None
-    count, n_fits = (
-        split.labels.max() + 1,
-        sum(len(fits) for votes in judgement.votes for fits in votes.values()),
-    )
+def of_the_split(judgement: Judgement, split: Split, asked: list[int] | None) -> list[str]:
+    count, n_agreed = split.labels.max() + 1, split.agreement.index[0]
     if asked and len(asked) == 1 and asked != [1]:
-        return [
-            f"You asked for {plural(asked[0], 'group')}"
-            + ("." if count == asked[0] else f", and the rows allow {count}.")
-        ]
+        short = "" if count == asked[0] else f", and the rows allow {count}"
+        return [f"You asked for {plural(asked[0], 'group')}{short}."]
+    if split.is_by_shape and judgement.comparison.valleys.is_dense:
+        return ["The rows fill their space closely, so the groups follow the valleys, whatever their shape."]
     if len(split.agreement) == 1:
         return ["No column is a measurement, so latent classes were fitted, and BIC chose their number."]
-    n_agreed = split.agreement.index[0]
+    n_fits = sum(len(fits) for votes in judgement.votes for fits in votes.values())
     among = " among the numbers that you allowed" if judgement.allowed else ""
     sentences = [f"{n_fits} quick fits of many kinds agree best on {n_agreed} groups{among}."]
     if count != n_agreed:
         sentences.append(
-            f"Cutting those at the valleys, and joining those that run into each other, makes {count}."
+            f"Cutting those at the valleys, and joining any that are mere slices, makes {count}."
         )
     if judgement.allowed is None and not split.is_by_shape and n_agreed == split.agreement.index.max() > 4:
         sentences.append(
@@ -109,6 +105,12 @@ def of_the_table(judgement: Judgement, columns: pd.Index) -> list[str]:
     elif len(unused := columns.delete(kept)):
         sentences.append(
             f"The search passed over {listed(unused)}, with one symmetric peak and no relation to any other column."
+        )
+    seen = np.isfinite(judgement.coded.values).astype(np.float32)
+    if len(apart := np.argwhere(seen.T @ seen == 0)):
+        sentences.append(
+            f"No row has a value in both of {listed(columns[kept][apart[0]])}, so groups in the one may not line up "
+            "with those in the other."
         )
     heaped = [
         name
