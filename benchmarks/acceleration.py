@@ -4,9 +4,8 @@ import numpy as np
 
 from benchmarks import problems
 from benchmarks.output import figure, header, row
-from pybia.engine.evidence import report_on
 from pybia.engine.starts import random_centres
-from pybia.models.estimator import model_of
+from pybia.estimators.base import model_of
 from pybia.runtime import one_thread
 
 
@@ -21,7 +20,7 @@ def converged(problem, n_starts, accelerated):
     search = model_of(model).search(model_of(model).check(problem.data, None), np.random.default_rng(0))
     with one_thread():
         search.complete(search.draw(random_centres, n_starts, "benchmark"), accelerated)
-    candidates = report_on(search, "").candidates
+    candidates = search.report("").candidates
     hits = problem.hits(candidates["objective"]) & (candidates["fate"] != "spurious")
     return candidates["iterations"].mean(), hits.mean()
 

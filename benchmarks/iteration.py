@@ -11,7 +11,7 @@ from benchmarks.output import figure, header, row, timed
 from benchmarks.peers import installed_peers
 from benchmarks.problems import Problem
 from pybia.engine.starts import random_centres
-from pybia.models.estimator import fitted_of, model_of
+from pybia.estimators.base import fitted_of, model_of
 
 BATCH = 16
 FEW = 2  # iterations, whose time is taken off a longer run's, to leave out a peer's set-up

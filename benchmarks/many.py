@@ -15,7 +15,7 @@ from benchmarks import many_problems
 from benchmarks.output import figure, header, row
 from benchmarks.problems import objective
 from benchmarks.strategies import Planned
-from pybia.engine.plan import Plan
+from pybia.engine.race import Plan
 
 FIRST_SEED = 2000  # the search was tuned on lower ones
 PEER_NAMES = {"VVI": "diag", "VVV": "full", "EEE": "tied"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pybia
-from pybia.models.network.problem import sample_network
+from pybia.networks.problem import sample_network
 
 FEWEST_ROWS_A_COLUMN = (
     3  # in a full covariance's component; with fewer, the true labels give a degenerate fit

@@ -18,7 +18,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 import pybia
 from benchmarks.output import figure, header, row, timed
-from pybia.models.network.poisson import sample_counts
+from pybia.networks.poisson import sample_counts
 
 PARTS = ("known", "planted", "even", "million")
 GRAPH_TOOL = """

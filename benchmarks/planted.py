@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pybia.models.network.problem import sample_network
+from pybia.networks.problem import sample_network
 
 SHARES = {4: [0.4, 0.3, 0.2, 0.1], 5: [0.4, 0.3, 0.19, 0.1, 0.01], 16: [0.1] * 4 + [0.05] * 12}
 

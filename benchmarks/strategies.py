@@ -11,8 +11,7 @@ from benchmarks import problems
 from benchmarks.output import figure, header, row
 from pybia import init
 from pybia.engine.exploration import explore
-from pybia.engine.finishing import finish
-from pybia.engine.plan import MOVES, STARTS, Plan
+from pybia.engine.race import MOVES, STARTS, Plan, finish
 from pybia.extend import Strategy
 
 SHORT, BIA_RUN = 20, 50  # iterations before short runs are ranked, and before BIA averages

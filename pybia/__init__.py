@@ -6,12 +6,11 @@ with _collector_paused():  # this saves a tenth of the time
     from pybia import datasets, extend, init, r
     from pybia._version import __version__
     from pybia.errors import DataWarning, DegenerateFitError, InputError
+    from pybia.estimators.block_model import StochasticBlockModel
+    from pybia.estimators.gaussian import GaussianMixture, StudentMixture
+    from pybia.estimators.latent_class import LatentClassAnalysis
+    from pybia.estimators.mixed import MixedMixture
     from pybia.inference.survey import Survey
-    from pybia.models.gaussian.estimator import GaussianMixture
-    from pybia.models.latent_class.estimator import LatentClassAnalysis
-    from pybia.models.mixed.estimator import MixedMixture
-    from pybia.models.network.estimator import StochasticBlockModel
-    from pybia.models.student.estimator import StudentMixture
     from pybia.readers.networks.network import read_network
     from pybia.readers.tables.table import read_table
     from pybia.workflows.comparison import compare

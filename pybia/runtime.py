@@ -1,20 +1,27 @@
-"""Threads, worker processes and progress bars."""
+"""The machine's resources: threads, worker processes, memory and progress bars."""
 
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
+import psutil
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from pybia.errors import InputError
 from pybia.settings import check_jobs
+
+GIGABYTE = 2**30
+CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
 
 Result = TypeVar("Result")
 
@@ -168,3 +175,32 @@ def run_jobs(
 def _on_one_thread(function: Callable[..., Result], job: tuple[Any, ...]) -> Result:
     with one_thread():
         return function(*job)
+
+
+@cache
+def _machine_memory() -> float:
+    limits = [psutil.virtual_memory().total]
+    for file in CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # there is no container, or it says "max"
+            limits.append(int(Path(file).read_bytes()))
+    return min(limits)
+
+
+def require_memory(n_bytes: float, request: str, alternative: str) -> None:
+    """Raise if ``request`` needs more than half the machine's memory, or than ``PYBIA_MEMORY_GB``."""
+    setting = os.environ.get("PYBIA_MEMORY_GB")
+    try:
+        allowed = float(setting) * GIGABYTE if setting else _machine_memory() / 2
+    except ValueError:
+        raise InputError(f"PYBIA_MEMORY_GB must be a number of gigabytes, not {setting!r}.") from None
+    if n_bytes > allowed:
+        raise InputError(
+            f"{request} would need about {n_bytes / GIGABYTE:,.1f} GB of memory, and the limit is "
+            f"{allowed / GIGABYTE:,.1f} GB (PYBIA_MEMORY_GB changes it). " + alternative
+        )
+
+
+def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
+    """Slices of even length, none much above ``width``."""
+    width = -(-n_rows // max(1, round(n_rows / max(width, 1))))
+    return (slice(first, first + width) for first in range(0, n_rows, max(width, 1)))

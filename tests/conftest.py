@@ -8,7 +8,7 @@ import pytest
 
 import pybia
 from pybia import datasets
-from pybia.compiled.build import hook, kernel
+from pybia._kernels.compiler.build import hook, kernel
 
 matplotlib.use("Agg")
 

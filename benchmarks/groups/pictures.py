@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from sklearn.datasets import make_moons
 
 from pybia import DataWarning, cluster, datasets
-from pybia.report.plots.canvas import GREY, colour
+from pybia.report.plots.colours import GREY, colour
 from pybia.workflows.groups.consensus import consensus
 from pybia.workflows.groups.coordinates import Coded, encode, standardised
 from pybia.workflows.groups.population import one_population

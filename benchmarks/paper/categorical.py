@@ -6,7 +6,8 @@ import pandas as pd
 from benchmarks.paper.study import SEED, best_known, nearest_optimum, panels
 from pybia import LatentClassAnalysis, datasets, init
 from pybia.engine.agglomeration import LINKAGES, link
-from pybia.engine.matching import one_hot, relabel
+from pybia.engine.problem import one_hot
+from pybia.engine.starts import relabel
 
 TOL = 1e-9
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from benchmarks.paper.study import SEED, panels
 from pybia import DegenerateFitError, GaussianMixture, datasets, init
-from pybia.engine.matching import relabel
-from pybia.models.estimator import model_of
+from pybia.engine.starts import relabel
+from pybia.estimators.base import model_of
 from pybia.runtime import progress_bar, run_jobs
 
 TOL = 1e-5

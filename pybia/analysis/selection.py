@@ -1,3 +1,3 @@
-from pybia.workflows.selection import Selection
+from pybia.workflows.ranking import Selection
 
 __all__ = ["Selection"]

@@ -3,8 +3,8 @@
 import re
 
 from pybia.cli.reading import named_columns
-from pybia.models.inputs.calls import NAME
-from pybia.models.inputs.formula import Term, Variable, read_terms
+from pybia.inputs.calls import NAME
+from pybia.inputs.formula import Term, Variable, read_terms
 
 
 def read_covariates(

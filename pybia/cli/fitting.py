@@ -15,14 +15,14 @@ from pybia.cli.saved import check_in_r
 from pybia.cli.study import carry_out
 from pybia.cli.wording import with_flags
 from pybia.errors import InputError
+from pybia.estimators.block_model import StochasticBlockModel
+from pybia.estimators.gaussian import GaussianMixture, StudentMixture
+from pybia.estimators.latent_class import LatentClassAnalysis
+from pybia.estimators.mixed import MixedMixture
 from pybia.init import AdaptiveBIA
-from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
-from pybia.models.latent_class.estimator import LatentClassAnalysis
-from pybia.models.mixed.estimator import MixedMixture
-from pybia.models.network.estimator import StochasticBlockModel
-from pybia.models.student.estimator import StudentMixture
-from pybia.workflows.selection import MESSAGE_COLUMNS, Selection, select
+from pybia.workflows.ranking import Selection
+from pybia.workflows.selection import MESSAGE_COLUMNS, select
 
 ESTIMATORS = {
     "gmm": GaussianMixture,

@@ -6,7 +6,7 @@ from functools import partial
 from pybia.cli import values
 from pybia.inference.assignment import RULES
 from pybia.inference.criteria import PENALTIES
-from pybia.init.adaptive import MOST_EFFORT
+from pybia.init.strategy import MOST_EFFORT
 from pybia.workflows.enumeration import TESTS
 
 TABLE_FORMATS = ("html", "tex", "xlsx")

@@ -12,7 +12,7 @@ from pybia.cli.results import all_labels, describe_input, model_record, provenan
 from pybia.cli.rows import read_rows
 from pybia.cli.study import require_one_each
 from pybia.cli.wording import with_flags
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
 from pybia.report.summary import Summary
 from pybia.workflows.groups.call import cluster
 from pybia.workflows.groups.result import Clustering

@@ -10,9 +10,9 @@ import pandas as pd
 from pybia.cli.reading import named_columns
 from pybia.cli.roles import FORMULAS, RELATED, Roles
 from pybia.errors import InputError
+from pybia.inputs.codes import labels_as_numbers
+from pybia.inputs.columns import UNUSABLE, of_kind
 from pybia.messages import listed, plural
-from pybia.models.inputs.codes import labels_as_numbers
-from pybia.models.inputs.columns import UNUSABLE, of_kind
 from pybia.models.mixed.kinds import KINDS, infer_kinds
 from pybia.readers.kinds import describe_columns
 from pybia.readers.notes import Notes

@@ -13,9 +13,9 @@ from pybia.cli.printing import print_csv, print_json
 from pybia.cli.reading import FILE_OPTIONS, Input, find_bundled
 from pybia.cli.wording import tell
 from pybia.errors import InputError
-from pybia.models.network.estimator import StochasticBlockModel
-from pybia.models.network.forms import as_matrix
-from pybia.models.network.model import LINKS
+from pybia.estimators.block_model import StochasticBlockModel
+from pybia.networks.forms import as_matrix
+from pybia.networks.model import LINKS
 from pybia.readers.networks.links import Network
 from pybia.readers.networks.network import LAYOUTS, load_network, load_pairs
 from pybia.readers.notes import Notes

@@ -11,9 +11,9 @@ from pybia.cli.reading import Input
 from pybia.cli.rows import explain_left_out
 from pybia.cli.study import Study
 from pybia.cli.wording import with_flags
+from pybia.estimators.base import fitted_of
+from pybia.estimators.block_model import StochasticBlockModel
 from pybia.messages import listed, plural
-from pybia.models.estimator import fitted_of
-from pybia.models.network.estimator import StochasticBlockModel
 from pybia.report.export import combined
 from pybia.report.rewording import as_part, reworded
 from pybia.report.sections import FIGURES

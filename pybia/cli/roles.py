@@ -8,9 +8,9 @@ from pybia.cli.covariates import read_covariates
 from pybia.cli.reading import named_columns
 from pybia.errors import InputError
 from pybia.inference.survey import ROLES
+from pybia.inputs.design import Design
+from pybia.inputs.formula import read_terms
 from pybia.messages import listed
-from pybia.models.inputs.design import Design
-from pybia.models.inputs.formula import read_terms
 from pybia.readers.cells.choice import find_column
 
 SINGLE = ("id", "weights", *(f"survey-{role}" for role in ROLES), "invariance")

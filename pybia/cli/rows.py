@@ -19,9 +19,9 @@ from pybia.cli.roles import RELATED, Roles
 from pybia.cli.suitability import require_readable, unsuitable
 from pybia.errors import InputError
 from pybia.inference.survey import ROLES, Survey
+from pybia.inputs.codes import ALREADY_TOLD
+from pybia.inputs.columns import of_kind
 from pybia.messages import listed, quote
-from pybia.models.inputs.codes import ALREADY_TOLD
-from pybia.models.inputs.columns import of_kind
 from pybia.readers.cells.ticks import split_choices
 from pybia.readers.kinds import Kind, describe_columns, suspicions
 

@@ -20,11 +20,11 @@ from pybia.cli.reading import (
 from pybia.cli.results import describe_input
 from pybia.cli.wording import tell, with_flags
 from pybia.errors import InputError
+from pybia.estimators.base import Estimator, fitted_of
+from pybia.estimators.block_model import StochasticBlockModel
+from pybia.inputs.codes import ALREADY_TOLD
+from pybia.inputs.table import has_names
 from pybia.messages import listed, plural, quote
-from pybia.models.estimator import Estimator, fitted_of
-from pybia.models.inputs.codes import ALREADY_TOLD
-from pybia.models.inputs.table import has_names
-from pybia.models.network.estimator import StochasticBlockModel
 from pybia.readers.cells.choice import find_column
 from pybia.readers.cells.columns import likeness
 from pybia.readers.cells.ticks import questions_behind, with_items

@@ -7,12 +7,12 @@ from typing import Any
 from pybia.cli.reading import Input
 from pybia.cli.wording import tell
 from pybia.errors import InputError
+from pybia.estimators.base import fitted_of
 from pybia.messages import plural
-from pybia.models.estimator import fitted_of
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.invariance import measurement_invariance
 from pybia.workflows.invariance_result import Invariance
-from pybia.workflows.selection import Selection
+from pybia.workflows.ranking import Selection
 from pybia.workflows.steps.analysis import three_step
 from pybia.workflows.steps.result import ThreeStep
 

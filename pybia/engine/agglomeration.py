@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pybia.limits import require_memory
+from pybia.runtime import require_memory
 
 SHRINKAGE = 5.0  # imagined rows in each cell
 URGENT = 1e9

@@ -7,16 +7,24 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pybia.engine import moves, starts
+from pybia.engine import starts
 from pybia.engine.exploration import explore, sample_size
-from pybia.engine.finishing import finish, quickened, refine
 from pybia.engine.ledger import Ledger, Optimum
 from pybia.engine.many_components import climb
 from pybia.engine.merged_starts import over_seeded
 from pybia.engine.places import Memory, Places, grown
-from pybia.engine.plan import DEAR, Plan, by_chance, fresh_starts, has_many_components
 from pybia.engine.problem import Parameters, Problem, softmax
-from pybia.engine.race import Race
+from pybia.engine.race import (
+    DEAR,
+    Plan,
+    Race,
+    by_chance,
+    finish,
+    fresh_starts,
+    has_many_components,
+    quickened,
+    refine,
+)
 from pybia.engine.repair import repair
 from pybia.engine.search import Group, Search
 from pybia.errors import InputError
@@ -222,7 +230,7 @@ class Cell:
         search = self.search(data)
         shares = search.problem.of_components(softmax(seed.scores(data)))[None]
         while shares.shape[1] < search.problem.n_components:
-            shares = moves.halve(search.problem, search.rng, shares)
+            shares = starts.halve(search.problem, search.rng, shares)
         batch = search.start(shares, "nested model", NO_ROOTS)
         quickened(search).complete(batch)
         return self
@@ -263,9 +271,9 @@ def _starts_from(seeds: Sequence[Seed], data: Any, search: Search, plan: Plan) -
             yield "another structure", NO_ROOTS, seed.start(data, problem)
             continue
         origin, move, count = (
-            ("split of a smaller model", moves.grow, SPLITS)
+            ("split of a smaller model", starts.grow, SPLITS)
             if size < problem.n_components
-            else ("merge of a larger model", moves.shrink, MERGES)
+            else ("merge of a larger model", starts.shrink, MERGES)
         )
         for run in search.slices(plan.width(count, search)):
-            yield origin, NO_ROOTS, moves.make(move, problem, rng, scores, run.stop - run.start)
+            yield origin, NO_ROOTS, starts.make_move(move, problem, rng, scores, run.stop - run.start)

@@ -1,12 +1,32 @@
 """What a finished search shows its user."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pybia.engine.ledger import Averaging, Ledger, Optimum
-from pybia.engine.search import Search
+
+@dataclass
+class Averaging:
+    """The inside of one Bayesian initialisation averaging.
+
+    Attributes
+    ----------
+    candidates : ndarray of shape (J,)
+        The rows of ``search_.candidates`` that were averaged.
+    criteria, weights : ndarray of shape (J,)
+        BIC* (or AIC*), and the weight that it gave.
+    responsibilities : ndarray of shape (J, n_samples, n_components), or None
+        The candidates with their labels matched; None where they would exceed 80 MB.
+    start : ndarray of shape (n_samples, n_components)
+        Their weighted average, from which the final run began.
+    """
+
+    candidates: np.ndarray
+    criteria: np.ndarray
+    weights: np.ndarray
+    responsibilities: np.ndarray | None
+    start: np.ndarray
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,59 +76,3 @@ class SearchReport:
             f"<{self.strategy}: {len(self.candidates)} candidates, {optima}, "
             f"the best reached by {self.times_reached} of {self.n_starts} independent starts>"
         )
-
-
-def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
-    """Whether an optimum converged, and how many independent starts led to it."""
-    return ledger.fates[int(optimum.batch.ids[0])] == "converged", max(len(ledger.support(optimum)), 1)
-
-
-def report_on(search: Search, strategy: str) -> SearchReport:
-    ledger, optima = search.ledger, search.optima
-    ids, iterations, objective = ledger.joined_trace()
-    count = len(ledger.origins)
-    last_iteration, last_objective = np.zeros(count, dtype=int), np.full(count, np.nan)
-    np.maximum.at(last_iteration, ids, iterations)
-    final = iterations == last_iteration[ids]
-    last_objective[ids[final]] = objective[final]
-    reached = np.full(count, -1)
-    for rank, optimum in enumerate(optima):
-        reached[optimum.members] = rank
-    candidates = {
-        "origin": ledger.origins,
-        "iterations": last_iteration,
-        "objective": last_objective,
-        "observations": ledger.rows,
-        "fate": ledger.fates,
-        "optimum": pd.arrays.IntegerArray(reached, reached < 0),
-    }
-    values = np.array([optimum.objective for optimum in optima])
-    leaders = [int(optimum.batch.ids[0]) for optimum in optima]
-    converged, times_reached = zip(*(standing(ledger, optimum) for optimum in optima), strict=True)
-    found = {
-        "objective": values,
-        "below_best": values[0] - values,
-        "times_reached": times_reached,
-        "candidate": leaders,
-        "iterations": last_iteration[leaders],
-        "converged": converged,
-    }
-    order = np.argsort(ids, kind="stable")
-    averaging = ledger.averaging
-    if averaging is not None:
-        pool = averaging.responsibilities
-        averaging = replace(
-            averaging,
-            start=search.row_map.expand(averaging.start),
-            responsibilities=None if pool is None else search.row_map.expand(pool),
-        )
-    return SearchReport(
-        strategy,
-        pd.DataFrame(candidates, index=pd.RangeIndex(count, name="candidate")),
-        pd.DataFrame(found, index=pd.RangeIndex(len(optima), name="optimum")),
-        pd.DataFrame(
-            {"candidate": ids[order], "iteration": iterations[order], "objective": objective[order]}
-        ),
-        max(len(frozenset().union(*ledger.roots)), 1),
-        averaging,
-    )

@@ -1,28 +1,35 @@
 """The steps of the default search, which model selection also takes one by one."""
 
+import math
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from pybia.engine import moves, starts
-from pybia.engine.batch import Batch, join
-from pybia.engine.finishing import finish, polish, quickened
-from pybia.engine.ledger import SAME_OPTIMUM, Optimum, adopt_optimum
+from pybia._kernels.search import SAME_OPTIMUM
+from pybia.engine import starts
+from pybia.engine.ledger import MOST_OPTIMA, Batch, Optimum, adopt_optimum, join
 from pybia.engine.many_components import is_rugged, search_by_places
-from pybia.engine.plan import (
+from pybia.engine.problem import Problem
+from pybia.engine.race import (
     CHEAP,
     CLOSE_RIVAL,
     DEAR,
+    Mix,
     Plan,
+    Race,
     by_chance,
+    finish,
     fresh_starts,
     has_many_components,
     lineage,
     local_moves,
+    narrowing,
+    polish,
+    quickened,
 )
-from pybia.engine.problem import Problem
-from pybia.engine.race import Race
 from pybia.engine.repair import repair
 from pybia.engine.search import Search
-from pybia.engine.tour import has_narrow_peaks, tour
 
 SUBSAMPLE = 20_000  # holds 200 rows of a 1% class
 ROWS_A_PARAMETER = 10
@@ -117,7 +124,7 @@ def _swap_rows(search: Search, plan: Plan) -> None:
     for _ in range(plan.rounds if count and search.optima else 0):
         best, before = search.optima[0], search.optima[0].objective
         scores = search.problem.scores(best.batch.parameters)[0]
-        swaps = moves.make(moves.swap, search.problem, search.rng, scores, count)
+        swaps = starts.make_move(starts.swap, search.problem, search.rng, scores, count)
         plan.race.run(search, search.start(swaps, "swap", lineage(search, best)))
         if search.optima[0].objective < before + SAME_OPTIMUM:
             return
@@ -197,5 +204,48 @@ def _fresh_starts(search: Search, plan: Plan, count: int) -> Batch:
 
 def _blends(search: Search, best: Optimum, others: list[Optimum]) -> Batch:
     shares = search.problem.responsibilities(join([each.batch for each in [best, *others]]).parameters)
-    blends = moves.blend(search.problem, search.rng, shares[0], shares[1:])
+    blends = starts.blend(search.problem, search.rng, shares[0], shares[1:])
     return search.start(blends, "average of two optima", lineage(search, best))
+
+
+# A leak from other rows would widen a thin component before EM could hold it.
+TOUR: Mix = {
+    "split and merge": (partial(starts.split_and_merge, leak=0.02), 2),
+    "reseed": (partial(starts.reseed, leak=0.002), 3),
+    "swap": (starts.swap, 1),
+    "shake": (starts.shake, 1),
+}
+
+DEGENERATE_SHARE = 0.02  # of the candidates, from which a likelihood counts as full of narrow peaks
+FEWEST_DEGENERATE = 15
+NEAR = 8.0  # how far below the best an optimum may lie and still lead past it
+RIVALS_A_STAGE = 8
+STAGE_MOVES = 14
+STAGES_A_RIVAL = 6
+
+
+def has_narrow_peaks(search: Search) -> bool:
+    fates = search.ledger.fates
+    degenerate = fates.count("spurious") + fates.count("collapsed")
+    return degenerate >= max(FEWEST_DEGENERATE, DEGENERATE_SHARE * len(fates))
+
+
+def tour(search: Search, plan: Plan) -> None:
+    """Move from every optimum near the best. A narrow peak is often reached only by way of lower ones."""
+    known, widening = search.optima, min(max(math.sqrt(CHEAP / search.problem.cost), 1), 4)
+    count = plan.width(STAGE_MOVES * widening, search)
+    race, plan = (
+        replace(plan.race, finalists=round(2 * RIVALS_A_STAGE * widening)).widened(plan.effort),
+        replace(plan, moves=TOUR),
+    )
+    for _ in range(round(plan.stages * narrowing(search) ** 2)):
+        polish(search, 1)
+        if len(known) < 2 or known[0].objective - known[1].objective > CLOSE_RIVAL:
+            return
+        nearness = {each: 1 - (known[0].objective - each.objective) / NEAR for each in known}
+        waiting = [each for each in known if each.failed_moves < STAGES_A_RIVAL * count * nearness[each]]
+        if not waiting:
+            return
+        waiting.sort(key=lambda each: each.failed_moves)
+        batches = [local_moves(search, plan, each, count) for each in waiting[:RIVALS_A_STAGE]]
+        race.run(search, join(batches), rivals=MOST_OPTIMA - 1)

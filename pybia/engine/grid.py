@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from pybia.engine.cell import Cell
-from pybia.engine.plan import Plan
+from pybia.engine.race import Plan
 from pybia.engine.search import Search
 from pybia.runtime import run_jobs
 

@@ -1,37 +1,54 @@
-"""What a search has done so far: each candidate's history, and the distinct optima."""
+"""A search's candidates, what became of each, and the distinct optima."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from pybia.engine.batch import Batch
+from pybia._kernels.search import SAME_OPTIMUM
+from pybia.engine.evidence import Averaging, SearchReport
+from pybia.engine.problem import Parameters, RowMap
 
-# Objectives this close are one optimum: a likelihood ratio of 1.02, and wider than EM's usual shortfall.
-SAME_OPTIMUM = 0.02
 MOST_OPTIMA = 20
 
 
-@dataclass
-class Averaging:
-    """The inside of one Bayesian initialisation averaging.
+class Batch(NamedTuple):
+    """J candidates. ``objective`` and ``statistics`` are both those of ``parameters``."""
 
-    Attributes
-    ----------
-    candidates : ndarray of shape (J,)
-        The rows of ``search_.candidates`` that were averaged.
-    criteria, weights : ndarray of shape (J,)
-        BIC* (or AIC*), and the weight that it gave.
-    responsibilities : ndarray of shape (J, n_samples, n_components), or None
-        The candidates with their labels matched; None where they would exceed 80 MB.
-    start : ndarray of shape (n_samples, n_components)
-        Their weighted average, from which the final run began.
-    """
+    ids: np.ndarray
+    iterations: np.ndarray
+    parameters: Parameters
+    statistics: np.ndarray
+    objective: np.ndarray
 
-    candidates: np.ndarray
-    criteria: np.ndarray
-    weights: np.ndarray
-    responsibilities: np.ndarray | None
-    start: np.ndarray
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    @property
+    def spurious(self) -> np.ndarray:
+        """Which candidates have a finite objective that should not be trusted."""
+        return self.parameters[:, 0] != 0
+
+    def take(self, which: np.ndarray | list[int] | slice) -> "Batch":
+        """The candidates picked by a mask, positions or a slice."""
+        places = np.arange(self.size)[which]
+        return Batch(*[column.take(places, axis=0) for column in self])
+
+    def best(self, count: int) -> np.ndarray:
+        """A mask of the ``count`` candidates with the highest objective."""
+        mask = np.zeros(self.size, dtype=bool)
+        mask[np.argsort(-self.objective, kind="stable")[:count]] = True
+        return mask
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    """One batch from several of the same problem."""
+    if len(batches) == 1:
+        return batches[0]
+    return Batch(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 class Optimum:
@@ -127,3 +144,58 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
             optimum.hold(batch, place)
     optima.sort(key=lambda o: -o.objective)
     del optima[MOST_OPTIMA:]
+
+
+def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
+    """Whether an optimum converged, and how many independent starts led to it."""
+    return ledger.fates[int(optimum.batch.ids[0])] == "converged", max(len(ledger.support(optimum)), 1)
+
+
+def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: str) -> SearchReport:
+    ids, iterations, objective = ledger.joined_trace()
+    count = len(ledger.origins)
+    last_iteration, last_objective = np.zeros(count, dtype=int), np.full(count, np.nan)
+    np.maximum.at(last_iteration, ids, iterations)
+    final = iterations == last_iteration[ids]
+    last_objective[ids[final]] = objective[final]
+    reached = np.full(count, -1)
+    for rank, optimum in enumerate(optima):
+        reached[optimum.members] = rank
+    candidates = {
+        "origin": ledger.origins,
+        "iterations": last_iteration,
+        "objective": last_objective,
+        "observations": ledger.rows,
+        "fate": ledger.fates,
+        "optimum": pd.arrays.IntegerArray(reached, reached < 0),
+    }
+    values = np.array([optimum.objective for optimum in optima])
+    leaders = [int(optimum.batch.ids[0]) for optimum in optima]
+    converged, times_reached = zip(*(standing(ledger, optimum) for optimum in optima), strict=True)
+    found = {
+        "objective": values,
+        "below_best": values[0] - values,
+        "times_reached": times_reached,
+        "candidate": leaders,
+        "iterations": last_iteration[leaders],
+        "converged": converged,
+    }
+    order = np.argsort(ids, kind="stable")
+    averaging = ledger.averaging
+    if averaging is not None:
+        pool = averaging.responsibilities
+        averaging = replace(
+            averaging,
+            start=row_map.expand(averaging.start),
+            responsibilities=None if pool is None else row_map.expand(pool),
+        )
+    return SearchReport(
+        strategy,
+        pd.DataFrame(candidates, index=pd.RangeIndex(count, name="candidate")),
+        pd.DataFrame(found, index=pd.RangeIndex(len(optima), name="optimum")),
+        pd.DataFrame(
+            {"candidate": ids[order], "iteration": iterations[order], "objective": objective[order]}
+        ),
+        max(len(frozenset().union(*ledger.roots)), 1),
+        averaging,
+    )

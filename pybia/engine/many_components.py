@@ -9,12 +9,12 @@ from dataclasses import replace
 
 from pybia.engine.crossing import crossed
 from pybia.engine.ledger import Optimum, adopt_optimum
-from pybia.engine.matching import relabel
 from pybia.engine.merged_starts import over_seeded
 from pybia.engine.places import Memory, Places, revived
-from pybia.engine.plan import Plan, by_chance, lineage
+from pybia.engine.race import Plan, by_chance, lineage
 from pybia.engine.repair import repair
 from pybia.engine.search import Group, Search
+from pybia.engine.starts import relabel
 
 REVIVALS = 4
 ROUGH_LAPS = 4

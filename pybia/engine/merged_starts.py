@@ -10,8 +10,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from pybia.engine.agglomeration import LINKAGES, merge_cells
-from pybia.engine.matching import one_hot
-from pybia.engine.problem import Problem
+from pybia.engine.problem import Problem, one_hot
 from pybia.runtime import over_rows
 
 CELLS_A_COMPONENT = 3

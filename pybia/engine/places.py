@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pybia.engine import moves
+from pybia.engine import starts
 from pybia.engine.cuts import cuts
 from pybia.engine.merged_starts import cell_means, renumbered
 from pybia.engine.problem import Parameters, Problem, softmax
@@ -106,8 +106,8 @@ class Places:
             return change
         before = _refitted(whole, np.ones((1, whole.n_rows)))
         halves, fit = whole.variant(n_components=2), self._best_scores[None, change.rows]
-        starts = [self.cuts(change.rows, change.held), moves.grow(halves, self.search.rng, fit, RANDOM_CUTS)]
-        self._fit(change, halves, np.concatenate(starts), before, self.problem.fewest_rows)
+        parts = [self.cuts(change.rows, change.held), starts.grow(halves, self.search.rng, fit, RANDOM_CUTS)]
+        self._fit(change, halves, np.concatenate(parts), before, self.problem.fewest_rows)
         return change
 
     def splits_tried(self) -> Memory:

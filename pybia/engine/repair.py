@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pybia.engine.batch import Batch
+from pybia.engine.ledger import Batch
 from pybia.engine.places import Change, Memory, Places, at, log_density
-from pybia.engine.plan import CLOSE_RIVAL, Plan, lineage
-from pybia.engine.run import Rules, Run
-from pybia.engine.search import Search
+from pybia.engine.race import CLOSE_RIVAL, Plan, lineage
+from pybia.engine.search import Rules, Run, Search
 
 ROUNDS = 16
 TRIAL_LAPS = 2

@@ -1,18 +1,20 @@
-"""Kinds of random start. Each returns responsibilities of shape (count, G, n)."""
+"""Kinds of start: random ones, local moves from an optimum, and averages of candidates whose labels are matched.
 
-import math
+A start is responsibilities, of shape (count, G, n). A move keeps most of what an optimum got right, and takes its
+log scores (G, n).
+"""
+
+from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from pybia.compiled.build import kernel
-from pybia.compiled.helpers import helper, tuned
-from pybia.compiled.spans import Floats, Floats2, Floats3, carve, clear
-from pybia.engine.matching import one_hot
-from pybia.engine.problem import Problem
+from pybia._kernels.search import LEAVE, PLANT, SPLIT, USUAL_LEAK, assign, rearrange
+from pybia.engine.problem import Problem, one_hot, softmax
 
 LLOYD_ITERATIONS = 4
-USUAL_LEAK = 0.2
-LEAK_RANGE = math.log(200)  # a leak is drawn from its most down to this much less, on the log scale
+SMALL_GROUP = 0.2  # of the average size
+HOTTEST = 12.0
 
 
 def random_partitions(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -40,85 +42,160 @@ def k_means(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarra
 def _from_centres(problem: Problem, rng: np.random.Generator, count: int, refinements: int) -> np.ndarray:
     groups, n, views = problem.n_components, problem.n_rows, problem.coordinates
     starts, scratch = np.empty((count, groups, n)), np.empty(4 * n + groups * (views.shape[1] + 1))
-    _assign(views, problem.weights, rng.random((count, groups + 2)), refinements, starts, scratch)
+    assign(views, problem.weights, rng.random((count, groups + 2)), refinements, starts, scratch)
     return starts
 
 
-@kernel
-def _assign(
-    views: Floats3, weights: Floats, draws: Floats2, refinements: int, starts: Floats3, scratch: Floats
-) -> None:
-    count, groups, n = starts.shape
-    lines, scratch = carve(scratch, (4, n))
-    nearest, labels, distances, chances = lines[0], lines[1], lines[2], lines[3]
-    centres, scratch = carve(scratch, (groups, views.shape[1]))
-    sizes = carve(scratch, groups)[0]
-    for j in range(count):
-        view = views[(j + int(draws[0, groups + 1] * len(views))) % len(views)]
-        for turn in range(1 + refinements):
-            if turn:
-                clear(centres)
-                clear(sizes)
-                for i in range(n):
-                    g = int(labels[i])
-                    sizes[g] += weights[i]
-                    for a in range(len(view)):
-                        centres[g, a] += weights[i] * view[a, i]
-            for g in range(groups):
-                if turn:
-                    for a in range(len(view)):
-                        centres[g, a] /= sizes[g] + 1e-300
-                else:
-                    for i in range(n):
-                        far = nearest[i] if g else 1.0
-                        # The square root lets rare answer patterns lead a group now and then.
-                        chances[i] = far * weights[i] if refinements else (far > 0) * math.sqrt(weights[i])
-                    row = pick(chances, draws[j, g])
-                    for a in range(len(view)):
-                        centres[g, a] = view[a, row]
-                measure(view, centres[g], distances)
-                for i in range(n):
-                    nearer = (g == 0) | (distances[i] < nearest[i])
-                    nearest[i], labels[i] = distances[i] if nearer else nearest[i], g if nearer else labels[i]
-        clear(starts[j])
-        for i in range(n):
-            starts[j, int(labels[i]), i] = 1.0
-        soften(starts[j], USUAL_LEAK, draws[j, groups])
+def make_move(
+    move: Callable[..., np.ndarray],
+    problem: Problem,
+    rng: np.random.Generator,
+    scores: np.ndarray,
+    *count: int,
+) -> np.ndarray:
+    """A move among the components, which leaves to any noise what it has."""
+    if not problem.has_noise:
+        return move(problem, rng, scores, *count)
+    return move(problem, rng, scores[:-1], *count) * (1 - softmax(scores)[-1])
 
 
-@tuned
-def measure(view: Floats2, centre: Floats, distances: Floats) -> None:
-    """Each row's squared distance from a centre."""
-    clear(distances)
-    for a in range(len(view)):
-        value = centre[a]
-        for i in range(len(distances)):
-            distances[i] += (view[a, i] - value) * (view[a, i] - value)
+def split_and_merge(
+    problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int, leak: float = USUAL_LEAK
+) -> np.ndarray:
+    """Dissolve one group into its neighbours, and use its label for half of another."""
+    return _rearranged(problem, rng, scores, _to_dissolve(problem, rng, scores, count), [SPLIT] * count, leak)
 
 
-@helper
-def pick(chances: Floats, draw: float) -> int:
-    """A place, in proportion to ``chances``, for a uniform ``draw``."""
-    left = 0.0
-    for i in range(len(chances)):
-        left += chances[i]
-    left *= draw
-    for i in range(len(chances)):
-        left -= chances[i]
-        if left < 0:
-            return i
-    return int(draw * len(chances))
+def reseed(
+    problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int, leak: float = USUAL_LEAK
+) -> np.ndarray:
+    """Dissolve one group, and use its label for the neighbourhood of one row."""
+    return _rearranged(problem, rng, scores, _to_dissolve(problem, rng, scores, count), [PLANT] * count, leak)
 
 
-@tuned
-def soften(shares: Floats2, most: float, draw: float) -> None:
-    """Leak a little of each row to every group: EM cannot move an estimate that starts at exactly zero."""
-    groups, n = shares.shape
-    leak = most * math.exp(-LEAK_RANGE * draw)
-    for g in range(groups):
-        size = 0.0
-        for i in range(n):
-            size += shares[g, i]
-        gift = leak * (size / n + 1e-3) / (1 + 1e-3 * groups)
-        for i in range(n):
-            shares[g, i] = (1 - leak) * shares[g, i] + gift
+def swap(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Move a single row to its second choice: one that its own pull on its group may be holding there."""
+    choices = np.argsort(-scores, axis=0)[:2]
+    first, second = np.take_along_axis(scores, choices, axis=0)
+    misfit = 1 + scores.max(axis=1)[choices[0]] - first
+    # A row pulls harder the further out it lies and the smaller its group is.
+    pull = misfit**2 / np.bincount(choices[0], problem.weights)[choices[0]]
+    doubt = pull / (2 + first - second) * rng.lognormal(sigma=0.3, size=len(first))
+    rows, every = np.resize(np.argsort(-doubt), count), np.arange(count)
+    shares = _rearranged(problem, rng, scores, [len(scores)] * count, [LEAVE] * count, 1e-4)
+    shares[every, :, rows] = np.arange(len(scores)) == choices[1, rows, None]
+    return shares
+
+
+def shake(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Draw every row's group afresh, from its posterior at a raised temperature."""
+    temperatures = HOTTEST ** rng.random((count, 1, 1))
+    labels = (scores / temperatures + rng.gumbel(size=(count, *scores.shape))).argmax(axis=1)
+    return one_hot(labels, len(scores)) + 1e-6
+
+
+def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Average the responsibilities of the best optimum (G, n) with those of each other one (J, G, n)."""
+    weights, leak = rng.uniform(0.3, 0.7, size=(len(others), 1, 1)), 0.01
+    mixed = weights * best + (1 - weights) * relabel(others, best, problem.weights)
+    return (1 - leak) * mixed + leak * mixed.mean(axis=2, keepdims=True)
+
+
+def grow(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Starts from an optimum with one group fewer than the problem's: split a group, or plant a new one."""
+    uses = [PLANT] * (count // 3) + [SPLIT] * (count - count // 3)
+    return _rearranged(problem, rng, scores, [len(scores)] * count, uses, 0.02)
+
+
+def shrink(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
+    """Starts from an optimum with one group more: dissolve, in turn, the groups that are missed least."""
+    count = min(count, len(scores))
+    return _rearranged(problem, rng, scores, [-1] * count, [LEAVE] * count, 0.02)
+
+
+def halve(problem: Problem, rng: np.random.Generator, shares: np.ndarray) -> np.ndarray:
+    """Share the largest group of (1, G, n) between two labels, which leaves the likelihood as it is."""
+    largest = (shares[0] @ problem.weights).argmax()
+    halved = np.concatenate([shares, shares[:, [largest]]], axis=1)
+    halved[:, [largest, -1]] /= 2
+    return halved
+
+
+def _to_dissolve(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> list[int]:
+    """Each group in turn, and a very small one more often: it has the most other places to be."""
+    sizes = np.bincount(scores.argmax(axis=0), problem.weights, len(scores))
+    extra = count // 2 if sizes.min() < SMALL_GROUP * sizes.mean() else 0
+    return [int(sizes.argmin())] * extra + (rng.permutation(len(scores)).tolist() * count)[: count - extra]
+
+
+def _rearranged(
+    problem: Problem,
+    rng: np.random.Generator,
+    scores: np.ndarray,
+    freed: list[int],
+    uses: list[int],
+    leak: float,
+) -> np.ndarray:
+    n, views = problem.n_rows, problem.coordinates
+    starts = np.empty((len(uses), problem.n_components, n))
+    scratch = np.empty((len(scores) + 6) * (n + 2) + views.shape[1])
+    plan, draws = np.array([freed, uses], dtype=np.int64), rng.random((len(uses), 5))
+    rearrange(views, problem.weights, scores, plan[0], plan[1], leak, draws, starts, scratch)
+    return starts
+
+
+Matcher = Callable[[np.ndarray], np.ndarray]
+"""Maps an agreement table (a candidate's groups by the reference's) to a column for each row."""
+
+
+def match_exact(table: np.ndarray) -> np.ndarray:
+    """The assignment with the most agreement in which every column gets a row."""
+    # Spare rows go to their best column, so choose the rows that lose least by being pinned elsewhere.
+    rows, columns = linear_sum_assignment(table.max(axis=1, keepdims=True) - table)
+    mapping = table.argmax(axis=1)
+    mapping[rows] = columns
+    return mapping
+
+
+def match_greedy(table: np.ndarray) -> np.ndarray:
+    """Pair off the largest remaining cell, again and again; spare rows go to their best column."""
+    mapping = table.argmax(axis=1)
+    remaining = table.astype(float)
+    for _ in range(min(table.shape)):
+        row, column = np.unravel_index(remaining.argmax(), table.shape)
+        mapping[row] = column
+        remaining[row, :] = remaining[:, column] = -np.inf
+    return mapping
+
+
+def match_rowmax(table: np.ndarray) -> np.ndarray:
+    """Each row's best column, which need not be one-to-one."""
+    return table.argmax(axis=1)
+
+
+MATCHERS: dict[str, Matcher] = {"exact": match_exact, "greedy": match_greedy, "rowmax": match_rowmax}
+
+
+def harden(responsibilities: np.ndarray) -> np.ndarray:
+    return one_hot(responsibilities.argmax(axis=-2), responsibilities.shape[-2])
+
+
+def relabel(
+    candidates: np.ndarray,
+    reference: np.ndarray,
+    weights: np.ndarray,
+    matcher: Matcher = match_exact,
+    hard: bool = False,
+) -> np.ndarray:
+    """Give candidates (J, K, n) the labels of a reference (G, n), adding up groups that share a label."""
+    ours, theirs = (harden(candidates), harden(reference)) if hard else (candidates, reference)
+    mappings = np.array([matcher(table) for table in ours @ (theirs * weights).T])
+    return one_hot(mappings, len(reference)) @ candidates
+
+
+def averaging_weights(criteria: np.ndarray, temperature: float) -> np.ndarray:
+    """Weights proportional to exp(-criterion / (2 temperature)); temperature 0 picks the lowest."""
+    if temperature == 0:
+        return (np.arange(len(criteria)) == criteria.argmin()).astype(float)
+    weights = np.exp((criteria.min() - criteria) / (2 * temperature))
+    return weights / weights.sum()

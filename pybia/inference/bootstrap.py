@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import DataWarning, DegenerateFitError, warn
-from pybia.limits import require_memory
-from pybia.runtime import progress_bar, run_jobs
+from pybia.runtime import progress_bar, require_memory, run_jobs
 from pybia.settings import as_generator, check_count
 
 

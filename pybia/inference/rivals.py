@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.console import printable
-from pybia.engine.matching import match_exact
+from pybia.engine.starts import match_exact
 
 
 class RivalTable(pd.DataFrame):

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.special import expit, logit, stdtrit
 
-from pybia.limits import row_blocks
+from pybia.runtime import row_blocks
 
 FLAT = 1e-10  # an eigenvalue of the information, scaled to a unit diagonal
 OBSERVED_FLAT = 1e-6  # the same for the observed information, which is taken at an inexact maximum

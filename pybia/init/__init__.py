@@ -1,12 +1,12 @@
 """Strategies for starting EM."""
 
-from pybia.init.adaptive import AdaptiveBIA
 from pybia.init.annealing import Annealing
 from pybia.init.bia import BIA
 from pybia.init.hierarchical import Hierarchical
 from pybia.init.pyramid import Pyramid
 from pybia.init.random import Random
 from pybia.init.short_runs import ShortRuns
+from pybia.init.strategy import AdaptiveBIA
 from pybia.init.targeting import ParameterTargeting
 
 __all__ = [

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from pybia.engine.batch import Batch, join
+from pybia.engine.ledger import Batch, join
 from pybia.engine.problem import softmax
 from pybia.engine.search import Search
 from pybia.engine.starts import random_partitions

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pybia.engine.batch import Batch, join
-from pybia.engine.ledger import Averaging
-from pybia.engine.matching import MATCHERS, Matcher, averaging_weights, relabel
+from pybia.engine.evidence import Averaging
+from pybia.engine.ledger import Batch, join
 from pybia.engine.search import Search
-from pybia.engine.starts import random_partitions
+from pybia.engine.starts import MATCHERS, Matcher, averaging_weights, random_partitions, relabel
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
 from pybia.messages import setting

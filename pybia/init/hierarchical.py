@@ -5,8 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from pybia.engine.agglomeration import LINKAGES, link, merge_gaussians, scaled_svd_scores
-from pybia.engine.matching import one_hot
-from pybia.engine.problem import Problem
+from pybia.engine.problem import Problem, one_hot
 from pybia.engine.search import Search
 from pybia.init.strategy import Strategy
 from pybia.settings import check_choice, check_count

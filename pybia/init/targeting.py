@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pybia.engine.batch import Batch
+from pybia.engine.ledger import Batch
 from pybia.engine.problem import ConditionalStep
 from pybia.engine.search import Search
 from pybia.engine.starts import random_partitions

@@ -12,11 +12,9 @@ import numpy as np
 from pybia.engine.problem import Parameters, Problem
 from pybia.engine.search import Search
 from pybia.errors import DegenerateFitError, InputError
-from pybia.init.choice import as_strategy
-from pybia.init.strategy import Strategy
-from pybia.limits import require_memory
+from pybia.init.strategy import Strategy, as_strategy
 from pybia.messages import either, plural, setting
-from pybia.runtime import progress_bar
+from pybia.runtime import progress_bar, require_memory
 from pybia.settings import check_count, check_number
 
 RESPONSIBILITY_TABLES = 4  # of rows by components, alive at once

@@ -11,12 +11,13 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from pybia.console import printable
-from pybia.engine.matching import one_hot, relabel
+from pybia.engine.problem import one_hot
+from pybia.engine.starts import relabel
 from pybia.errors import DegenerateFitError, InputError
+from pybia.estimators.base import fit_checked, last_fit
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.estimators.latent_class import LatentClassAnalysis
 from pybia.messages import joined
-from pybia.models.estimator import fit_checked, last_fit
-from pybia.models.gaussian.estimator import GaussianMixture
-from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.examiners import Answer, Examiner, GaussianExaminer, LatentClassExaminer
 from pybia.r.gaussian import repeated_rows
 from pybia.r.installation import RError, RUnavailableError

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.models.estimator import last_fit
-from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.estimators.base import last_fit
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.estimators.latent_class import LatentClassAnalysis
 from pybia.models.gaussian.prior.settings import given_in, hyperparameters
 from pybia.models.gaussian.structures import structure_for
-from pybia.models.latent_class.estimator import LatentClassAnalysis
 from pybia.r.gaussian import mclust_name
 from pybia.r.latent_class import polca_inputs, varying_categories
 from pybia.r.session import call

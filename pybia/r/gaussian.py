@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybia.engine.matching import one_hot
+from pybia.engine.problem import one_hot
 from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
-from pybia.limits import require_memory
+from pybia.inputs.table import as_variables
 from pybia.messages import setting
+from pybia.mixture.numbers import numeric_values
 from pybia.models.gaussian.data import check_measurements
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
-from pybia.models.inputs.table import as_variables
-from pybia.models.mixture.numbers import numeric_values
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
+from pybia.runtime import require_memory
 from pybia.settings import check_choice, check_count
 
 HC_MODELS = ("EII", "VII", "EEE", "VVV", "E", "V")

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy.special import softmax
 
 from pybia.errors import DataWarning, InputError, warn
-from pybia.models.inputs.formula import split_formula
-from pybia.models.inputs.table import as_frame
+from pybia.inputs.formula import split_formula
+from pybia.inputs.table import as_frame
+from pybia.mixture.checking import check_table
+from pybia.mixture.data import MixtureData
+from pybia.mixture.fit import MixtureFit
+from pybia.mixture.membership import Membership
 from pybia.models.latent_class.block import CategoricalBlock
 from pybia.models.latent_class.fit import CategoricalFit
-from pybia.models.mixture.checking import check_table
-from pybia.models.mixture.data import MixtureData
-from pybia.models.mixture.fit import MixtureFit
-from pybia.models.mixture.membership import Membership
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
 from pybia.settings import as_generator, check_count

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.estimators.base import last_fit
+from pybia.estimators.gaussian import GaussianMixture
 from pybia.messages import setting, with_flag
-from pybia.models.estimator import last_fit
-from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.models.gaussian.prior.settings import hyperparameters
 from pybia.models.gaussian.structures import structure_for
 from pybia.r.gaussian import mclust_name

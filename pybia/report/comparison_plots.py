@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from pybia.report.plots.canvas import COLOURS, GREY, Canvas, text
+from pybia.report.plots.canvas import Canvas, text
+from pybia.report.plots.colours import COLOURS, GREY
 
 HIT, MISS = COLOURS[0], GREY
 BINS = 60

@@ -15,9 +15,9 @@ import numpy as np
 
 from pybia._version import __version__
 from pybia.errors import InputError
-from pybia.limits import require_memory
 from pybia.messages import either, setting
 from pybia.readers.source import locate
+from pybia.runtime import require_memory
 from pybia.storage.writing import write_file
 
 FORMAT = "pybia model"

@@ -13,9 +13,8 @@ from scipy.stats import binomtest
 from sklearn.base import clone
 
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
-from pybia.init.choice import as_strategy
-from pybia.init.strategy import Strategy
-from pybia.models.estimator import Estimator, fit_checked, fitted_of, model_of
+from pybia.estimators.base import Estimator, fit_checked, fitted_of, model_of
+from pybia.init.strategy import Strategy, as_strategy
 from pybia.runtime import progress_bar, run_jobs
 from pybia.settings import as_generator, check_choice, check_count, check_number
 

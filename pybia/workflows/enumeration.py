@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.messages import listed, setting
-from pybia.models.estimator import fitted_of
-from pybia.models.mixture.estimator import Mixture
 from pybia.report.enumeration import CRITERIA, enumeration_section
 from pybia.report.summary import Contents, Summary
 from pybia.runtime import one_thread, progress_bar

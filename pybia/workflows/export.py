@@ -16,7 +16,7 @@ from pybia.report.summary import Summary
 from pybia.report.workbook import write_workbook
 from pybia.storage.writing import write_file, write_text
 from pybia.workflows.enumeration import enumerate_models
-from pybia.workflows.selection import Selection
+from pybia.workflows.ranking import Selection
 
 TEXTS = {".html": as_word_html, ".htm": as_word_html, ".tex": as_latex}
 

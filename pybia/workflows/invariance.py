@@ -10,18 +10,17 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from pybia.engine.ledger import SAME_OPTIMUM
+from pybia._kernels.search import SAME_OPTIMUM
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
-from pybia.init.choice import as_strategy
-from pybia.init.strategy import Given
+from pybia.estimators.base import fit_checked, fitted_of, last_fit, model_of
+from pybia.estimators.mixture import Mixture
+from pybia.init.strategy import Given, as_strategy
+from pybia.inputs.categories import encode, find_categories
+from pybia.inputs.design import Design
+from pybia.inputs.formula import read_terms
+from pybia.inputs.table import as_frame, check_weights, require_columns
 from pybia.messages import listed, plural, setting
-from pybia.models.estimator import fit_checked, fitted_of, last_fit, model_of
-from pybia.models.inputs.categories import encode, find_categories
-from pybia.models.inputs.design import Design
-from pybia.models.inputs.formula import read_terms
-from pybia.models.inputs.table import as_frame, check_weights, require_columns
-from pybia.models.mixture.data import MixtureData
-from pybia.models.mixture.estimator import Mixture
+from pybia.mixture.data import MixtureData
 from pybia.runtime import using_threads
 from pybia.settings import as_generator
 from pybia.workflows.invariance_names import Classes, matched

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pybia.engine.matching import match_exact
+from pybia.engine.starts import match_exact
+from pybia.estimators.base import fitted_of
 from pybia.messages import listed
-from pybia.models.estimator import fitted_of
 
 SAME_CLASS = 0.5  # two classes are one if they share more of their members than not (Hennig 2007)
 SHARE_STEPS = 200

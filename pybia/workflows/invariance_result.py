@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from scipy.special import chdtrc
 
+from pybia.estimators.base import fitted_of
 from pybia.inference.criteria import PENALTIES
 from pybia.messages import plural
-from pybia.models.estimator import fitted_of
 from pybia.report.sections import Section, as_cells, p_value
 from pybia.report.summary import Summary
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pybia.engine.ledger import SAME_OPTIMUM
+from pybia._kernels.search import SAME_OPTIMUM
 from pybia.errors import DataWarning, warn
-from pybia.init.choice import as_strategy
+from pybia.estimators.base import fit_checked, last_fit, model_of
+from pybia.init.strategy import as_strategy
 from pybia.messages import plural
-from pybia.models.estimator import fit_checked, last_fit, model_of
-from pybia.models.mixture.data import MixtureData
+from pybia.mixture.data import MixtureData
 
 
 def is_fit_of(estimator: Any, data: MixtureData) -> bool:

@@ -13,18 +13,15 @@ from tqdm import tqdm
 from pybia.engine.exploration import sketch
 from pybia.engine.search import Search
 from pybia.errors import DataWarning, InputError, warn
-from pybia.init.adaptive import AdaptiveBIA
-from pybia.init.choice import as_strategy
-from pybia.init.strategy import Given
-from pybia.limits import require_memory
-from pybia.models.estimator import fitted_of, last_fit, model_of, successor_of, warn_about
-from pybia.models.inputs.table import is_lazy
-from pybia.models.mixture.data import Columns, MixtureData
-from pybia.models.mixture.estimator import Mixture
-from pybia.models.mixture.fit import MixtureFit, normalized
-from pybia.models.mixture.model import MixtureModel
-from pybia.models.stored_settings import NotSaved
-from pybia.runtime import progress_bar, run_jobs, using_threads
+from pybia.estimators.base import fitted_of, last_fit, model_of, successor_of, warn_about
+from pybia.estimators.mixture import Mixture
+from pybia.estimators.saving import NotSaved
+from pybia.init.strategy import AdaptiveBIA, Given, as_strategy
+from pybia.inputs.table import is_lazy
+from pybia.mixture.data import Columns, MixtureData
+from pybia.mixture.fit import MixtureFit, normalized
+from pybia.mixture.model import MixtureModel
+from pybia.runtime import progress_bar, require_memory, run_jobs, using_threads
 from pybia.settings import as_generator, check_count
 from pybia.workflows.known_fits import best_fit, is_fit_of
 

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from pybia.report.grouping import Grouping
-from pybia.report.plots.canvas import GREY, Canvas, colour, group_names, marker, row_axes
+from pybia.report.plots.canvas import Canvas, group_names, row_axes
+from pybia.report.plots.colours import GREY, colour, marker
 
 
 def _merges(table: pd.DataFrame) -> list[tuple[Any, ...]]:

@@ -11,10 +11,11 @@ import pandas as pd
 from scipy.special import entr
 
 from pybia.console import printable
-from pybia.engine.matching import harden, one_hot
+from pybia.engine.problem import one_hot
+from pybia.engine.starts import harden
 from pybia.errors import InputError
-from pybia.models.estimator import fitted_of
-from pybia.models.mixture.estimator import Mixture
+from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.report.pictures import Plot, show
 from pybia.settings import check_choice, check_count
 

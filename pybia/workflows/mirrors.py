@@ -4,16 +4,17 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from pybia.errors import InputError
+from pybia.estimators.base import model_of
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.estimators.latent_class import LatentClassAnalysis
 from pybia.inference.survey import Survey
-from pybia.models.estimator import model_of
-from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.inputs.formula import split_formula
+from pybia.inputs.table import as_frame, as_variables, check_weights
+from pybia.mixture.checking import share_columns
+from pybia.mixture.sampled import without_design
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
-from pybia.models.inputs.formula import split_formula
-from pybia.models.inputs.table import as_frame, as_variables, check_weights
-from pybia.models.latent_class.estimator import LatentClassAnalysis
-from pybia.models.mixture.checking import share_columns
-from pybia.models.mixture.sampled import without_design
-from pybia.workflows.selection import Selection, select
+from pybia.workflows.ranking import Selection
+from pybia.workflows.selection import select
 
 
 def mclust(

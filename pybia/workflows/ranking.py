@@ -12,13 +12,13 @@ from sklearn.base import clone
 
 from pybia.console import printable
 from pybia.engine.cell import Cell
-from pybia.engine.evidence import report_on
+from pybia.engine.ledger import report_on
 from pybia.errors import DegenerateFitError, InputError
+from pybia.estimators.base import Estimator, adopt, last_fit, link_successor, model_of
+from pybia.estimators.gaussian import GaussianMixture
 from pybia.inference.criteria import PENALTIES
-from pybia.init.choice import as_strategy
+from pybia.init.strategy import as_strategy
 from pybia.messages import either, joined, setting
-from pybia.models.estimator import Estimator, adopt, last_fit, link_successor, model_of
-from pybia.models.gaussian.estimator import GaussianMixture
 from pybia.report.pictures import Plot, show
 from pybia.report.sections import WIDTH
 from pybia.runtime import one_thread

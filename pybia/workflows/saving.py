@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pybia.estimators.saving import pack_model, unpack_model
 from pybia.models.fitted import Record
-from pybia.models.saving import pack_model, unpack_model
 from pybia.storage.archive import blaming_damage, read_archive, write_archive
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.groups import stored as groups
 from pybia.workflows.groups.result import Clustering
-from pybia.workflows.selection import Selection
+from pybia.workflows.ranking import Selection
 from pybia.workflows.steps import result as steps
 from pybia.workflows.stored_parts import Packer, Unpacker
 

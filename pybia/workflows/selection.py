@@ -11,18 +11,16 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from pybia.engine.cell import Cell, Posed
-from pybia.engine.evidence import standing
 from pybia.engine.grid import Grid
+from pybia.engine.ledger import standing
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
+from pybia.estimators.base import Estimator, fitted_of, model_of, warn_about
+from pybia.estimators.custom import CustomMixture
+from pybia.estimators.mixture import Mixture
 from pybia.inference.criteria import PENALTIES
 from pybia.inference.survey import Survey
-from pybia.init.adaptive import AdaptiveBIA
-from pybia.init.choice import as_strategy
-from pybia.init.strategy import Given
+from pybia.init.strategy import AdaptiveBIA, Given, as_strategy
 from pybia.messages import either, plural, setting
-from pybia.models.custom.estimator import CustomMixture
-from pybia.models.estimator import Estimator, fitted_of, model_of, warn_about
-from pybia.models.mixture.estimator import Mixture
 from pybia.models.model import Model
 from pybia.runtime import progress_bar, using_threads
 from pybia.settings import as_generator, check_choice, check_count

@@ -9,10 +9,9 @@ import pandas as pd
 
 from pybia.engine.cell import BRIEF
 from pybia.engine.exploration import explore
-from pybia.engine.matching import one_hot
-from pybia.engine.problem import softmax
+from pybia.engine.problem import one_hot, softmax
 from pybia.errors import InputError
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
 from pybia.runtime import progress_bar, run_jobs
 from pybia.settings import as_generator, check_count
 from pybia.workflows.merging import check_groups, group_shares, mixture_fit

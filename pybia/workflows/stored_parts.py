@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybia.models.estimator import Estimator
+from pybia.estimators.base import Estimator
+from pybia.estimators.saving import pack_model, unpack_model
 from pybia.models.fitted import Record
-from pybia.models.saving import pack_model, unpack_model
 from pybia.storage.archive import blaming_damage, fingerprint
 from pybia.storage.labels import pack_index, pack_label, pack_table, unpack_index, unpack_label, unpack_table
-from pybia.workflows.selection import Selection
+from pybia.workflows.ranking import Selection
 
 
 class Packer:

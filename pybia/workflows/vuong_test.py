@@ -8,9 +8,9 @@ import numpy as np
 from pybia.inference.survey import score_variance
 from pybia.inference.vuong import vuong_weights, weighted_chi_square_tail
 from pybia.inference.wald import inverse_information
-from pybia.limits import require_memory
-from pybia.models.mixture.fitted import FittedMixture
-from pybia.models.mixture.information import Scores
+from pybia.mixture.fitted import FittedMixture
+from pybia.mixture.information import Scores
+from pybia.runtime import require_memory
 
 
 class Law(NamedTuple):

@@ -6,8 +6,8 @@ import sys
 import pytest
 from numba import config
 
-from pybia.compiled import build
-from pybia.compiled.build import NOTICE
+from pybia._kernels.compiler import build
+from pybia._kernels.compiler.build import NOTICE
 
 SCRIPT = """
 from pybia.compiled.build import kernel

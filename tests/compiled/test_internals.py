@@ -3,7 +3,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from pybia.compiled.internals import TESTED
+from pybia._kernels.compiler.internals import TESTED
 
 
 def test_importing_fails_by_name_if_numba_has_moved_what_is_overridden():

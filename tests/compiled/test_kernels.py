@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numba import config
 
-from pybia.compiled.build import call, hook, kernel
-from pybia.compiled.spans import Floats, Floats2, packs
-from pybia.compiled.vectors import PACK
+from pybia._kernels.compiler.build import call, hook, kernel
+from pybia._kernels.compiler.spans import Floats, Floats2, packs
+from pybia._kernels.compiler.vectors import PACK
 
 
 @kernel

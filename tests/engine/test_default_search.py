@@ -6,9 +6,9 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
-from pybia.models.estimator import fitted_of
-from pybia.models.mixture.problem import MixtureProblem
-from pybia.models.network.problem import sample_network
+from pybia.estimators.base import fitted_of
+from pybia.mixture.problem import MixtureProblem
+from pybia.networks.problem import sample_network
 
 
 @pytest.mark.parametrize(

@@ -15,12 +15,12 @@ from pybia.engine.agglomeration import merge_cells
 from pybia.engine.crossing import crossed
 from pybia.engine.cuts import cuts
 from pybia.engine.many_components import climb
-from pybia.engine.matching import one_hot
 from pybia.engine.places import Places
-from pybia.engine.plan import Plan
+from pybia.engine.problem import one_hot
+from pybia.engine.race import Plan
 from pybia.engine.repair import repair
-from pybia.models.estimator import fitted_of, model_of
-from pybia.models.network.problem import sample_network
+from pybia.estimators.base import fitted_of, model_of
+from pybia.networks.problem import sample_network
 
 
 def planted(seed, n_groups=24, d=8, n=4000):

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import softmax
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, datasets, init
-from pybia.engine.matching import match_exact, match_greedy, match_rowmax
+from pybia.engine.starts import match_exact, match_greedy, match_rowmax
 
 IRIS = datasets.load_iris()
 CARCINOMA = datasets.load_carcinoma().data

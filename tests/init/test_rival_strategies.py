@@ -4,7 +4,7 @@ from scipy.special import softmax
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
 from pybia.engine.starts import random_partitions
-from pybia.models.estimator import fitted_of, model_of
+from pybia.estimators.base import fitted_of, model_of
 
 RIVALS = [init.Hierarchical(), init.Hierarchical("ward.D2"), init.Pyramid(), init.ShortRuns()]
 RIVALS += [init.Annealing(0.5, 0.7, 10, n_starts=3)]

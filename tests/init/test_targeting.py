@@ -9,7 +9,7 @@ from scipy import stats
 import pybia
 from pybia import GaussianMixture, InputError, datasets, init
 from pybia.engine.starts import random_centres, random_partitions
-from pybia.models.estimator import model_of
+from pybia.estimators.base import model_of
 from pybia.models.gaussian.structures import NAMES
 
 RNG = np.random.default_rng(0)

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from pybia import InputError, limits
-from pybia.limits import GIGABYTE, require_memory
+from pybia.runtime import GIGABYTE, require_memory
 
 
 @pytest.fixture(autouse=True)

@@ -9,8 +9,8 @@ from scipy import special, stats
 
 from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StochasticBlockModel, StudentMixture
 from pybia.engine.starts import random_centres
+from pybia.estimators.base import fitted_of, model_of
 from pybia.extend import CustomMixture, Family
-from pybia.models.estimator import fitted_of, model_of
 
 GROUPS = 3
 # Covariance parameters at G=3 and d=4, from the table in Celeux and Govaert (1995).

@@ -11,7 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pybia
-from pybia.models.inputs.table import as_frame
+from pybia.inputs.table import as_frame
 
 RNG = np.random.default_rng(0)
 POINTS = pd.DataFrame(RNG.normal(size=(60, 2)) + np.repeat([[0], [6]], 30, axis=0), columns=["x", "y"])

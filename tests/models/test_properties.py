@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel, init
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
 from pybia.models.gaussian.structures import NAMES, Structure
 
 pytestmark = pytest.mark.filterwarnings(

@@ -23,7 +23,7 @@ from pybia import (
     extend,
     init,
 )
-from pybia.models.estimator import Estimator
+from pybia.estimators.base import Estimator
 
 
 class UnitGaussians(extend.Family):

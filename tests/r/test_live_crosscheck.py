@@ -9,7 +9,7 @@ from r_recordings import latent_class_fit, load, recorded
 
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, r
-from pybia.engine.matching import one_hot
+from pybia.engine.problem import one_hot
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
 
 pytestmark = pytest.mark.usefixtures("live_r")

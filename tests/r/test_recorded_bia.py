@@ -5,7 +5,7 @@ import pytest
 from r_recordings import load, random_starts, random_tables, recorded
 
 from pybia import GaussianMixture, LatentClassAnalysis, init
-from pybia.engine.matching import match_exact, match_rowmax
+from pybia.engine.starts import match_exact, match_rowmax
 
 SAME_STEPS = 1e-6  # the same iterations from the same starts, but a converged candidate waits in pybia
 

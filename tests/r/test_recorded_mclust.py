@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 from sklearn.exceptions import ConvergenceWarning
 
 from pybia import GaussianMixture
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
 from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
 
 CLOSED_FORM = 1e-8  # relative: rounding, and where each program stops

@@ -9,7 +9,7 @@ from r_recordings import latent_class_fit
 from sklearn.base import clone
 
 from pybia import DataWarning
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
 from pybia.models.latent_class.goodness import goodness_of_fit
 
 LOGLIK = 1e-6  # absolute

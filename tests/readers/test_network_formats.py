@@ -8,7 +8,7 @@ import pytest
 from scipy import io, sparse
 
 from pybia import DataWarning, InputError, StochasticBlockModel, read_network
-from pybia.models.network.data import check_network
+from pybia.networks.data import check_network
 
 
 def write_matrix_market(graph, path):

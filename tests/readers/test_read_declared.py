@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 from pybia import DataWarning, GaussianMixture, LatentClassAnalysis, read_table
 from pybia.init import Random
-from pybia.models.inputs.codes import coded_as_in_fit
+from pybia.inputs.codes import coded_as_in_fit
 
 ANCHORS = {1: "Low", 3: "Middle", 5: "High"}
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pybia.errors import DataWarning, InputError
-from pybia.models.network.data import check_network
+from pybia.networks.data import check_network
 from pybia.readers.networks.network import read_network
 
 

@@ -18,7 +18,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal
 from sklearn.base import clone
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StochasticBlockModel, datasets, init
-from pybia.models.estimator import adopt, fitted_of
+from pybia.estimators.base import adopt, fitted_of
 from pybia.workflows.saving import load, save
 
 # Written once by format version 1. Never rewrite them: they stand for the files that users hold.

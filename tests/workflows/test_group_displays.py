@@ -10,7 +10,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, datasets
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
 from pybia.report.grouping import Grouping
 from pybia.report.pictures import show
 from pybia.report.sections import WIDTH

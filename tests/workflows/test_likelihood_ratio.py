@@ -17,7 +17,7 @@ from pybia import (
     init,
 )
 from pybia.init.strategy import Strategy
-from pybia.models.mixture.model import MixtureModel
+from pybia.mixture.model import MixtureModel
 from pybia.workflows import likelihood_ratio
 from pybia.workflows.likelihood_ratio import LikelihoodRatioTest
 

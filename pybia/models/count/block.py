@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pybia.inputs.imagined import Prior, prior_notes, prior_rows
+from pybia.mixture.block import Block, View
+from pybia.mixture.fit import BlockFit
 from pybia.models.count.data import Counts, encode_counts
 from pybia.models.count.fit import CountFit
 from pybia.models.count.steps import CountSteps
 from pybia.models.count.tables import assess_counts, describe_counts
 from pybia.models.fitted import Record
-from pybia.models.inputs.imagined import Prior, prior_notes, prior_rows
-from pybia.models.mixture.block import Block, View
-from pybia.models.mixture.fit import BlockFit
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents
 from pybia.storage.labels import pack_index, unpack_index

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.gaps import observed_means
+from pybia.inputs.table import require_columns
 from pybia.messages import listed, setting, with_flag
-from pybia.models.inputs.gaps import observed_means
-from pybia.models.inputs.table import require_columns
-from pybia.models.mixture.data import Columns
+from pybia.mixture.data import Columns
 
 LARGEST_COUNT = 10**9  # beyond it, log(count!) leaves a log-density too few digits
 

@@ -6,11 +6,9 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
+from pybia.mixture.fit import BlockFit, Linearization, Quantity
 from pybia.models.count.data import Counts
-from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
 
-# No rate is below this, so that every row has a finite posterior.
-SMALLEST_RATE = 1e-15
 # EM approaches zero without reaching it. A rate counts as zero when it is below both of these.
 BOUNDARY_RATE = 1e-3
 BOUNDARY_EVENTS = 0.01  # expected in the whole class

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from scipy.special import pdtr
 
-from pybia.models.mixture.block import View
-from pybia.models.mixture.plots import choose_variables, variable_name
-from pybia.report.plots.canvas import GREY, Canvas, colour, group_names, legend, legend_width, marker
+from pybia.mixture.block import View
+from pybia.mixture.plots import choose_variables, variable_name
+from pybia.report.plots.canvas import Canvas, group_names, legend, legend_width
+from pybia.report.plots.colours import GREY, colour, marker
 
 MOST_BARS = 50
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pybia.engine.problem import softmax
+from pybia.inputs.gaps import observed_means
 from pybia.messages import listed, setting
+from pybia.mixture.block import View
+from pybia.mixture.cells import with_errors
 from pybia.models.count.data import Counts
 from pybia.models.count.fit import CountFit
-from pybia.models.inputs.gaps import observed_means
-from pybia.models.mixture.block import View
-from pybia.models.mixture.cells import with_errors
 from pybia.report.sections import MOST_ROWS, Section, as_cells, headed
 from pybia.report.summary import Contents
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
+from pybia.mixture.block import Block, View
+from pybia.mixture.numbers import Numbers, numeric_values
 from pybia.models.custom.family import Family, Parameters, require_free_shares
 from pybia.models.custom.fit import FamilyFit
 from pybia.models.custom.steps import FamilySteps
 from pybia.models.fitted import Record
-from pybia.models.mixture.block import Block, View
-from pybia.models.mixture.numbers import Numbers, numeric_values
 from pybia.report.pictures import Plot
 from pybia.report.sections import MOST_ROWS, Section, decimals_for, headed, label, number
 from pybia.report.summary import Contents
@@ -84,7 +84,7 @@ class FamilyBlock(Block):
         contents.sections.append(Section(heading, shown, n_rows=len(index)))
 
     def plots(self, view: View) -> dict[str, Plot]:
-        from pybia.models.mixture.plots import moment_profiles
+        from pybia.mixture.plots import moment_profiles
 
         def profiles(canvas: object, variables: object = None) -> object:
             return moment_profiles(view, *_moments(view), canvas, variables)

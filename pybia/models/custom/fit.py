@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from pybia.errors import InputError
+from pybia.mixture.data import Columns
+from pybia.mixture.fit import BlockFit, Linearization, Quantity
 from pybia.models.custom.family import Family, Parameters, require_free_shares
-from pybia.models.mixture.data import Columns
-from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
 
 NUDGE = 1e-5  # of the rows' weights, for central differences
 NEGLIGIBLE = 1e-6  # against the largest; the differences are good to about 1e-10

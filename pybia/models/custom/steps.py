@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pybia.compiled.records import Record
-from pybia.compiled.tiles import tiled
-from pybia.limits import require_memory
+from pybia._kernels import linear
+from pybia._kernels.compiler.build import Record
+from pybia._kernels.tiles import tiled
+from pybia.mixture.steps import Hooks, Sizes, Steps
 from pybia.models.custom.family import Family, Parameters
-from pybia.models.mixture import linear
-from pybia.models.mixture.steps import Hooks, Sizes, Steps
+from pybia.runtime import require_memory
 
 Layout = dict[str, tuple[slice, np.ndarray]]
 """Where each of a family's parameters lies in a candidate's line, and an example of it."""

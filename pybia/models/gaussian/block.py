@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.limits import require_memory
+from pybia.inputs.codes import identifier_notes, with_label_numbers
 from pybia.messages import listed, setting, with_flag
+from pybia.mixture.block import Block, View
+from pybia.mixture.fit import BlockFit
+from pybia.mixture.steps import Steps
 from pybia.models.fitted import Record
 from pybia.models.gaussian.data import Measurements, check_measurements, column_order
 from pybia.models.gaussian.fit import GaussianFit
@@ -20,13 +23,10 @@ from pybia.models.gaussian.rounding import rounding_of
 from pybia.models.gaussian.steps import GaussianSteps
 from pybia.models.gaussian.structures import Structure, structure_for
 from pybia.models.gaussian.tables import describe_gaps, describe_gaussian
-from pybia.models.inputs.codes import identifier_notes, with_label_numbers
-from pybia.models.mixture.block import Block, View
-from pybia.models.mixture.fit import BlockFit
-from pybia.models.mixture.steps import Steps
 from pybia.models.model import Rounding
 from pybia.report.pictures import PROFILES, UNCERTAINTY, Plot
 from pybia.report.summary import Contents
+from pybia.runtime import require_memory
 from pybia.settings import check_number
 from pybia.storage.labels import pack_index, unpack_index
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pybia.engine.problem import Parameters
-from pybia.models.mixture.problem import MixtureProblem
+from pybia.mixture.problem import MixtureProblem
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pybia.limits import row_blocks
 from pybia.models.gaussian.gaps.patterns import Patterns
 from pybia.models.gaussian.scores import Coordinates
+from pybia.runtime import row_blocks
 
 NUMBERS_IN_A_RUN = 1_000_000
 NEGLIGIBLE = 1e-15  # a row's weight in a component, against the heaviest row's

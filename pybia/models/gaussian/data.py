@@ -8,10 +8,10 @@ import pandas as pd
 
 from pybia.errors import InputError
 from pybia.messages import listed, with_flag
+from pybia.mixture.numbers import LARGEST_VALUE, Numbers, extremes, numeric_values
 from pybia.models.gaussian.gaps.patterns import outline
 from pybia.models.gaussian.resolution import Resolution, find_resolution
 from pybia.models.gaussian.rounding import resolution_notes
-from pybia.models.mixture.numbers import LARGEST_VALUE, Numbers, extremes, numeric_values
 
 MOST_COLUMNS_COMPARED = 500  # for a note; with more, a diagonal fit is quicker than the comparison
 COLLINEAR = 1e-14  # a column's share of variance that the earlier ones leave unexplained

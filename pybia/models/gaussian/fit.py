@@ -7,12 +7,12 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import chdtri
 
+from pybia.mixture.data import Columns
+from pybia.mixture.fit import BlockFit, Linearization, Quantity
 from pybia.models.gaussian.curvature import gaussian_information
 from pybia.models.gaussian.gaps.patterns import Patterns, blocks_of, filled
 from pybia.models.gaussian.scores import Coordinates
 from pybia.models.gaussian.structures import Structure, structure_for
-from pybia.models.mixture.data import Columns
-from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
 
 LOG_2PI = float(np.log(2 * np.pi))
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pybia.mixture.fitted import FittedMixture
 from pybia.models.gaussian.fit import GaussianFit
-from pybia.models.mixture.fitted import FittedMixture
 
 
 def imputed(fitted: FittedMixture, X: Any) -> Any:

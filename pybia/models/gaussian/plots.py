@@ -10,24 +10,22 @@ from scipy.special import logsumexp
 
 from pybia.errors import InputError
 from pybia.messages import plural
+from pybia.mixture.block import View
+from pybia.mixture.plots import choose_variables, moment_profiles, variable_name
 from pybia.models.gaussian.fit import GaussianFit
-from pybia.models.mixture.block import View
-from pybia.models.mixture.plots import choose_variables, moment_profiles, variable_name
 from pybia.report.plots.canvas import (
-    GREY,
     Canvas,
-    colour,
     group_legend,
     group_marks,
     group_names,
     legend,
     legend_width,
-    marker,
     member_names,
     remark,
     rows_to_draw,
     scatter_groups,
 )
+from pybia.report.plots.colours import GREY, colour, marker
 
 MOST_PAIRED = 4
 ELLIPSE_MASS = 0.95

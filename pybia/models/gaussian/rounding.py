@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pybia._kernels.gaussian.degeneracy import AT_THE_BOUND
 from pybia.messages import either, listed
-from pybia.models.gaussian.degeneracy import AT_THE_BOUND
 from pybia.models.gaussian.resolution import Resolution
 from pybia.models.model import Rounding
 

@@ -7,21 +7,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from pybia.compiled.records import Record
-from pybia.compiled.tiles import WIDEST, tiled
-from pybia.compiled.vectors import PACK
+from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.vectors import PACK
+from pybia._kernels.gaussian import hooks as kernels
+from pybia._kernels.gaussian import prior as prior_kernels
+from pybia._kernels.gaussian import shared
+from pybia._kernels.gaussian.layout import Gaussians, Halves
+from pybia._kernels.tiles import WIDEST, tiled
 from pybia.engine.problem import ConditionalStep
-from pybia.models.gaussian import kernels, shared
+from pybia.mixture.steps import Hooks, Sizes, Steps
 from pybia.models.gaussian.conditional import ConditionalSteps
 from pybia.models.gaussian.data import Measurements
 from pybia.models.gaussian.gaps.patterns import filled
 from pybia.models.gaussian.gaps.tiles import GapTiles
-from pybia.models.gaussian.layout import Gaussians, Halves
-from pybia.models.gaussian.prior import kernels as prior_kernels
 from pybia.models.gaussian.prior.rules import rule_for
 from pybia.models.gaussian.prior.settings import Setting, hyperparameters
 from pybia.models.gaussian.structures import Structure, structure_for
-from pybia.models.mixture.steps import Hooks, Sizes, Steps
 
 SCRATCH_STACKS = 10
 SCRATCH_TABLES = 24

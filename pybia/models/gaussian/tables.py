@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pybia.models.mixture.block import View
+from pybia.mixture.block import View
 from pybia.report.sections import MOST_ROWS, Section, count, decimals_for, headed, label, number
 from pybia.report.summary import Contents
 

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pybia.inputs.imagined import Prior, prior_notes, prior_rows
+from pybia.mixture.block import Block, View
+from pybia.mixture.fit import BlockFit
 from pybia.models.fitted import Record
-from pybia.models.inputs.imagined import Prior, prior_notes, prior_rows
 from pybia.models.latent_class.data import Answers, check_answers
 from pybia.models.latent_class.fit import CategoricalFit
 from pybia.models.latent_class.steps import CategoricalSteps
 from pybia.models.latent_class.tables import assess_answers, describe_answers
-from pybia.models.mixture.block import Block, View
-from pybia.models.mixture.fit import BlockFit
 from pybia.readers.kinds import MOST_DECLARED_CATEGORIES
 from pybia.report.pictures import PROFILES, Plot
 from pybia.report.summary import Contents

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.categories import encode, find_categories
+from pybia.inputs.table import require_columns
 from pybia.messages import either, listed, setting, with_flag
-from pybia.models.inputs.categories import encode, find_categories
-from pybia.models.inputs.table import require_columns
-from pybia.models.mixture.data import Columns
+from pybia.mixture.data import Columns
 from pybia.readers.cells.ticks import lists_choices, with_items
 from pybia.readers.kinds import most_answers
 

@@ -7,14 +7,13 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from pybia.limits import row_blocks
+from pybia._kernels.categorical import SMALLEST_PROBABILITY
+from pybia.mixture.fit import BlockFit, Linearization, Quantity
+from pybia.mixture.membership import draw_categories
 from pybia.models.latent_class.bundles import Bundle
 from pybia.models.latent_class.data import Answers
-from pybia.models.mixture.fit import BlockFit, Linearization, Quantity
-from pybia.models.mixture.membership import draw_categories
+from pybia.runtime import row_blocks
 
-# Inside a logarithm, an estimate of zero counts as this, so that every pattern has a finite posterior.
-SMALLEST_PROBABILITY = 1e-15
 # EM approaches zero without reaching it. An estimate counts as zero when it is below both of these.
 BOUNDARY_PROBABILITY = 1e-3
 BOUNDARY_ROWS = 0.01  # of the class, expected to give that answer

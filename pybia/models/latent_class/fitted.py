@@ -12,10 +12,10 @@ import pandas as pd
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
 from pybia.messages import either, joined, setting
+from pybia.mixture.fitted import FittedMixture
 from pybia.models.latent_class.data import Answers
 from pybia.models.latent_class.loglinear.block import LogLinearBlock
 from pybia.models.latent_class.loglinear.data import Items, find_pairs
-from pybia.models.mixture.fitted import FittedMixture
 from pybia.report.sections import Section, as_cells
 from pybia.report.summary import Contents
 

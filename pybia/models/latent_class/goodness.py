@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from pybia.engine.problem import softmax
-from pybia.engine.row_map import find_distinct
-from pybia.limits import row_blocks
+from pybia.engine.problem import find_distinct, softmax
+from pybia.mixture.block import View
+from pybia.mixture.fit import normalized
 from pybia.models.latent_class.data import pattern_keys
 from pybia.models.latent_class.fit import first_columns, indicators
-from pybia.models.mixture.block import View
-from pybia.models.mixture.fit import normalized
+from pybia.runtime import row_blocks
 
 ROWS_A_CELL = 5  # on average; in a sparser table the statistics do not follow the chi-square law
 

@@ -8,9 +8,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from pybia.models.inputs.table import has_names
-from pybia.models.mixture.block import View
-from pybia.models.mixture.plots import find_variables
+from pybia.inputs.table import has_names
+from pybia.mixture.block import View
+from pybia.mixture.plots import find_variables
 from pybia.report.plots.canvas import (
     MOST_MARKS,
     MOST_TICKS,

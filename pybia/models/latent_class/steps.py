@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from scipy.special import xlogy
 
-from pybia.compiled.records import Record
-from pybia.compiled.tiles import tiled
-from pybia.compiled.vectors import PACK
-from pybia.models.latent_class import kernels
+from pybia._kernels import categorical as kernels
+from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.vectors import PACK
+from pybia._kernels.linear import linear_cost
+from pybia._kernels.tiles import tiled
+from pybia.mixture.steps import Hooks, Sizes, Steps
 from pybia.models.latent_class.fit import first_columns, indicators
-from pybia.models.mixture.linear import linear_cost
-from pybia.models.mixture.steps import Hooks, Sizes, Steps
 
 
 class CategoricalSteps(Steps):
@@ -45,7 +45,7 @@ class CategoricalSteps(Steps):
         features = self._explicit.cumsum(dtype=np.int64) * self._explicit
         strengths = np.add.reduceat(self.prior, self._firsts)
         peak = xlogy(self.prior, self.prior).sum() - xlogy(strengths, strengths).sum()
-        return Record(kernels.Answers(tiles.view(np.uint8), bounds, features, self.prior, peak))
+        return Record(kernels.Categories(tiles.view(np.uint8), bounds, features, self.prior, peak))
 
     def sizes(self, groups: int) -> Sizes:
         sums = groups * (self.n_cells + 1)

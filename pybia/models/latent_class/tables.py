@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pybia.messages import plural
+from pybia.mixture.block import View
+from pybia.mixture.cells import with_errors
 from pybia.models.latent_class.goodness import bivariate_residuals, goodness_of_fit
-from pybia.models.mixture.block import View
-from pybia.models.mixture.cells import with_errors
 from pybia.report.sections import MOST_ROWS, Section, as_cells, count, headed, number, p_value
 from pybia.report.summary import Contents
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pybia.mixture.block import View
+from pybia.mixture.cells import with_errors
 from pybia.models.gaussian.block import GaussianBlock
-from pybia.models.mixture.block import View
-from pybia.models.mixture.cells import with_errors
 from pybia.report.pictures import Plot
 from pybia.report.sections import MOST_ROWS, Section, headed
 from pybia.report.summary import Contents

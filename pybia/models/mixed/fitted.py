@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.messages import listed
+from pybia.mixture.data import Columns
 from pybia.models.count.data import Counts
 from pybia.models.fitted import Record
 from pybia.models.gaussian.data import Measurements
@@ -15,7 +16,6 @@ from pybia.models.latent_class.data import Answers
 from pybia.models.latent_class.fitted import FittedClasses
 from pybia.models.latent_class.loglinear.data import Items
 from pybia.models.mixed.model import MixedModel, kinds_of
-from pybia.models.mixture.data import Columns
 from pybia.readers.cells.ticks import questions_behind
 from pybia.report.pictures import Plot
 from pybia.report.sections import Section, as_cells

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.codes import ALREADY_TOLD
+from pybia.inputs.columns import UNUSABLE, in_fitting_form
 from pybia.messages import joined, listed, setting, with_flag
-from pybia.models.inputs.codes import ALREADY_TOLD
-from pybia.models.inputs.columns import UNUSABLE, in_fitting_form
 from pybia.readers.kinds import Description, Kind, describe_columns, suspicions
 
 MODELLED = {

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.codes import with_label_numbers
+from pybia.inputs.table import as_frame, check_weights, require_columns
 from pybia.messages import listed, setting, with_flag
+from pybia.mixture.block import Block
+from pybia.mixture.checking import share_columns
+from pybia.mixture.data import Columns, MixtureData
+from pybia.mixture.model import MixtureModel
 from pybia.models.count.block import CountBlock
 from pybia.models.count.data import Counts
 from pybia.models.gaussian.data import Measurements
-from pybia.models.inputs.codes import with_label_numbers
-from pybia.models.inputs.table import as_frame, check_weights, require_columns
 from pybia.models.latent_class.block import CategoricalBlock
 from pybia.models.latent_class.data import Answers
 from pybia.models.latent_class.loglinear.block import LogLinearBlock, block_of_items
 from pybia.models.latent_class.loglinear.data import Items, Pairs, named_pairs
 from pybia.models.mixed.continuous import ContinuousBlock
 from pybia.models.mixed.kinds import KINDS, Kinds, choose_columns, constant_columns
-from pybia.models.mixture.block import Block
-from pybia.models.mixture.checking import share_columns
-from pybia.models.mixture.data import Columns, MixtureData
-from pybia.models.mixture.model import MixtureModel
 from pybia.readers.cells.ticks import with_items
 
 BLOCKS: dict[type[Columns], type[Block]] = {

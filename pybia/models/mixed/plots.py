@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pybia.mixture.block import View
+from pybia.mixture.plots import MOST_PROFILED, find_variables, variable_name
 from pybia.models.count.data import Counts
 from pybia.models.latent_class.data import Answers
 from pybia.models.latent_class.loglinear.data import Items
-from pybia.models.mixture.block import View
-from pybia.models.mixture.plots import MOST_PROFILED, find_variables, variable_name
 from pybia.report.grouping import Grouping
 from pybia.report.plots.canvas import (
-    GREY,
     MOST_MARKS,
     Canvas,
     colour_bar,
@@ -24,6 +23,7 @@ from pybia.report.plots.canvas import (
     set_ticks,
     text,
 )
+from pybia.report.plots.colours import GREY
 from pybia.report.sections import decimals_for, number
 
 AXIS = "Standard deviations from the overall mean"

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybia._kernels.student import FEWEST, MOST
+from pybia.mixture.block import View
+from pybia.mixture.fit import BlockFit
 from pybia.models.fitted import Record
 from pybia.models.gaussian.block import GaussianBlock
 from pybia.models.gaussian.data import Measurements
-from pybia.models.mixture.block import View
-from pybia.models.mixture.fit import BlockFit
-from pybia.models.student.degrees import FEWEST, MOST
 from pybia.models.student.fit import StudentFit
 from pybia.models.student.steps import StudentSteps
 from pybia.models.student.tails import Tails, read_tails

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import digamma, fdtri, gammaln, polygamma
 
+from pybia._kernels.student import FEWEST, MOST
+from pybia.mixture.data import Columns
+from pybia.mixture.fit import Linearization, Quantity
 from pybia.models.gaussian.curvature import curvature, runs_of
 from pybia.models.gaussian.fit import GaussianFit
 from pybia.models.gaussian.gaps.patterns import Patterns
-from pybia.models.mixture.data import Columns
-from pybia.models.mixture.fit import Linearization, Quantity
-from pybia.models.student.degrees import FEWEST, MOST
 from pybia.models.student.tails import Tails
 
 AT_AN_END = 1e-3  # relative

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from pybia.compiled.records import Record
-from pybia.compiled.tiles import WIDEST, tiled
+from pybia._kernels import student as kernels
+from pybia._kernels.compiler.build import Record
+from pybia._kernels.tiles import WIDEST, tiled
+from pybia.mixture.steps import Hooks, Sizes, Steps
 from pybia.models.gaussian.steps import GaussianSteps
-from pybia.models.mixture.steps import Hooks, Sizes, Steps
-from pybia.models.student import kernels
 from pybia.models.student.tails import Tails
 
 

@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 
 from pybia.errors import InputError
-from pybia.limits import require_memory
 from pybia.messages import setting
 from pybia.readers.notes import Notes
 from pybia.readers.source import explaining_damage
+from pybia.runtime import require_memory
 
 BYTE_ORDER_MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pybia.limits import require_memory
 from pybia.messages import plural
 from pybia.readers.notes import Notes
+from pybia.runtime import require_memory
 
 SEPARATOR = "\0"  # never inside a cell, so a whole column can be joined and handled in one call
 INVISIBLE = re.compile(r"[\u200b\u2060\ufeff\xad]")

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import sparse
 
 from pybia.errors import InputError
-from pybia.limits import require_memory
 from pybia.messages import plural
 from pybia.readers.cells.decoding import read_text
 from pybia.readers.networks.adjacency import from_matrix
@@ -19,6 +18,7 @@ from pybia.readers.networks.links import Network
 from pybia.readers.networks.pajek import BYTES_A_NODE, read_pajek
 from pybia.readers.notes import Notes
 from pybia.readers.source import explaining_damage, refuse_unused
+from pybia.runtime import require_memory
 
 KONECT = re.compile(r"\s*% *(sym|asym|bip)\b.*(?:\n% *\d+ +(\d+) +\d+)?")
 SNAP = re.compile(r"\s*# (Directed|Undirected) graph\b")

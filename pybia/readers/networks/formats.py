@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from pybia.errors import InputError
-from pybia.limits import require_memory
 from pybia.readers.source import explaining_damage
+from pybia.runtime import require_memory
 
 COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.limits import require_memory
 from pybia.messages import quote
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.assembly import Edges
 from pybia.readers.notes import Notes
+from pybia.runtime import require_memory
 
 WORD = re.compile(r'"([^"]*)"|(\S+)')
 LINK_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

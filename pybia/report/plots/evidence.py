@@ -11,16 +11,8 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from pybia.engine.evidence import SearchReport
 from pybia.messages import plural
 from pybia.report.grouping import Grouping
-from pybia.report.plots.canvas import (
-    GREY,
-    Canvas,
-    colour,
-    legend,
-    legend_width,
-    marker,
-    member_names,
-    remark,
-)
+from pybia.report.plots.canvas import Canvas, legend, legend_width, member_names, remark
+from pybia.report.plots.colours import GREY, colour, marker
 from pybia.report.sections import FIGURES
 from pybia.settings import check_choice
 

@@ -10,10 +10,10 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
+from pybia.estimators.base import fitted_of
 from pybia.inference.survey import Survey
+from pybia.inputs.table import as_variables, is_lazy
 from pybia.messages import plural, setting
-from pybia.models.estimator import fitted_of
-from pybia.models.inputs.table import as_variables, is_lazy
 from pybia.runtime import progress_bar, using_threads
 from pybia.settings import as_generator, check_count
 from pybia.workflows.groups import reasons

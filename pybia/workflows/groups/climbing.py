@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from pybia.engine.evidence import report_on
 from pybia.engine.problem import softmax
 from pybia.engine.search import Search
 from pybia.errors import InputError
-from pybia.models.estimator import adopt, model_of
+from pybia.estimators.base import adopt, model_of
 
 
 class Climbed(NamedTuple):
@@ -28,9 +27,7 @@ class Climbed(NamedTuple):
         return softmax(self.fit.log_joint(*data.rows()))
 
     def fitted(self) -> Any:
-        return adopt(
-            self.estimator, self.data, [self.fit], report_on(self.search, "the groups that were found")
-        )
+        return adopt(self.estimator, self.data, [self.fit], self.search.report("the groups that were found"))
 
 
 def climb(estimator: Any, data: Any, start: np.ndarray, structures: Iterable[str]) -> list[Climbed]:

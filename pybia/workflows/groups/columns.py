@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.columns import UNUSABLE, in_fitting_form
 from pybia.messages import joined, listed
 from pybia.models.gaussian.data import Measurements
 from pybia.models.gaussian.resolution import find_resolution
-from pybia.models.inputs.columns import UNUSABLE, in_fitting_form
 from pybia.readers.kinds import NUMERIC_CONTENTS, Description, describe_columns
 
 MOST_LEVELS = 7  # a rating or a count with more values is modelled as a measurement

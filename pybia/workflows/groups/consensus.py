@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybia.engine.matching import one_hot
 from pybia.engine.merged_starts import renumbered
+from pybia.engine.problem import one_hot
 
 MOST_ROUNDS = 10
 SMALL_SIZES = 8

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 
-from pybia.engine.matching import one_hot
 from pybia.engine.merged_starts import k_means_of_sizes, renumbered
+from pybia.engine.problem import one_hot
 from pybia.errors import DegenerateFitError
+from pybia.estimators.gaussian import StudentMixture
 from pybia.models.gaussian.structures import UNIVARIATE_NAMES
-from pybia.models.student.estimator import StudentMixture
 from pybia.workflows.groups.climbing import Climbed, climb
 from pybia.workflows.groups.consensus import adjusted_rand
 from pybia.workflows.groups.coordinates import MOST_DIMENSIONS

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from pybia.inference.survey import Survey
-from pybia.models.inputs.table import as_frame, has_names, like_training
+from pybia.inputs.table import as_frame, has_names, like_training
 from pybia.workflows.groups.call import cluster
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybia.engine.matching import one_hot
+from pybia.engine.problem import one_hot
 from pybia.runtime import run_jobs
 from pybia.workflows.groups.consensus import agreed
 from pybia.workflows.groups.coordinates import Coded, encode

@@ -7,7 +7,7 @@ from scipy.linalg import eigh
 from scipy.spatial import KDTree
 from sklearn.utils.extmath import randomized_svd
 
-from pybia.engine.matching import one_hot
+from pybia.engine.problem import one_hot
 
 ROWS_A_DIMENSION = 5  # with fewer, a discriminant would draw a gap between any groups
 MOST_DIMENSIONS = 300

@@ -10,10 +10,11 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.cluster.hierarchy import leaves_list
 
 from pybia.errors import InputError
-from pybia.models.inputs.table import has_names
+from pybia.inputs.table import has_names
 from pybia.report.pictures import PROFILES, Plot
 from pybia.report.plots import canvas as style
-from pybia.report.plots.canvas import GREY, Canvas, colour, marker, text
+from pybia.report.plots.canvas import Canvas, text
+from pybia.report.plots.colours import GREY, colour, marker
 from pybia.workflows.groups.columns import indicators
 from pybia.workflows.groups.plot_plane import best_plane
 from pybia.workflows.groups.summary import Facts

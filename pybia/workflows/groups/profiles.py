@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from pybia.inputs.table import has_names
 from pybia.messages import plural
-from pybia.models.inputs.table import has_names
 from pybia.report.grouping import Grouping
 from pybia.report.sections import LONGEST_LABEL, MOST_ROWS, WIDTH, Section, decimals_for, label, number
 from pybia.report.summary import Contents

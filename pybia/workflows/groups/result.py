@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.estimators.base import fitted_of
+from pybia.inputs.table import as_variables, like_training, require_columns
 from pybia.messages import setting
-from pybia.models.estimator import fitted_of
 from pybia.models.fitted import Classified
-from pybia.models.inputs.table import as_variables, like_training, require_columns
 from pybia.report.grouping import NOISE, Grouping
 from pybia.report.pictures import Plot, show
 from pybia.report.summary import Summary

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
 from pybia.workflows.groups.call import cluster
 from pybia.workflows.groups.result import Clustering, table_of
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pybia.estimators.base import fitted_of
 from pybia.messages import either, listed, plural, setting
-from pybia.models.estimator import fitted_of
 from pybia.report.grouping import Grouping
 from pybia.report.sections import WIDTH, Section, as_cells, label
 from pybia.report.summary import Contents, Summary

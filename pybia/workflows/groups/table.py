@@ -12,13 +12,13 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from pybia.errors import DataWarning, InputError
+from pybia.estimators.base import model_of
+from pybia.estimators.gaussian import GaussianMixture
+from pybia.estimators.mixed import MixedMixture
 from pybia.inference.survey import Survey, check_survey
-from pybia.init.adaptive import AdaptiveBIA
-from pybia.models.estimator import model_of
-from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.init.strategy import AdaptiveBIA
+from pybia.inputs.table import check_weights
 from pybia.models.gaussian.structures import UNIVARIATE_NAMES
-from pybia.models.inputs.table import check_weights
-from pybia.models.mixed.estimator import MixedMixture
 from pybia.models.mixed.kinds import infer_kinds
 from pybia.workflows.groups.columns import measurements, usable_columns
 from pybia.workflows.ranking import Selection

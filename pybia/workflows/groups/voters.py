@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from pybia.engine import starts
-from pybia.engine.matching import one_hot
 from pybia.engine.merged_starts import k_means_of_sizes, renumbered
+from pybia.engine.problem import one_hot
 from pybia.engine.race import Race
 from pybia.errors import InputError
-from pybia.models.estimator import model_of
-from pybia.models.gaussian.estimator import GaussianMixture
+from pybia.estimators.base import model_of
+from pybia.estimators.gaussian import GaussianMixture
 from pybia.runtime import run_jobs
 from pybia.workflows.groups.coordinates import (
     Coded,

@@ -9,19 +9,18 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import DataWarning, InputError, warn
+from pybia.estimators.base import fitted_of, last_fit
+from pybia.estimators.mixture import Mixture
 from pybia.inference.assignment import RULES, Assignment, assign
 from pybia.inference.wald import inverse_information
-from pybia.limits import require_memory
+from pybia.inputs.design import Design
+from pybia.inputs.formula import read_terms
 from pybia.messages import listed, setting
-from pybia.models.estimator import fitted_of, last_fit
-from pybia.models.inputs.design import Design
-from pybia.models.inputs.formula import read_terms
-from pybia.models.mixture.checking import Covariates
-from pybia.models.mixture.estimator import Mixture
-from pybia.models.mixture.fitted import FittedMixture
-from pybia.models.mixture.influence import posterior_influence
-from pybia.models.mixture.information import BYTES_AN_ENTRY, Scores
-from pybia.runtime import one_thread
+from pybia.mixture.checking import Covariates
+from pybia.mixture.fitted import FittedMixture
+from pybia.mixture.influence import posterior_influence
+from pybia.mixture.information import BYTES_AN_ENTRY, Scores
+from pybia.runtime import one_thread, require_memory
 from pybia.settings import check_choice, check_number
 from pybia.workflows.steps.findings import Findings
 from pybia.workflows.steps.relations import compare_outcome, regress_classes

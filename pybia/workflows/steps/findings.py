@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from pybia.estimators.base import fitted_of
 from pybia.inference.standard_errors import wald_intervals
 from pybia.inference.wald import wald_test
-from pybia.models.estimator import fitted_of
-from pybia.models.mixture.fitted import FittedMixture
+from pybia.mixture.fitted import FittedMixture
 from pybia.workflows.steps.relations import Effects, Relation
 
 

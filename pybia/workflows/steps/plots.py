@@ -10,22 +10,20 @@ import pandas as pd
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pybia.errors import InputError
+from pybia.inputs.categories import find_categories
 from pybia.messages import listed
-from pybia.models.inputs.categories import find_categories
 from pybia.report.pictures import Plot
 from pybia.report.plots.canvas import (
-    GREY,
     Canvas,
-    colour,
     group_marks,
     legend,
     legend_width,
-    marker,
     member_names,
     remark,
     row_axes,
     text,
 )
+from pybia.report.plots.colours import GREY, colour, marker
 from pybia.workflows.steps.findings import Findings
 from pybia.workflows.steps.probabilities import class_probabilities
 from pybia.workflows.steps.relations import Effects

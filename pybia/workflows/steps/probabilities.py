@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import softmax
 
 from pybia.errors import InputError
+from pybia.inputs.table import as_frame
 from pybia.messages import listed
-from pybia.models.inputs.table import as_frame
 from pybia.workflows.steps.findings import Findings
 from pybia.workflows.steps.relations import Effects
 

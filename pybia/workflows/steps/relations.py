@@ -11,11 +11,11 @@ from pybia.inference.assignment import Assignment
 from pybia.inference.bch import bch_means, bch_weights
 from pybia.inference.corrected_logit import corrected_logit
 from pybia.inference.survey import score_variance
+from pybia.inputs.categories import encode, find_categories
+from pybia.inputs.design import LARGEST_VALUE, Design, learn_design
+from pybia.inputs.formula import Term
+from pybia.inputs.transforms import Transform
 from pybia.messages import listed, setting
-from pybia.models.inputs.categories import encode, find_categories
-from pybia.models.inputs.design import LARGEST_VALUE, Design, learn_design
-from pybia.models.inputs.formula import Term
-from pybia.models.inputs.transforms import Transform
 from pybia.workflows.steps.rows import Rows
 
 MOST_CATEGORIES = 50

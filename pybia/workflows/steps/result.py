@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.models.inputs.design import pack_design, unpack_design
+from pybia.inputs.design import pack_design, unpack_design
 from pybia.report.pictures import Plot, show
 from pybia.report.summary import Summary
 from pybia.workflows.steps.findings import Findings

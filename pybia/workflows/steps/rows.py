@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.codes import code_notes
+from pybia.inputs.table import as_frame, has_names, require_columns
 from pybia.messages import listed, plural
-from pybia.models.inputs.codes import code_notes
-from pybia.models.inputs.table import as_frame, has_names, require_columns
-from pybia.models.mixture.fitted import FittedMixture
+from pybia.mixture.fitted import FittedMixture
 
 MOST_CODES = 20  # a column with more values is a measurement, whose order a recoding keeps
 SAME_ROWS = "Pass the table that the model was fitted on, with its rows and index as they were."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.messages import listed, plural
-from pybia.models.mixture.sampled import FEW_DEGREES
+from pybia.mixture.sampled import FEW_DEGREES
 from pybia.report.grouping import NOISE
 from pybia.report.sections import Section, count, decimals_for, number, p_value
 from pybia.report.summary import Contents, Summary

@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 import pybia
 from pybia import DataWarning, GaussianMixture, InputError, StudentMixture
 from pybia.engine.starts import random_centres
-from pybia.models.estimator import fitted_of, model_of
+from pybia.estimators.base import fitted_of, model_of
 from pybia.models.gaussian.structures import NAMES
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import pybia
 from pybia import DataWarning, InputError, LatentClassAnalysis
-from pybia.models.inputs.design import design_version, learn_design, pack_design, unpack_design
-from pybia.models.inputs.formula import read_terms
+from pybia.inputs.design import design_version, learn_design, pack_design, unpack_design
+from pybia.inputs.formula import read_terms
 from pybia.storage.archive import read_archive, write_archive
 
 RELEASED = Path(__file__).parent / "released"

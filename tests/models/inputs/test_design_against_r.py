@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from pybia import InputError
-from pybia.models.inputs.design import learn_design
-from pybia.models.inputs.formula import read_terms
+from pybia.inputs.design import learn_design
+from pybia.inputs.formula import read_terms
 
 TRAINING_ROWS = 150
 SCRIPT = f"""

@@ -11,8 +11,8 @@ import pytest
 
 import pybia
 from pybia import InputError
-from pybia.models.inputs.design import design_version, learn_design, pack_design
-from pybia.models.inputs.formula import read_terms
+from pybia.inputs.design import design_version, learn_design, pack_design
+from pybia.inputs.formula import read_terms
 
 
 @pytest.fixture(scope="module")

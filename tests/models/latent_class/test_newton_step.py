@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 
 from pybia import MixedMixture
-from pybia.models.estimator import model_of
+from pybia.estimators.base import model_of
 
 
 @pytest.mark.parametrize("dependence", ["equal", "free"])

@@ -11,11 +11,11 @@ from sklearn.base import clone
 
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StudentMixture, init
+from pybia.estimators.base import fitted_of
 from pybia.extend import CustomMixture, Family
-from pybia.models.estimator import fitted_of
+from pybia.mixture.block import Block
+from pybia.mixture.information import Scores
 from pybia.models.gaussian.structures import NAMES
-from pybia.models.mixture.block import Block
-from pybia.models.mixture.errors import Scores
 
 MEASURED, ITEMS = ["x", "y", "z"], ["a", "b", "c", "d"]
 

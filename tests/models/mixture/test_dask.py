@@ -7,7 +7,7 @@ import pytest
 
 import pybia
 from pybia import DataWarning, GaussianMixture, InputError, LatentClassAnalysis, datasets
-from pybia.models.mixture.partitioned import PartitionedProblem
+from pybia.mixture.partitioned import PartitionedProblem
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")

@@ -8,9 +8,9 @@ from test_blocks import GROUP, KINDS, MEASURED, TABLE, fit
 
 import pybia
 from pybia import GaussianMixture, InputError, StudentMixture
-from pybia.models.estimator import fitted_of
+from pybia.estimators.base import fitted_of
+from pybia.mixture.information import Scores
 from pybia.models.gaussian.structures import NAMES
-from pybia.models.mixture.information import Scores
 
 
 def assert_information_predicts_refits(model, data, weight=200):

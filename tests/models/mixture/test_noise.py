@@ -13,8 +13,8 @@ from test_information import assert_information_predicts_refits
 
 import pybia
 from pybia import GaussianMixture, InputError, init
-from pybia.models.estimator import fitted_of
-from pybia.models.mixture import problem
+from pybia.estimators.base import fitted_of
+from pybia.mixture import problem
 
 
 def table(n=400, share=0.15, seed=0):

@@ -9,8 +9,8 @@ from scipy import special, stats
 
 from pybia import StochasticBlockModel
 from pybia.engine.starts import random_centres, random_partitions
-from pybia.models.estimator import model_of
-from pybia.models.network import activity
+from pybia.estimators.base import model_of
+from pybia.networks import activity
 
 PRIORS = {"block_prior": 0.7, "link_prior": (0.6, 1.5)}
 KINDS = itertools.product(["binary", "count"], *[[False, True]] * 3)

@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import pybia
 from pybia import DataWarning, InputError, StochasticBlockModel, init
-from pybia.models.network.spectral import LEAST_SHARED_ENTRIES, spectral_views
+from pybia.networks.spectral import LEAST_SHARED_ENTRIES, spectral_views
 from pybia.runtime import using_threads
 
 CLUB = networkx.karate_club_graph()

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 import pybia
 from pybia import GaussianMixture, InputError, StudentMixture
 from pybia.engine.starts import random_centres
-from pybia.models.estimator import model_of
+from pybia.estimators.base import model_of
 from pybia.models.gaussian.structures import NAMES
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pybia.limits import row_blocks
+from pybia.runtime import row_blocks
 
 VALUES_IN_A_BLOCK = 60_000
 OUTLINE_ROWS = 3000

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pybia.compiled.records import Record
-from pybia.compiled.tiles import WIDEST, tiled
-from pybia.compiled.vectors import PACK
-from pybia.models.gaussian import kernels as complete
-from pybia.models.gaussian.gaps import correlated, degeneracy, kernels
-from pybia.models.gaussian.layout import Halves
-from pybia.models.mixture.steps import Hooks
+from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.vectors import PACK
+from pybia._kernels.gaussian import hooks as complete
+from pybia._kernels.gaussian import missing as kernels
+from pybia._kernels.gaussian import missing_correlated as correlated
+from pybia._kernels.gaussian import singularity as degeneracy
+from pybia._kernels.gaussian.layout import Halves
+from pybia._kernels.tiles import WIDEST, tiled
+from pybia.mixture.steps import Hooks
 
 
 class GapTiles:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.imagined import prior_rows
 from pybia.messages import listed
+from pybia.mixture.block import View
+from pybia.mixture.fit import BlockFit
 from pybia.models.fitted import Record
-from pybia.models.inputs.imagined import prior_rows
 from pybia.models.latent_class.block import CategoricalBlock
 from pybia.models.latent_class.loglinear.data import Items, Pairs, find_pairs, named_pairs, require_order
 from pybia.models.latent_class.loglinear.fit import LogLinearFit
@@ -20,8 +22,6 @@ from pybia.models.latent_class.loglinear.tables import (
     describe_associations,
     describe_ranks,
 )
-from pybia.models.mixture.block import View
-from pybia.models.mixture.fit import BlockFit
 from pybia.report.summary import Contents
 from pybia.settings import check_choice
 

@@ -7,12 +7,13 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
+from pybia._kernels.categorical import SMALLEST_PROBABILITY
+from pybia.mixture.fit import Linearization, Quantity
+from pybia.mixture.membership import draw_categories
 from pybia.models.latent_class.bundles import Bundle
-from pybia.models.latent_class.fit import SMALLEST_PROBABILITY, CategoricalFit
+from pybia.models.latent_class.fit import CategoricalFit
 from pybia.models.latent_class.loglinear.data import Items
 from pybia.models.latent_class.loglinear.scores import Tangent, linearize
-from pybia.models.mixture.fit import Linearization, Quantity
-from pybia.models.mixture.membership import draw_categories
 
 
 def _cell_probabilities(bundle: Bundle, coefficients: np.ndarray) -> np.ndarray:

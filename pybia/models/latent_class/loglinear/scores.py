@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
+from pybia.mixture.fit import Linearization
 from pybia.models.latent_class.bundles import Bundle
 from pybia.models.latent_class.fit import BOUNDARY_PROBABILITY, BOUNDARY_ROWS, first_columns
-from pybia.models.mixture.fit import Linearization
 
 LEAST_MOVE = 0.01  # of an association, along a direction that is held fixed, for it to be on the boundary too
 

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from pybia.compiled.records import Record
-from pybia.models.inputs.gaps import standardized
+from pybia._kernels import loglinear as kernels
+from pybia._kernels.compiler.build import Record
+from pybia.inputs.gaps import standardized
+from pybia.mixture.steps import Sizes, Steps
 from pybia.models.latent_class.bundles import Bundle
 from pybia.models.latent_class.fit import first_columns
-from pybia.models.latent_class.loglinear import kernels
 from pybia.models.latent_class.loglinear.data import Items
 from pybia.models.latent_class.steps import CategoricalSteps
-from pybia.models.mixture.steps import Sizes, Steps
 
 
 class LogLinearSteps(Steps):
@@ -50,7 +50,9 @@ class LogLinearSteps(Steps):
             0
             if each.is_plain
             else Record(
-                kernels.Table(each.terms, each.covers + first, each.n_own, first, first + each.n_patterns)
+                kernels.BundleTable(
+                    each.terms, each.covers + first, each.n_own, first, first + each.n_patterns
+                )
             )
             for each, first in zip(self.bundles, first_columns(self.patterns.n_categories), strict=True)
         ]

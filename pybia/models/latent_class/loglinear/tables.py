@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pybia.mixture.block import View
+from pybia.mixture.cells import with_errors
 from pybia.models.latent_class.loglinear.data import Items
 from pybia.models.latent_class.loglinear.fit import LogLinearFit
-from pybia.models.mixture.block import View
-from pybia.models.mixture.cells import with_errors
 from pybia.report.sections import MOST_ROWS, Section, as_cells, headed
 from pybia.report.summary import Contents
 

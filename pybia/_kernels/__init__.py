@@ -1,0 +1,1 @@
+"""All of Numba. Each kernel speeds up something that is defined in NumPy elsewhere."""

@@ -1,0 +1,1 @@
+"""The Gaussian E-step and M-steps."""

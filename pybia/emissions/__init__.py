@@ -1,0 +1,1 @@
+"""The distributions that columns can have within a class."""

@@ -1,0 +1,1 @@
+"""The public classes: their settings, and which parts their models have."""

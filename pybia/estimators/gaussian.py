@@ -1,0 +1,221 @@
+"""The estimators for measurements: Gaussian and Student mixtures."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from pybia.estimators.mixture import Mixture
+from pybia.inputs.table import has_names
+from pybia.models.gaussian.block import GaussianBlock
+from pybia.models.gaussian.imputation import imputed
+from pybia.models.gaussian.prior.settings import Setting
+from pybia.models.student.block import StudentBlock
+
+
+class ContinuousMixture(Mixture):
+    """What the mixtures of one block of measurements share."""
+
+    prior: Setting
+
+    def _defining_settings(self) -> tuple[Any, ...]:
+        return (*super()._defining_settings(), repr(self.prior))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _describe(self) -> None:
+        super()._describe()
+        self.means_ = self._fitted.fit.blocks[0].means
+
+    def impute(self, X: Any) -> Any:
+        """A copy of ``X`` with each missing measurement replaced by its mean given the rest of its row.
+
+        The means vary less than the values that they stand for, so do not analyse them as if they were data.
+        """
+        check_is_fitted(self)
+        return imputed(self._fitted, X)
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, np.ndarray]:
+        """Draw rows and their components, at the overall shares.
+
+        The rows are a data frame if the training data had column names.
+        """
+        rows, labels = self._sample(n_samples, random_state)
+        return rows if has_names(self._fitted.data.columns) else rows.to_numpy(copy=True), labels
+
+
+class GaussianMixture(ContinuousMixture):
+    """A mixture of Gaussians with any of mclust's covariance structures. NaN is a missing value.
+
+    Parameters
+    ----------
+    n_components : int, default=1
+    covariance_type : str, default="VVV"
+        One of mclust's 14 names, whose letters say whether volume, shape and orientation are Equal, Variable
+        or the Identity; "E" or "V" for one variable; or "full", "tied", "diag" or "spherical".
+    prior : "default" or dict, optional
+        mclust's conjugate prior, which keeps components from collapsing. A dict sets any of its ``mean``,
+        ``shrinkage``, ``dof`` and ``scale``. ``loglik_`` and the criteria are those of the plain likelihood.
+    noise : bool, default=False
+        Add mclust's uniform component, for rows that belong to no cluster. Their label is -1, and
+        ``predict_proba`` has a last column for them.
+    covariates : list of column names or str, optional
+        Columns that predict cluster membership, and are not themselves clustered. A string is the right side
+        of a formula, such as ``"age * sex + factor(region)"``.
+    init : "auto", strategy or array-like, default="auto"
+        "auto" is ``init.AdaptiveBIA()``. An array holds starting labels (n,) or responsibilities (n, G).
+    tol : float, default=1e-10
+        EM stops when the log-likelihood gains less than ``tol * (1 + |loglik|)``, as in mclust.
+    max_iter : int, default=10000
+    min_variance_ratio : float, default=1e-3
+        A component of very few rows is spurious if, in some direction, its variance is below this share of
+        the pooled variance. 0 admits such fits.
+    random_state : int, Generator or None
+    n_jobs : int, optional
+        The cores to use: one by default, and -1 for all. The result does not depend on it.
+    progress : bool or "auto", default="auto"
+        Whether a long fit shows progress; "auto" does in terminals and notebooks.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_components,)
+        Largest first; with covariates, their mean over the rows. With ``noise_weight_``, they sum to 1.
+    noise_weight_, noise_volume_ : float
+        With ``noise=True``, its share of the rows, and the volume over which it is spread (mclust's ``hypvol``).
+    means_ : ndarray of shape (n_components, n_features)
+    covariances_ : ndarray of shape (n_components, n_features, n_features)
+        In this shape under every structure.
+    coefficients_ : DataFrame
+        Log-odds of each cluster against cluster 0: a row a term, a column for each other cluster.
+    loglik_ : float
+    n_parameters_ : int
+    n_observations_ : float
+        The n in BIC: rows with a missing covariate do not count.
+    labels_ : ndarray of shape (n_samples,)
+    converged_ : bool
+    n_iter_ : int
+    search_ : SearchReport
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        covariance_type: str = "VVV",
+        *,
+        prior: Setting = None,
+        noise: bool = False,
+        covariates: str | Sequence[Hashable] | None = None,
+        init: Any = "auto",
+        tol: float = 1e-10,
+        max_iter: int = 10_000,
+        min_variance_ratio: float = 1e-3,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_components = n_components
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.noise = noise
+        self.covariates = covariates
+        self.init = init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.min_variance_ratio = min_variance_ratio
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def _blocks(self) -> list[GaussianBlock]:
+        return [GaussianBlock(self.covariance_type, self.min_variance_ratio, self.prior)]
+
+    @property
+    def covariances_(self) -> np.ndarray:
+        # Built on request: a diagonal model may have too many columns for square matrices.
+        check_is_fitted(self)
+        return self._fitted.fit.blocks[0].full_covariances()
+
+
+class StudentMixture(ContinuousMixture):
+    """A mixture of multivariate Student t distributions, whose heavy tails absorb outlying rows.
+
+    Parameters
+    ----------
+    n_components : int, default=1
+    covariance_type : str, default="VVV"
+        As for `GaussianMixture`. It constrains the scale matrices.
+    degrees_of_freedom : "shared", "separate" or float, default="shared"
+        Estimate one value for all components, or one for each, between 1 and 1,000. A number fixes them.
+    prior, noise, covariates, init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
+        As for `GaussianMixture`. A prior bears on the centres and scale matrices.
+
+    Attributes
+    ----------
+    degrees_of_freedom_ : ndarray of shape (n_components,)
+    means_ : ndarray of shape (n_components, n_features)
+        The centres.
+    scale_matrices_ : ndarray of shape (n_components, n_features, n_features)
+        What ``scipy.stats.multivariate_t`` calls ``shape``.
+    covariances_ : ndarray of shape (n_components, n_features, n_features)
+        With v degrees of freedom, the scale matrix times v / (v - 2). NaN where v is at most 2, and there is none.
+    weights_, coefficients_, loglik_, n_parameters_, n_observations_, labels_, converged_, n_iter_, search_
+        As for `GaussianMixture`.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        covariance_type: str = "VVV",
+        *,
+        degrees_of_freedom: str | float = "shared",
+        prior: Setting = None,
+        noise: bool = False,
+        covariates: str | Sequence[Hashable] | None = None,
+        init: Any = "auto",
+        tol: float = 1e-10,
+        max_iter: int = 10_000,
+        min_variance_ratio: float = 1e-3,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_components = n_components
+        self.covariance_type = covariance_type
+        self.degrees_of_freedom = degrees_of_freedom
+        self.prior = prior
+        self.noise = noise
+        self.covariates = covariates
+        self.init = init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.min_variance_ratio = min_variance_ratio
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def _blocks(self) -> list[StudentBlock]:
+        tails = self.degrees_of_freedom
+        return [
+            StudentBlock(self.covariance_type, self.min_variance_ratio, self.prior, degrees_of_freedom=tails)
+        ]
+
+    def _defining_settings(self) -> tuple[Any, ...]:
+        return (*super()._defining_settings(), self.degrees_of_freedom)
+
+    def _describe(self) -> None:
+        super()._describe()
+        self.degrees_of_freedom_ = self._fitted.fit.blocks[0].degrees
+
+    @property
+    def scale_matrices_(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self._fitted.fit.blocks[0].full_covariances()
+
+    @property
+    def covariances_(self) -> np.ndarray:
+        matrices, degrees = self.scale_matrices_, self.degrees_of_freedom_[:, None, None]
+        return matrices * degrees / np.where(degrees > 2, degrees - 2, np.nan)

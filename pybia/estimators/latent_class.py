@@ -1,0 +1,115 @@
+"""The latent class estimator."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybia.estimators.mixture import Mixture
+from pybia.inputs.imagined import Prior
+from pybia.models.latent_class.block import CategoricalBlock
+from pybia.models.latent_class.fitted import FittedClasses
+from pybia.models.latent_class.loglinear.block import block_of_items
+from pybia.models.latent_class.loglinear.data import Pairs, named_pairs
+
+
+class LatentClassAnalysis(Mixture):
+    """Latent classes for binary and polytomous items, with optional covariates on class membership.
+
+    Items may have any coding. Missing answers stay in the likelihood, as missing at random.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    items : list of column names, optional
+        By default, every column that is not a covariate.
+    covariates : list of column names or str, optional
+        A string is the right side of a formula, such as ``"age * sex + factor(region)"``.
+    dependent : list of pairs of column names, optional
+        Items that depend on each other within a class, such as ``[("A", "B")]``; see ``docs/bad-fit.md``.
+    dependence : {"equal", "free"}, default="equal"
+        Whether a pair's odds ratios are the same in every class, or each class has its own.
+    prior : None, "default" or float, default=None
+        A Dirichlet prior that keeps the probabilities off 0 and 1: this many imagined rows, which answer like the
+        whole sample, are shared equally among the classes. "default" is one row. ``loglik_`` leaves the prior out.
+    init : "auto", strategy or array-like, default="auto"
+        "auto" is ``init.AdaptiveBIA()``. An array holds starting labels (n,) or responsibilities (n, G).
+    tol : float, default=1e-10
+        EM stops when the log-likelihood gains less than ``tol * (1 + |loglik|)``.
+    max_iter : int, default=10000
+    random_state : int, Generator or None
+    n_jobs : int, optional
+        The cores to use: one by default, and -1 for all. The result does not depend on it.
+    progress : bool or "auto", default="auto"
+        Whether a long fit shows progress; "auto" does in terminals and notebooks.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_components,)
+        Class shares, largest first; with covariates, their mean over the rows.
+    probabilities_ : DataFrame
+        The chance of each answer: a row for each (item, category), a column a class.
+    coefficients_ : DataFrame
+        Log-odds of each class against class 0: a row a term, a column for each other class.
+    loglik_ : float
+    n_parameters_ : int
+    n_observations_ : float
+        The n in BIC: rows with no answer or with a missing covariate do not count.
+    labels_ : ndarray of shape (n_samples,)
+    converged_ : bool
+    n_iter_ : int
+    search_ : SearchReport
+    """
+
+    _result = FittedClasses
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        items: Sequence[Hashable] | None = None,
+        covariates: str | Sequence[Hashable] | None = None,
+        dependent: Pairs = None,
+        dependence: str = "equal",
+        prior: Prior = None,
+        init: Any = "auto",
+        tol: float = 1e-10,
+        max_iter: int = 10_000,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_components = n_components
+        self.items = items
+        self.covariates = covariates
+        self.dependent = dependent
+        self.dependence = dependence
+        self.prior = prior
+        self.init = init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+    def _blocks(self) -> list[CategoricalBlock]:
+        return [block_of_items(self.items, self.prior, (), self.dependent, self.dependence)]
+
+    def _defining_settings(self) -> tuple[Any, ...]:
+        return *super()._defining_settings(), self.prior, named_pairs(self.dependent), self.dependence
+
+    def _describe(self) -> None:
+        super()._describe()
+        (answers,), (fit,) = self._fitted.data.parts, self._fitted.fit.blocks
+        classes = pd.RangeIndex(len(self.weights_), name="class")
+        self.probabilities_ = pd.DataFrame(fit.probabilities.T, index=answers.answer_index, columns=classes)
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, np.ndarray]:
+        """Draw complete answers, in the user's labels, and their classes, at the overall class shares."""
+        return self._sample(n_samples, random_state)

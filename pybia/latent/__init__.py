@@ -1,0 +1,1 @@
+"""The ways in which rows come by their classes."""

@@ -1,0 +1,156 @@
+"""A checked table: the columns of each block, the covariates and the weights."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from pybia.engine.problem import RowMap, find_distinct
+from pybia.inference.survey import Sampling
+from pybia.inputs.design import Design
+from pybia.runtime import over_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Columns(ABC):
+    """The checked data of one block: ``values`` (n, d) in its own coding, and what is needed to code more."""
+
+    names: pd.Index
+    values: np.ndarray
+    counts: Any = field(default=None, kw_only=True)
+    """Where these are the distinct rows, how often each occurs."""
+
+    @abstractmethod
+    def encode(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
+        """The values of new rows. One that cannot be coded is an error, at least in a ``checked`` row."""
+
+    @abstractmethod
+    def decode(self, values: np.ndarray) -> pd.DataFrame:
+        """Values under the user's own names and labels."""
+
+    def sort_keys(self) -> list[np.ndarray]:
+        """Arrays on which two rows agree if and only if their values do."""
+        return list(self.values.T)
+
+    def observed(self, values: np.ndarray) -> np.ndarray:
+        """Which of these values (n, d) are not missing."""
+        return np.broadcast_to(True, values.shape)
+
+    @property
+    def factors(self) -> list[tuple[Hashable, pd.Index]]:
+        """Each column that is read as categories, with its levels."""
+        return []
+
+    def notes(self) -> list[str]:
+        """What a user should know about these rows, which are the distinct ones."""
+        return []
+
+    def as_recorded(self, values: np.ndarray) -> np.ndarray:
+        """Simulated values, rounded as these distinct rows are."""
+        return values
+
+    def remembered(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """What ``make`` gives, made once for these rows: the models of a grid share their steps."""
+        made = vars(self).setdefault("_made", {})
+        return made[key] if key in made else made.setdefault(key, make())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_made"}
+
+    def take(self, rows: np.ndarray, counts: np.ndarray | None = None) -> Self:
+        values = np.empty((len(rows), *self.values.shape[1:]), self.values.dtype)
+
+        def fill(run: slice) -> None:
+            values[run] = self.values[rows[run]]
+
+        over_rows(fill, len(rows))
+        return replace(self, values=values, counts=counts)
+
+
+class Distinct(NamedTuple):
+    """The distinct rows of positive weight, on which a search computes."""
+
+    parts: tuple[Columns, ...]
+    weights: np.ndarray
+    patterns: np.ndarray
+    """The distinct rows of the design matrix."""
+    pattern_of_row: np.ndarray
+    row_map: RowMap
+
+    def rows(self, which: slice | np.ndarray = slice(None)) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each block's values, and the design matrix."""
+        return [part.values[which] for part in self.parts], self.patterns[self.pattern_of_row[which]]
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureData:
+    """``weights`` are zero for the rows that take no part in the fit; ``notes`` say which and why."""
+
+    parts: tuple[Columns, ...]
+    design: Design
+    covariates: np.ndarray
+    """The design matrix. Without covariates, it is a column of ones."""
+    weights: np.ndarray
+    columns: pd.Index
+    """All those of the user's table."""
+    index: pd.Index
+    notes: tuple[str, ...] = ()
+    sampling: Sampling | None = None
+    """A survey's design. Under one, the weights are sampling weights, scaled so that their sum is n."""
+
+    @cached_property
+    def distinct(self) -> Distinct:
+        keys = [key for part in self.parts for key in part.sort_keys()]
+        patterns, pattern_of_row = np.ones((1, 1)), np.zeros(len(self.weights), dtype=np.intp)
+        if self.design.terms:
+            firsts, _, found = find_distinct(list(self.covariates.T), self.weights)
+            patterns, pattern_of_row = self.covariates[firsts], found.distinct
+            keys.append(pattern_of_row)
+        firsts, weights, row_map = find_distinct(keys, self.weights)
+        parts = tuple(part.take(firsts, weights) for part in self.parts)
+        return Distinct(parts, weights, patterns, pattern_of_row[firsts], row_map)
+
+    @property
+    def row_map(self) -> RowMap:
+        return self.distinct.row_map
+
+    @cached_property
+    def n_rows(self) -> float:
+        """The rows in the fit: the sum of their weights, or their number if that is more."""
+        return max(float(self.weights.sum()), int(np.count_nonzero(self.weights)))
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """How many rows each one counts as: a sampling weight makes no copies of a row."""
+        return self.weights if self.sampling is None else (self.weights > 0).astype(float)
+
+    @property
+    def measured(self) -> list[Hashable]:
+        return [name for part in self.parts for name in part.names]
+
+    @property
+    def factors(self) -> list[tuple[Hashable, pd.Index]]:
+        """Each column that a block or the design reads as categories, with its levels."""
+        return [*(pair for part in self.parts for pair in part.factors), *self.design.factors]
+
+    def rows(self, frame: pd.DataFrame | None = None) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each block's values and the design matrix, of new rows or of these."""
+        if frame is None:
+            return [part.values for part in self.parts], self.covariates
+        return [part.encode(frame) for part in self.parts], self.design.matrix(frame)
+
+    def take(self, rows: np.ndarray, weights: np.ndarray) -> Self:
+        """Some of the rows, with other weights, which are frequencies."""
+        parts = tuple(part.take(rows) for part in self.parts)
+        index = pd.RangeIndex(len(rows))
+        covariates = self.covariates[rows]
+        return replace(self, parts=parts, covariates=covariates, weights=weights, index=index, sampling=None)
+
+
+def informative(parts: tuple[Columns, ...], values: list[np.ndarray]) -> np.ndarray:
+    """Which rows have a value in some block."""
+    return np.any([part.observed(own).any(axis=1) for part, own in zip(parts, values, strict=True)], axis=0)

@@ -1,0 +1,167 @@
+"""Standard errors of any mixture, from its blocks' scores or from the bootstrap."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from pybia.engine.problem import softmax
+from pybia.engine.starts import match_exact
+from pybia.errors import InputError
+from pybia.inference.bootstrap import bootstrap_errors
+from pybia.inference.standard_errors import delta_method, sandwich, undetermined, wald_intervals
+from pybia.inference.survey import score_variance
+from pybia.messages import either, setting
+from pybia.mixture.data import MixtureData
+from pybia.mixture.fit import MixtureFit, Quantity
+from pybia.mixture.information import BYTES_AN_ENTRY, Scores
+from pybia.mixture.model import MixtureModel
+from pybia.report.grouping import NOISE
+from pybia.runtime import require_memory
+
+METHODS = ("analytic", "sandwich", "bootstrap")
+MOST_UNDETERMINED = 5000  # parameters; finding which of more have no error takes minutes
+
+
+def default_method(model: MixtureModel, data: MixtureData) -> str:
+    if data.sampling:
+        return "sandwich"
+    alone = len(model.blocks) == 1 and not data.design.terms
+    return "bootstrap" if alone and model.blocks[0].prefers_bootstrap else "analytic"
+
+
+def degrees_of_freedom(data: MixtureData) -> float:
+    """Of the t distribution behind intervals and tests."""
+    return data.sampling.degrees_of_freedom if data.sampling else np.inf
+
+
+def _estimates(fit: MixtureFit, data: MixtureData) -> np.ndarray:
+    """The shares, each block's estimates, and the coefficients of any covariates."""
+    coefficients = fit.membership.coefficients[1:].ravel() if data.design.terms else np.empty(0)
+    return np.concatenate([fit.all_shares, *(block.estimates() for block in fit.blocks), coefficients])
+
+
+def _table(model: MixtureModel, data: MixtureData, fit: MixtureFit) -> tuple[pd.DataFrame, np.ndarray]:
+    """The estimates under their names, and the scale of each one's interval."""
+    groups, terms = range(len(fit.shares)), data.design.names if data.design.terms else []
+    runs: list[tuple[str | None, list[Quantity]]] = [
+        (None, [Quantity("share", k, scale="logit") for k in [*groups, *[-1] * bool(fit.noise)]]),
+        *(
+            (b.detail, own.quantities(part))
+            for b, own, part in zip(model.blocks, fit.blocks, data.parts, strict=True)
+        ),
+        (None, [Quantity("coefficient", k, term) for k in groups[1:] for term in terms]),
+    ]
+    details = list(dict.fromkeys(detail for detail, _ in runs if detail))
+    records = [
+        (*each[:3], *(each.detail if name == detail else None for name in details))
+        for detail, quantities in runs
+        for each in quantities
+    ]
+    table = pd.DataFrame(records, columns=["parameter", model.word, "variable", *details], dtype=object)
+    scales = np.array([each.scale for _, quantities in runs for each in quantities])
+    labels = table[model.word].to_numpy(dtype=int)
+    names = fit.names and [*fit.names, *[NOISE] * bool(fit.noise)]
+    table[model.word] = pd.Categorical.from_codes(labels % len(names), names) if names else labels
+    return table.assign(estimate=_estimates(fit, data)), scales
+
+
+def check_size(model: MixtureModel, data: MixtureData, fit: MixtureFit, method: str) -> None:
+    """Refuse at once the errors that would exhaust the memory, or take minutes to prove undetermined."""
+    size, rows = model.n_parameters(data), len(data.distinct.weights)
+    request, cure = f"{method.capitalize()} errors for {size:,} parameters", "Use fewer columns or components"
+    if (structure := model.structure(data)) and not structure.axis_aligned:
+        cure += ", or a structure such as " + setting("covariance_type", "VVI")
+    cure += "." if data.sampling else either(", or pass method='bootstrap'.", ".")
+    if size > max(rows, MOST_UNDETERMINED) and not model.has_prior:
+        raise InputError(f"{request} need more distinct rows than that, and there are {rows:,}. " + cure)
+    require_memory(BYTES_AN_ENTRY * size * len(_estimates(fit, data)), request, cure)
+
+
+def analytic_errors(
+    model: MixtureModel, data: MixtureData, fit: MixtureFit, level: float, method: str = "analytic"
+) -> pd.DataFrame:
+    check_size(model, data, fit, method)
+    size = len(_estimates(fit, data))
+    (table, scales), scores = _table(model, data, fit), Scores(data, fit)
+    boundary, first = np.zeros(size, dtype=bool), len(fit.all_shares)
+    boundary[first - 1] = fit.noise is not None and not scores.has_noise
+    for block in scores.blocks:
+        if block.boundary is not None:
+            boundary[first : first + len(block.boundary)] = block.boundary
+        first += block.gradients.shape[0]
+    gradients = scores.gradients()
+    if method == "sandwich":
+        # A ridge of the likelihood shows exactly in the scores, but in the curvature only at the exact maximum.
+        missing = undetermined(scores.outer_information(), gradients)
+        errors = np.where(missing, np.nan, np.nan if missing.all() else _sandwich_errors(scores, gradients))
+    else:
+        errors = delta_method(scores.outer_information(), gradients)
+    errors[boundary] = np.nan
+    lower, upper = wald_intervals(
+        table["estimate"].to_numpy(), errors, scales, level, degrees_of_freedom(data)
+    )
+    table = table.assign(se=errors, lower=lower, upper=upper)
+    has_edges = fit.noise or any(block.boundary is not None for block in scores.blocks)
+    return table.assign(boundary=boundary) if has_edges else table
+
+
+def _sandwich_errors(scores: Scores, gradients: sparse.csr_array) -> np.ndarray:
+    data, fit, information = scores.data, scores.fit, scores.observed_information()
+    if not data.design.terms:
+        variance = (
+            score_variance(scores.of_rows, data.weights, data.sampling) if data.sampling else scores.products
+        )
+        return sandwich(information, variance, gradients)
+
+    # The shares are means over the covariates, which were sampled too. Each mean adds an estimating equation.
+    def with_means(rows: np.ndarray) -> np.ndarray:
+        priors = np.exp(fit.membership.log_priors(data.covariates[rows]))
+        return np.vstack([scores.of_rows(rows), priors - fit.membership.shares[:, None]])
+
+    information = linalg.block_diag(information, data.weights.sum() * np.eye(scores.groups))
+    of_means = (1 - fit.noise_share) * sparse.eye_array(gradients.shape[0], scores.groups)
+    variance = score_variance(with_means, data.weights, data.sampling)
+    return sandwich(information, variance, sparse.hstack([gradients, of_means], format="csr"))
+
+
+def resampled_errors(
+    model: MixtureModel,
+    data: MixtureData,
+    fit: MixtureFit,
+    level: float,
+    progress: bool | str,
+    **options: Any,
+) -> pd.DataFrame:
+    model = replace(model, box=fit.noise.box) if fit.noise else model  # a resample's own box is too small
+    groups, copies = np.unique(data.row_map.distinct, return_index=True)
+    rows = data.take(copies[groups >= 0], data.distinct.weights)
+    replicate = partial(_replicate, model, rows, softmax(fit.log_joint(*rows.rows())))
+    return bootstrap_errors(_table(model, data, fit)[0], replicate, level, progress, **options)
+
+
+def _replicate(
+    model: MixtureModel, data: MixtureData, start: np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Refit resampled rows from the fit's own posteriors (G, n), and give the result the fit's labels."""
+    total = data.weights.sum()
+    resampled = replace(data, weights=rng.multinomial(round(total), data.weights / total).astype(float))
+    if (
+        np.linalg.matrix_rank(resampled.distinct.patterns / np.abs(data.covariates).max(axis=0))
+        < data.covariates.shape[1]
+    ):
+        return None
+    try:
+        search = model.search(resampled, rng)
+    except InputError:  # too few distinct rows, or constant or dependent columns
+        return None
+    search.run(lambda own: own.complete(own.start(own.row_map.collapse(start)[None], "given")))
+    if not search.optima:
+        return None
+    fit = model.fits(resampled, search)[0]
+    groups = slice(model.n_components)
+    agreement = (start[groups] * data.weights) @ softmax(fit.log_joint(*data.rows()))[groups].T
+    return _estimates(fit.reordered(match_exact(agreement)), data)

@@ -1,1 +1,0 @@
-"""A mixture is a membership model times measurement blocks."""

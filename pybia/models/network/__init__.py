@@ -1,1 +1,0 @@
-"""Stochastic block models."""
