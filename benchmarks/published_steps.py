@@ -14,7 +14,7 @@ import pandas as pd
 import pybia
 from benchmarks.output import header, row
 from pybia import LatentClassAnalysis, three_step
-from pybia.estimators.mixed import MixedMixture
+from pybia.estimators.mixed.estimator import MixedMixture
 
 ATTITUDES = ["enjoym", "goodm", "undrstdm", "nervousm", "scaredm"]
 ESTIMATE = r"\s+(-?\d+\.\d+)\s+(\d+\.\d+)"

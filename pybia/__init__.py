@@ -9,7 +9,7 @@ with _collector_paused():  # this saves a tenth of the time
     from pybia.estimators.block_model import StochasticBlockModel
     from pybia.estimators.gaussian import GaussianMixture, StudentMixture
     from pybia.estimators.latent_class import LatentClassAnalysis
-    from pybia.estimators.mixed import MixedMixture
+    from pybia.estimators.mixed.estimator import MixedMixture
     from pybia.inference.survey import Survey
     from pybia.readers.networks.network import read_network
     from pybia.readers.tables.table import read_table

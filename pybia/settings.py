@@ -53,3 +53,8 @@ def as_generator(random_state: Any) -> np.random.Generator:
             setting("random_state")
             + f" must be None, a non-negative whole number or a NumPy generator, not {random_state!r}."
         ) from None
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(setting(name) + f" must be True or False, not {value!r}.")

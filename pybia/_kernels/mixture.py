@@ -1,8 +1,8 @@
-"""One EM step of any mixture, through the hooks of its blocks.
+"""One EM step of any mixture, through the hooks of its parts.
 
-A candidate's parameters are the verdict, the log shares, each block's, and last the blocks' terms of the
-objective. Its statistics are the components' sizes, then each block's. Any noise comes after the last
-component, among both the shares and the sizes.
+A candidate's parameters are the verdict, the log shares, each part's, and last the log
+prior. Its statistics are the components' sizes, then each part's. Any background class comes after
+the last component, among both the shares and the sizes.
 """
 
 import math
@@ -26,47 +26,44 @@ from pybia._kernels.tiles import normalize
 
 
 class Parts(NamedTuple):
-    blocks: Integers2
-    """A line a block: its record, its four hooks, and where its statistics and its parameters begin and end."""
+    parts: Integers2
+    """A line a part: its record, its four hooks, and where its statistics and its parameters begin and end."""
     weights: Floats2
     """In tiles, and zero in the places to spare."""
     groups: int
-    has_shares: int
-    """Whether some block's scores include the shares."""
+    fixed_share: float
+    """Each component's, or 0 to estimate them."""
     quick: int
-    noise: Floats2
-    """In tiles, each row's log-density as noise. Empty in a model without it."""
+    background: Floats2
+    """In tiles, each row's log-density in that class. Empty in a model without it."""
 
 
 RECORD, MAXIMIZE, SCORE, GATHER, FINISH, STATISTICS, PARAMETERS = 0, 1, 2, 3, 4, 5, 7
 
 
 @tuned
-def _own(numbers: Floats, block: Floats, where: int) -> Floats:
-    return carve(carve(numbers, block[where + 1])[0], block[where])[1]
+def _slice(numbers: Floats, part: Floats, where: int) -> Floats:
+    return carve(carve(numbers, part[where + 1])[0], part[where])[1]
 
 
 @helper
-def _maximize(
-    mixture: Parts, statistics: Floats, parameters: Floats, warm: int, extra: float, scratch: Floats
-) -> float:
-    n = verdict = 0.0
+def _maximize(mixture: Parts, statistics: Floats, parameters: Floats, warm: int, scratch: Floats) -> float:
+    n = verdict = log_prior = 0.0
     for g in range(mixture.groups):
         n += statistics[g]
-    whole = n + statistics[mixture.groups] if len(mixture.noise) else n
-    for g in range(mixture.groups + (len(mixture.noise) > 0)):
-        size = n if mixture.has_shares and g < mixture.groups else statistics[g]
+    whole = n + statistics[mixture.groups] if len(mixture.background) else n
+    for g in range(mixture.groups + (len(mixture.background) > 0)):
+        size = n * mixture.fixed_share if mixture.fixed_share and g < mixture.groups else statistics[g]
         parameters[1 + g] = math.log(larger(size / whole, 1e-200))
-    for b in range(len(mixture.blocks)):
-        block = mixture.blocks[b]
-        sums, own = _own(statistics, block, STATISTICS), _own(parameters, block, PARAMETERS)
-        if block[MAXIMIZE]:
-            extra += call(
-                block[MAXIMIZE], block[RECORD], mixture.groups, sums, own, warm, mixture.quick, scratch
-            )
-        verdict += own[0]
-    parameters[0], parameters[len(parameters) - 1] = verdict, extra
-    return extra
+    for b in range(len(mixture.parts)):
+        part = mixture.parts[b]
+        sums, line = _slice(statistics, part, STATISTICS), _slice(parameters, part, PARAMETERS)
+        log_prior += call(
+            part[MAXIMIZE], part[RECORD], mixture.groups, sums, line, warm, mixture.quick, scratch
+        )
+        verdict += line[0]
+    parameters[0], parameters[len(parameters) - 1] = verdict, log_prior
+    return log_prior
 
 
 @helper
@@ -75,9 +72,9 @@ def _score(mixture: Parts, parameters: Floats, tile: int, scores: Floats2, scrat
     for g in range(len(lines)):
         for i in range(lines.shape[1]):
             lines[g, i] = strip(parameters[1 + g])
-    for b in range(len(mixture.blocks)):
-        block = mixture.blocks[b]
-        call(block[SCORE], block[RECORD], _own(parameters, block, PARAMETERS), tile, scores, scratch)
+    for b in range(len(mixture.parts)):
+        part = mixture.parts[b]
+        call(part[SCORE], part[RECORD], _slice(parameters, part, PARAMETERS), tile, scores, scratch)
 
 
 @helper
@@ -90,22 +87,22 @@ def _gather(
         for i in range(lines.shape[1]):
             size += lines[g, i]
         sums[g] += total(size)
-    for b in range(len(mixture.blocks)):
-        block = mixture.blocks[b]
-        own = _own(parameters, block, PARAMETERS)
-        call(block[GATHER], block[RECORD], own, tile, shares, _own(sums, block, STATISTICS), scratch)
+    for b in range(len(mixture.parts)):
+        part = mixture.parts[b]
+        line = _slice(parameters, part, PARAMETERS)
+        call(part[GATHER], part[RECORD], line, tile, shares, _slice(sums, part, STATISTICS), scratch)
 
 
 @helper
 def _sweep(mixture: Parts, parameters: Floats, tile: int, sums: Floats, scratch: Floats) -> float:
-    groups, width, has_noise = mixture.groups, mixture.weights.shape[1], len(mixture.noise) > 0
-    lines, scratch = carve(scratch, (groups + has_noise, width))
+    groups, width, has_background = mixture.groups, mixture.weights.shape[1], len(mixture.background) > 0
+    lines, scratch = carve(scratch, (groups + has_background, width))
     scores = carve(lines, (groups, width))[0]
     _score(mixture, parameters, tile, scores, scratch)
-    for i in range(width * has_noise):
-        lines[groups, i] = parameters[1 + groups] + mixture.noise[tile, i]
+    for i in range(width * has_background):
+        lines[groups, i] = parameters[1 + groups] + mixture.background[tile, i]
     loglik = normalize(lines, mixture.weights[tile], carve(scratch, 0)[0])
-    if has_noise:
+    if has_background:
         size = strip(0.0)
         for i in range(strips(lines).shape[1]):
             size += strips(lines)[groups, i]
@@ -117,11 +114,11 @@ def _sweep(mixture: Parts, parameters: Floats, tile: int, sums: Floats, scratch:
 @helper
 def _finish(mixture: Parts, parameters: Floats, sums: Floats, is_guess: int, scratch: Floats) -> float:
     again = 0.0
-    for b in range(len(mixture.blocks)):
-        block = mixture.blocks[b]
-        own, own_sums = _own(parameters, block, PARAMETERS), _own(sums, block, STATISTICS)
-        if block[FINISH]:
-            again += call(block[FINISH], block[RECORD], mixture.groups, own, own_sums, is_guess, scratch)
+    for b in range(len(mixture.parts)):
+        part = mixture.parts[b]
+        line, part_sums = _slice(parameters, part, PARAMETERS), _slice(sums, part, STATISTICS)
+        if part[FINISH]:
+            again += call(part[FINISH], part[RECORD], mixture.groups, line, part_sums, is_guess, scratch)
     return again
 
 
@@ -130,7 +127,7 @@ def step(
     address: int, statistics: Floats, parameters: Floats, sums: Floats, warm: int, scratch: Floats
 ) -> float:
     mixture, scratch = unpack(address, Parts), aligned(scratch)
-    objective = _maximize(mixture, statistics, parameters, warm, 0.0, scratch)
+    objective = _maximize(mixture, statistics, parameters, warm, scratch)
     clear(sums)
     if math.isfinite(objective):
         for tile in range(len(mixture.weights)):
@@ -140,22 +137,26 @@ def step(
 
 
 @kernel
-def reduce_shares(address: int, shares: Floats3, sums: Floats2, guess: Floats, scratch: Floats) -> None:
-    """The statistics of responsibilities (J, G, n)."""
+def reduce_shares(
+    address: int, shares: Floats3, sums: Floats2, parameters: Floats2, is_guess: int, scratch: Floats
+) -> None:
+    """The statistics of responsibilities (J, G, n). If no parameters gave them, one line serves for a guess."""
     mixture = unpack(address, Parts)
     (count, groups, n), width = shares.shape, mixture.weights.shape[1]
     weighted, scratch = carve(aligned(scratch), (groups, width))
     for j in range(count):
-        clear(guess)
-        for _ in range(2):
+        given = parameters[0 if is_guess else j]
+        if is_guess:
+            clear(given)
+        for _ in range(1 + is_guess):
             clear(sums[j])
             for tile in range(len(mixture.weights)):
                 clear(weighted)
                 for g in range(groups):
                     for i in range(smaller(width, n - tile * width)):
                         weighted[g, i] = shares[j, g, tile * width + i] * mixture.weights[tile, i]
-                _gather(mixture, guess, tile, weighted, sums[j], scratch)
-            if not _finish(mixture, guess, sums[j], 1, scratch):
+                _gather(mixture, given, tile, weighted, sums[j], scratch)
+            if not _finish(mixture, given, sums[j], is_guess, scratch):
                 break
 
 
@@ -163,23 +164,23 @@ def reduce_shares(address: int, shares: Floats3, sums: Floats2, guess: Floats, s
 def all_scores(address: int, parameters: Floats2, scores: Floats3, scratch: Floats) -> None:
     mixture = unpack(address, Parts)
     (count, groups, n), width = scores.shape, mixture.weights.shape[1]
-    own, scratch = carve(aligned(scratch), (groups, width))
+    line, scratch = carve(aligned(scratch), (groups, width))
     for j in range(count):
         for tile in range(len(mixture.weights)):
-            _score(mixture, parameters[j], tile, own, scratch)
+            _score(mixture, parameters[j], tile, line, scratch)
             for g in range(groups):
-                copy(carve(own[g], smaller(width, n - tile * width))[0], carve(scores[j, g], tile * width)[1])
+                copy(
+                    carve(line[g], smaller(width, n - tile * width))[0], carve(scores[j, g], tile * width)[1]
+                )
 
 
-# A step in three calls, for many rows, for rows that are elsewhere, and for blocks whose M-step is Python.
+# A step in three calls, for many rows and for rows that are elsewhere.
 
 
 @kernel
-def maximize_each(
-    address: int, statistics: Floats2, parameters: Floats2, warm: int, extra: Floats, scratch: Floats
-) -> None:
+def maximize_each(address: int, statistics: Floats2, parameters: Floats2, warm: int, scratch: Floats) -> None:
     for j in range(len(parameters)):
-        _maximize(unpack(address, Parts), statistics[j], parameters[j], warm, extra[j], aligned(scratch))
+        _maximize(unpack(address, Parts), statistics[j], parameters[j], warm, aligned(scratch))
 
 
 @kernel

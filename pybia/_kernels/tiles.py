@@ -5,50 +5,12 @@ A tile has a line for each column or feature, and its width is a whole number of
 
 import math
 
-import numpy as np
-
 from pybia._kernels.compiler.helpers import helper
 from pybia._kernels.compiler.spans import Floats, Floats2, Vectors, packs, strips
-from pybia._kernels.compiler.vectors import STRIP, larger, pack, smaller, strip, total
-from pybia.runtime import over_rows
+from pybia._kernels.compiler.vectors import larger, pack, smaller, strip, total
 
-WIDEST = 224  # not a power of two, at which the lines would compete for the same places in the cache
-TILES_AT_ONCE = 32
 # exp() is several times slower where it underflows, and so is arithmetic on denormal numbers.
 LOWEST_LOG_SHARE = -200.0
-
-
-def tile_shape(n_rows: int) -> tuple[int, int]:
-    """The number of tiles, and their width."""
-    count = -(-n_rows // WIDEST)
-    return count, -(-n_rows // (count * STRIP)) * STRIP
-
-
-def tiled(rows: np.ndarray, columns: np.ndarray | slice = slice(None), dtype: type = float) -> np.ndarray:
-    """Some columns of rows (n, d), as tiles (count, k, width). The places to spare repeat the last row."""
-    (count, width), last = tile_shape(len(rows)), rows[-1, columns]
-    memory = np.empty(count * len(last) * width * np.dtype(dtype).itemsize + 64, np.uint8)
-    tiles: np.ndarray = (
-        memory[-memory.ctypes.data % 64 :][: len(memory) - 64].view(dtype).reshape(count, len(last), width)
-    )
-    whole, rest = divmod(len(rows), width)
-
-    def fill(run: slice) -> None:
-        some = rows[run.start * width : min(run.stop, whole) * width].reshape(-1, width, rows.shape[1])
-        tiles[run.start : run.start + len(some)] = some.swapaxes(1, 2)[:, columns]
-
-    over_rows(fill, whole, TILES_AT_ONCE)
-    if whole < count:
-        tiles[whole:] = last[:, None]
-        tiles[whole, :, :rest] = rows[whole * width :, columns].T
-    return tiles
-
-
-def tiled_weights(weights: np.ndarray) -> np.ndarray:
-    """Shape (count, width), with zero in the places to spare."""
-    tiles = np.zeros(tile_shape(len(weights)))
-    tiles.ravel()[: len(weights)] = weights
-    return tiles
 
 
 @helper

@@ -34,6 +34,8 @@ def conflicts(args: Namespace) -> Iterator[str]:
             "--predictors and --outcomes need groups that were formed without --covariates. "
             "Name those columns in --predictors"
         )
+    for name in given & {"covariates", "invariance"} if "equal_shares" in given else ():
+        yield f"{_flag(name)} lets the shares vary, and --equal-shares holds them equal. Leave one out"
     if {"invariance", "noise"} <= given:
         yield "--invariance does not hold with --noise. For stray rows, use --student"
     if "invariance" in given and given & {*SURVEY}:

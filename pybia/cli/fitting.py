@@ -18,9 +18,9 @@ from pybia.errors import InputError
 from pybia.estimators.block_model import StochasticBlockModel
 from pybia.estimators.gaussian import GaussianMixture, StudentMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
-from pybia.estimators.mixed import MixedMixture
+from pybia.estimators.mixed.estimator import MixedMixture
 from pybia.init import AdaptiveBIA
-from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.mixture.parameters import STRUCTURE_NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.workflows.ranking import Selection
 from pybia.workflows.selection import MESSAGE_COLUMNS, select
 
@@ -65,6 +65,8 @@ def _read_and_fit(args: Namespace) -> tuple[Input, list[Path], Any, Selection | 
 def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
     settings = {name: value for name in SETTINGS if (value := getattr(args, name)) is not None}
     settings, structures = settings | found.settings, None
+    if args.equal_shares:
+        settings["equal_shares"] = True
     if args.command == "lca" and args.covariates:
         settings["items"] = found.fitted
     if args.command == "gmm" or args.covariance:
@@ -94,9 +96,11 @@ def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
 
 def _structures(text: str | None, n_columns: int) -> list[str]:
     if text is None:
-        return list(UNIVARIATE_NAMES if n_columns == 1 else NAMES)
+        return list(UNIVARIATE_NAMES if n_columns == 1 else STRUCTURE_NAMES)
     names = [name.strip() for name in text.split(",")]
-    names = [name.upper() if name.upper() in (*NAMES, *UNIVARIATE_NAMES) else name for name in names]
+    names = [
+        name.upper() if name.upper() in (*STRUCTURE_NAMES, *UNIVARIATE_NAMES) else name for name in names
+    ]
     for name in names:
         structure_for(name, n_columns)  # in a sweep, a misspelt name would be just one more failed model
     return names

@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from functools import partial
 
 from pybia.cli import values
+from pybia.emissions.registry import DISTRIBUTIONS, USUAL
 from pybia.inference.assignment import RULES
 from pybia.inference.criteria import PENALTIES
 from pybia.init.strategy import MOST_EFFORT
@@ -39,6 +40,7 @@ def add_model(parser: ArgumentParser, family: str, sizes: str) -> None:
     if family != "sbm":
         effect = "clusters from collapsing" if family == "gmm" else "probabilities off 0 and 1"
         add("--prior", action="store_const", const="default", help=f"a weak prior, which keeps {effect}")
+        switch("--equal-shares", help="hold the groups' shares equal")
         covariates = "columns that help to form the groups, or a formula: 'age * sex + factor(region)'"
         add("--covariates", action="append", metavar="LIST", help=covariates)
 
@@ -77,6 +79,8 @@ def add_columns(parser: ArgumentParser, family: str) -> None:
     listed("--categorical", help="answers without an order")
     listed("--ordinal", help="ratings")
     listed("--count", help="numbers of events")
+    choices = ", ".join(name for name in DISTRIBUTIONS if name not in USUAL.values())
+    listed("--distribution", metavar="LIST=NAME", help=f"another distribution for these columns: {choices}")
 
 
 def add_survey(parser: ArgumentParser) -> None:

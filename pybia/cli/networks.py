@@ -16,7 +16,7 @@ from pybia.errors import InputError
 from pybia.estimators.block_model import StochasticBlockModel
 from pybia.networks.forms import as_matrix
 from pybia.networks.model import LINKS
-from pybia.readers.networks.links import Network
+from pybia.readers.networks.links import RawNetwork
 from pybia.readers.networks.network import LAYOUTS, load_network, load_pairs
 from pybia.readers.notes import Notes
 from pybia.storage.writing import refuse_overwrite, require_writable, write_csv
@@ -104,7 +104,7 @@ def _read(args: Namespace, directed: bool | None, links: str) -> Input:
     if dataset := find_bundled(args, "sbm"):
         graph = _with_counts(args.data.lower()) if links == "count" else dataset.data
         values, nodes, _ = as_matrix(graph, counts=True)
-        notes, network = Notes([dataset.description]), Network(values, nodes, bool(directed))
+        notes, network = Notes([dataset.description]), RawNetwork(values, nodes, bool(directed))
     else:
         notes = Notes()
         network = load_network(

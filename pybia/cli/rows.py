@@ -5,7 +5,14 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from pybia.cli.kinds import all_kinds, as_declared, declared_kinds, dependent_pairs, refuse_idle_kinds
+from pybia.cli.kinds import (
+    all_kinds,
+    as_declared,
+    declared_distributions,
+    declared_kinds,
+    dependent_pairs,
+    refuse_idle_kinds,
+)
 from pybia.cli.reading import (
     Input,
     clean_rows,
@@ -19,8 +26,8 @@ from pybia.cli.roles import RELATED, Roles
 from pybia.cli.suitability import require_readable, unsuitable
 from pybia.errors import InputError
 from pybia.inference.survey import ROLES, Survey
-from pybia.inputs.codes import ALREADY_TOLD
 from pybia.inputs.columns import of_kind
+from pybia.inputs.table import ALREADY_TOLD
 from pybia.messages import listed, quote
 from pybia.readers.cells.ticks import split_choices
 from pybia.readers.kinds import Kind, describe_columns, suspicions
@@ -83,7 +90,7 @@ def read_rows(args: Namespace) -> Input:
     found.reading["names"] = args.column_names
     _give_parts(found, frame, roles)
     if args.command == "mixed":
-        found.settings |= all_kinds(frame[fitted], kinds, found.weights)
+        found.settings |= all_kinds(frame[fitted], kinds, declared_distributions(args, names), found.weights)
     if args.dependent:
         found.settings["dependent"] = dependent_pairs(args.dependent, list(dict.fromkeys(names + fitted)))
     return found

@@ -22,8 +22,7 @@ from pybia.cli.wording import tell, with_flags
 from pybia.errors import InputError
 from pybia.estimators.base import Estimator, fitted_of
 from pybia.estimators.block_model import StochasticBlockModel
-from pybia.inputs.codes import ALREADY_TOLD
-from pybia.inputs.table import has_names
+from pybia.inputs.table import ALREADY_TOLD, has_names
 from pybia.messages import listed, plural, quote
 from pybia.readers.cells.choice import find_column
 from pybia.readers.cells.columns import likeness

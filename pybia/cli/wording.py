@@ -19,6 +19,8 @@ NAMED_ALIKE = (
         "continuous",
         "ordinal",
         "count",
+        "distribution",
+        "equal_shares",
     ),
     *("survey_weight", "survey_cluster", "survey_strata", "names", "order", "tests"),
     *("predictors", "outcomes", "controls", "reference", "assignment", "first_step"),

@@ -8,7 +8,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,8 @@ from pybia.engine.evidence import SearchReport
 from pybia.errors import DataWarning, InputError, warn
 from pybia.init.strategy import AdaptiveBIA
 from pybia.inputs.table import refuse_reordered
-from pybia.models.fitted import Fitted, Record, Totals
-from pybia.models.model import Model, working
-from pybia.models.plots import plots_of
-from pybia.models.summary import summarize
+from pybia.models.model import Fitted, Model, Record, Totals, working
+from pybia.models.summary import plots_of, summarize
 from pybia.report.pictures import show
 from pybia.report.summary import Summary
 from pybia.runtime import using_threads
@@ -41,7 +39,11 @@ class Successor:
         return type(None), ()
 
 
-class Estimator(BaseEstimator, ABC):
+Settings = TypeVar("Settings", bound=Model)
+Result = TypeVar("Result", bound=Fitted)
+
+
+class Estimator(BaseEstimator, ABC, Generic[Settings, Result]):
     n_components: int
     init: Any
     tol: float
@@ -56,29 +58,21 @@ class Estimator(BaseEstimator, ABC):
     n_parameters_: int
     n_observations_: float
 
-    _result: ClassVar[type[Fitted]]
-    _fitted: Any
+    _result: type[Result]
+    _fitted: Result
+    _fitted_settings: dict[str, Any]
     _successor: Successor | None = None
 
     @abstractmethod
-    def _model(self) -> Model:
+    def _model(self) -> Settings:
         """The settings, checked."""
 
     @abstractmethod
     def _describe(self) -> None:
-        """Set the model's own public attributes from ``_fitted``."""
+        """Set the model's public attributes from ``_fitted``."""
 
-    def _defining_settings(self) -> tuple[Any, ...]:
-        names = ("n_components", "covariance_type", "noise", "block_prior", "link_prior")
-        return tuple(np.asarray(getattr(self, name, None)).tolist() for name in names)
-
-    def _require_fit(self) -> Any:
-        """For what describes the fit in terms of the settings."""
+    def _require_fit(self) -> Result:
         check_is_fitted(self)
-        if self._fitted_settings != self._defining_settings():
-            raise InputError(
-                "The model's settings were changed after it was fitted. Restore them, or fit it again."
-            )
         return self._fitted
 
     def _fit_input(self, X: Any, sample_weight: Any, design: Any = None) -> Self:
@@ -98,8 +92,8 @@ class Estimator(BaseEstimator, ABC):
             fits = model.fits(data, search)
             return adopt(self, data, fits, search.report(repr(strategy)))
 
-    def _adopt(self, fitted: Fitted) -> Self:
-        self._fitted, self._fitted_settings = fitted, self._defining_settings()
+    def _adopt(self, fitted: Result) -> Self:
+        self._fitted = fitted
         self.search_, self.weights_, self.converged_ = fitted.search, fitted.fit.shares, fitted.converged
         self.n_iter_ = int(fitted.search.optima["iterations"].iloc[fitted.rank])
         self.n_parameters_, self.n_observations_ = (
@@ -141,7 +135,7 @@ class Estimator(BaseEstimator, ABC):
         groups = classified.blanked(fitted.as_groups(shares.argmax(axis=0)))
         table = {"cluster": groups, "uncertainty": 1 - shares.max(axis=0)}
         return pd.DataFrame(
-            table | {f"probability_{k}": own for k, own in zip(endings, shares, strict=True)}, index
+            table | {f"probability_{k}": line for k, line in zip(endings, shares, strict=True)}, index
         )
 
     def rival(self, rank: int) -> Self:
@@ -170,18 +164,24 @@ class Estimator(BaseEstimator, ABC):
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
 
-def model_of(estimator: Estimator) -> Any:
+def model_of(estimator: Estimator[Settings, Any]) -> Settings:
+    """The estimator's present settings."""
     return estimator._model()
 
 
-def fitted_of(estimator: Estimator) -> Any:
-    """The ``Fitted`` of an estimator whose settings are still those of its fit."""
+def fitted_of(estimator: Estimator[Any, Result]) -> Result:
+    """Its result, whose ``model`` has the settings that it was fitted with."""
     return estimator._require_fit()
 
 
-def last_fit(estimator: Estimator) -> Any:
-    """The ``Fitted`` of an estimator, whatever its settings now are; None if it has none."""
+def last_fit(estimator: Estimator[Any, Result]) -> Result | None:
     return getattr(estimator, "_fitted", None)
+
+
+def as_fitted(estimator: AnyEstimator) -> AnyEstimator:
+    """A copy with the settings that it was fitted with, whatever ``set_params`` has done since."""
+    check_is_fitted(estimator)
+    return copy.copy(estimator).set_params(**estimator._fitted_settings)
 
 
 def link_successor(estimator: Estimator, get: Callable[[], Estimator]) -> None:
@@ -207,6 +207,10 @@ def adopt(
     totals: Totals | None = None,
 ) -> AnyEstimator:
     """Make the estimator a fitted one."""
+    settings = estimator.get_params(deep=False).items()
+    estimator._fitted_settings = {
+        key: copy.copy(value) if isinstance(value, list | dict) else value for key, value in settings
+    }
     estimator._successor = None
     return estimator._adopt(estimator._result(estimator._model(), data, fits, search, rank, totals))
 

@@ -12,7 +12,7 @@ from pybia.networks.model import BlockModel
 from pybia.settings import as_generator, check_count
 
 
-class StochasticBlockModel(Estimator):
+class StochasticBlockModel(Estimator[BlockModel, FittedNetwork]):
     """A stochastic block model for binary links or counts, plain or degree-corrected, by variational Bayes.
 
     NaN in a matrix is a pair that nobody observed. Self-loops are left out, with a warning.
@@ -123,9 +123,6 @@ class StochasticBlockModel(Estimator):
         settings = (self.directed, self.binarize, self.block_prior, self.link_prior)
         kind = (self.degree_corrected, self.links, self.unobserved)
         return BlockModel(self.n_components, self.tol, self.max_iter, *settings, *kind)
-
-    def _defining_settings(self) -> tuple[Any, ...]:
-        return *super()._defining_settings(), self.degree_corrected, self.links
 
     def _describe(self) -> None:
         fitted, data = self._fitted, self._fitted.data

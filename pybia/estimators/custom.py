@@ -1,29 +1,30 @@
-"""The estimator for a family of the user's own."""
+"""The estimator for a distribution that the user has written."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+from pybia.emissions.family import SIZE, Family, FamilyEmission
+from pybia.errors import InputError
 from pybia.estimators.mixture import Mixture
-from pybia.models.custom.block import FamilyBlock
-from pybia.models.custom.family import Family
+from pybia.mixture.parts import Emission
 
 
 class CustomMixture(Mixture):
-    """The estimator for a ``Family`` of your own, on a table of numbers.
+    """The estimator for an `Emission` or a `Family` of your own, on a table of numbers.
 
-    It has what the bundled mixtures have, except what needs a sampler (``bootstrap_lrt``), saving and Dask.
+    It has what the bundled mixtures have, except saving and Dask. A family has no ``bootstrap_lrt`` either.
 
     Parameters
     ----------
-    family : subclass of Family
+    family : subclass of Emission or of Family
     n_components : int, default=2
-    covariates, init, tol, max_iter, random_state, n_jobs, progress
+    equal_shares, covariates, init, tol, max_iter, random_state, n_jobs, progress
         As in ``GaussianMixture``.
 
     Attributes
     ----------
     parameters_ : dict of ndarray
-        What ``maximize`` returned, for the best candidate, with the largest component first.
+        What ``fit`` or ``maximize`` returned, for the best candidate, with the largest component first.
     weights_ : ndarray of shape (n_components,)
     coefficients_ : DataFrame
     labels_ : ndarray of shape (n_samples,)
@@ -33,9 +34,10 @@ class CustomMixture(Mixture):
 
     def __init__(
         self,
-        family: type[Family],
+        family: type[Emission] | type[Family],
         n_components: int = 2,
         *,
+        equal_shares: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         init: Any = "auto",
         tol: float = 1e-10,
@@ -46,6 +48,7 @@ class CustomMixture(Mixture):
     ) -> None:
         self.family = family
         self.n_components = n_components
+        self.equal_shares = equal_shares
         self.covariates = covariates
         self.init = init
         self.tol = tol
@@ -54,9 +57,14 @@ class CustomMixture(Mixture):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _blocks(self) -> list[FamilyBlock]:
-        return [FamilyBlock(self.family)]
+    def _emissions(self) -> list[Emission]:
+        if not (isinstance(self.family, type) and issubclass(self.family, Emission | Family)):
+            raise InputError(
+                f"family must be a subclass of pybia.extend.Family or Emission, not {self.family!r}."
+            )
+        return [FamilyEmission(self.family) if issubclass(self.family, Family) else self.family()]
 
     def _describe(self) -> None:
         super()._describe()
-        self.parameters_ = dict(self._fitted.fit.blocks[0].parameters)
+        values = self._fitted.fit.emissions[0].values
+        self.parameters_ = {name: value for name, value in values.items() if name != SIZE}

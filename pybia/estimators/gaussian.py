@@ -6,21 +6,25 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from pybia.emissions.gaussian.emission import Gaussian, as_matrices
+from pybia.emissions.gaussian.imputation import imputed
+from pybia.emissions.gaussian.prior import PriorSetting
+from pybia.emissions.student.emission import Student
 from pybia.estimators.mixture import Mixture
 from pybia.inputs.table import has_names
-from pybia.models.gaussian.block import GaussianBlock
-from pybia.models.gaussian.imputation import imputed
-from pybia.models.gaussian.prior.settings import Setting
-from pybia.models.student.block import StudentBlock
+from pybia.latent.noise import WithNoise
+from pybia.mixture.parts import LatentStructure
+from pybia.settings import check_flag
 
 
 class ContinuousMixture(Mixture):
-    """What the mixtures of one block of measurements share."""
+    """What the mixtures of measurements share."""
 
-    prior: Setting
+    noise: bool
 
-    def _defining_settings(self) -> tuple[Any, ...]:
-        return (*super()._defining_settings(), repr(self.prior))
+    def _latent(self) -> LatentStructure:
+        check_flag("noise", self.noise)
+        return WithNoise(super()._latent()) if self.noise else super()._latent()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -29,7 +33,14 @@ class ContinuousMixture(Mixture):
 
     def _describe(self) -> None:
         super()._describe()
-        self.means_ = self._fitted.fit.blocks[0].means
+        fit = self._fitted.fit
+        self.means_ = fit.emissions[0]["mean"]
+        for name in ("noise_weight_", "noise_volume_"):
+            self.__dict__.pop(name, None)
+        if isinstance(latent := fit.structure.part, WithNoise):
+            with np.errstate(over="ignore", under="ignore"):
+                self.noise_weight_ = float(fit.all_shares[-1])
+                self.noise_volume_ = float(np.exp(latent.background.log_volume))
 
     def impute(self, X: Any) -> Any:
         """A copy of ``X`` with each missing measurement replaced by its mean given the rest of its row.
@@ -63,6 +74,8 @@ class GaussianMixture(ContinuousMixture):
     noise : bool, default=False
         Add mclust's uniform component, for rows that belong to no cluster. Their label is -1, and
         ``predict_proba`` has a last column for them.
+    equal_shares : bool, default=False
+        Hold the clusters' shares equal, as mclust's ``equalPro`` does. That of any noise is still estimated.
     covariates : list of column names or str, optional
         Columns that predict cluster membership, and are not themselves clustered. A string is the right side
         of a formula, such as ``"age * sex + factor(region)"``.
@@ -106,8 +119,9 @@ class GaussianMixture(ContinuousMixture):
         n_components: int = 1,
         covariance_type: str = "VVV",
         *,
-        prior: Setting = None,
+        prior: PriorSetting = None,
         noise: bool = False,
+        equal_shares: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         init: Any = "auto",
         tol: float = 1e-10,
@@ -121,6 +135,7 @@ class GaussianMixture(ContinuousMixture):
         self.covariance_type = covariance_type
         self.prior = prior
         self.noise = noise
+        self.equal_shares = equal_shares
         self.covariates = covariates
         self.init = init
         self.tol = tol
@@ -130,14 +145,14 @@ class GaussianMixture(ContinuousMixture):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _blocks(self) -> list[GaussianBlock]:
-        return [GaussianBlock(self.covariance_type, self.min_variance_ratio, self.prior)]
+    def _emissions(self) -> list[Gaussian]:
+        return [Gaussian(self.covariance_type, self.min_variance_ratio, prior=self.prior)]
 
     @property
     def covariances_(self) -> np.ndarray:
         # Built on request: a diagonal model may have too many columns for square matrices.
         check_is_fitted(self)
-        return self._fitted.fit.blocks[0].full_covariances()
+        return as_matrices(self._fitted.fit.emissions[0]["covariance"])
 
 
 class StudentMixture(ContinuousMixture):
@@ -150,7 +165,7 @@ class StudentMixture(ContinuousMixture):
         As for `GaussianMixture`. It constrains the scale matrices.
     degrees_of_freedom : "shared", "separate" or float, default="shared"
         Estimate one value for all components, or one for each, between 1 and 1,000. A number fixes them.
-    prior, noise, covariates, init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
+    prior, noise, equal_shares, covariates, init, tol, max_iter, min_variance_ratio, random_state, n_jobs, progress
         As for `GaussianMixture`. A prior bears on the centres and scale matrices.
 
     Attributes
@@ -172,8 +187,9 @@ class StudentMixture(ContinuousMixture):
         covariance_type: str = "VVV",
         *,
         degrees_of_freedom: str | float = "shared",
-        prior: Setting = None,
+        prior: PriorSetting = None,
         noise: bool = False,
+        equal_shares: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         init: Any = "auto",
         tol: float = 1e-10,
@@ -188,6 +204,7 @@ class StudentMixture(ContinuousMixture):
         self.degrees_of_freedom = degrees_of_freedom
         self.prior = prior
         self.noise = noise
+        self.equal_shares = equal_shares
         self.covariates = covariates
         self.init = init
         self.tol = tol
@@ -197,23 +214,19 @@ class StudentMixture(ContinuousMixture):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _blocks(self) -> list[StudentBlock]:
-        tails = self.degrees_of_freedom
+    def _emissions(self) -> list[Student]:
         return [
-            StudentBlock(self.covariance_type, self.min_variance_ratio, self.prior, degrees_of_freedom=tails)
+            Student(self.covariance_type, self.min_variance_ratio, self.degrees_of_freedom, prior=self.prior)
         ]
-
-    def _defining_settings(self) -> tuple[Any, ...]:
-        return (*super()._defining_settings(), self.degrees_of_freedom)
 
     def _describe(self) -> None:
         super()._describe()
-        self.degrees_of_freedom_ = self._fitted.fit.blocks[0].degrees
+        self.degrees_of_freedom_ = self._fitted.fit.emissions[0]["degrees_of_freedom"]
 
     @property
     def scale_matrices_(self) -> np.ndarray:
         check_is_fitted(self)
-        return self._fitted.fit.blocks[0].full_covariances()
+        return as_matrices(self._fitted.fit.emissions[0]["covariance"])
 
     @property
     def covariances_(self) -> np.ndarray:

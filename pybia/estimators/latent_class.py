@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybia.estimators.mixture import Mixture
+from pybia.emissions.categorical.answers import Pairs
+from pybia.emissions.categorical.emission import Categorical
+from pybia.emissions.categorical.log_linear import emission_of_items
+from pybia.estimators.pairs import MixtureWithItems
 from pybia.inputs.imagined import Prior
-from pybia.models.latent_class.block import CategoricalBlock
-from pybia.models.latent_class.fitted import FittedClasses
-from pybia.models.latent_class.loglinear.block import block_of_items
-from pybia.models.latent_class.loglinear.data import Pairs, named_pairs
+from pybia.mixture.parameter_tables import parameter_table
 
 
-class LatentClassAnalysis(Mixture):
+class LatentClassAnalysis(MixtureWithItems):
     """Latent classes for binary and polytomous items, with optional covariates on class membership.
 
     Items may have any coding. Missing answers stay in the likelihood, as missing at random.
@@ -24,6 +24,8 @@ class LatentClassAnalysis(Mixture):
     n_components : int, default=2
     items : list of column names, optional
         By default, every column that is not a covariate.
+    equal_shares : bool, default=False
+        Hold the classes' shares equal.
     covariates : list of column names or str, optional
         A string is the right side of a formula, such as ``"age * sex + factor(region)"``.
     dependent : list of pairs of column names, optional
@@ -62,13 +64,12 @@ class LatentClassAnalysis(Mixture):
     search_ : SearchReport
     """
 
-    _result = FittedClasses
-
     def __init__(
         self,
         n_components: int = 2,
         *,
         items: Sequence[Hashable] | None = None,
+        equal_shares: bool = False,
         covariates: str | Sequence[Hashable] | None = None,
         dependent: Pairs = None,
         dependence: str = "equal",
@@ -82,6 +83,7 @@ class LatentClassAnalysis(Mixture):
     ) -> None:
         self.n_components = n_components
         self.items = items
+        self.equal_shares = equal_shares
         self.covariates = covariates
         self.dependent = dependent
         self.dependence = dependence
@@ -98,17 +100,12 @@ class LatentClassAnalysis(Mixture):
         tags.input_tags.categorical = tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
 
-    def _blocks(self) -> list[CategoricalBlock]:
-        return [block_of_items(self.items, self.prior, (), self.dependent, self.dependence)]
-
-    def _defining_settings(self) -> tuple[Any, ...]:
-        return *super()._defining_settings(), self.prior, named_pairs(self.dependent), self.dependence
+    def _emissions(self) -> list[Categorical]:
+        return [emission_of_items(self.items, self.prior, (), self.dependent, self.dependence)]
 
     def _describe(self) -> None:
         super()._describe()
-        (answers,), (fit,) = self._fitted.data.parts, self._fitted.fit.blocks
-        classes = pd.RangeIndex(len(self.weights_), name="class")
-        self.probabilities_ = pd.DataFrame(fit.probabilities.T, index=answers.answer_index, columns=classes)
+        self.probabilities_ = parameter_table(self._fitted.fit.emissions[0], "probability")
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, np.ndarray]:
         """Draw complete answers, in the user's labels, and their classes, at the overall class shares."""

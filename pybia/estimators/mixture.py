@@ -1,4 +1,4 @@
-"""What every mixture's estimator shares. A subclass says which blocks it has."""
+"""What every mixture's estimator shares. A subclass names its emissions."""
 
 import copy
 from abc import abstractmethod
@@ -16,34 +16,48 @@ from pybia.estimators.base import Estimator, adopt, warn_about
 from pybia.inference.survey import Survey
 from pybia.init.strategy import as_strategy
 from pybia.inputs.table import is_lazy
-from pybia.mixture.block import Block
-from pybia.mixture.checking import Covariates, count_notes
+from pybia.latent.regression import Regression
+from pybia.latent.shares import Shares
+from pybia.messages import setting
+from pybia.mixture.compiled import CompiledProblem
 from pybia.mixture.errors import METHODS, analytic_errors, default_method, resampled_errors
 from pybia.mixture.fitted import FittedMixture
 from pybia.mixture.lazy import lazy_posterior, sample_partitions, search_partitions
-from pybia.mixture.model import MixtureModel
-from pybia.mixture.problem import MixtureProblem
+from pybia.mixture.model import Covariates, MixtureModel, count_notes
+from pybia.mixture.parts import Emission, LatentStructure
 from pybia.mixture.relabeling import checked_order, relabeled
-from pybia.mixture.tables import coefficient_table
-from pybia.models.fitted import Fitted
 from pybia.report.naming import named
 from pybia.runtime import using_threads
-from pybia.settings import as_generator, check_choice, check_count, check_number
+from pybia.settings import as_generator, check_choice, check_count, check_flag, check_number
 
 
-class Mixture(DensityMixin, Estimator):
+class Mixture(DensityMixin, Estimator[MixtureModel, FittedMixture]):
     covariates: Covariates
+    equal_shares: bool = False
     loglik_: float
 
     _result = FittedMixture
 
     @abstractmethod
-    def _blocks(self) -> Sequence[Block]: ...
+    def _emissions(self) -> Sequence[Emission]: ...
+
+    def _latent(self) -> LatentStructure:
+        check_flag("equal_shares", self.equal_shares)
+        if self.covariates is None:
+            return Shares(bool(self.equal_shares))
+        if self.equal_shares:
+            raise InputError(
+                setting("equal_shares", True)
+                + " holds the shares equal, and "
+                + setting("covariates")
+                + " make them vary. Leave one out."
+            )
+        return Regression()
 
     def _model(self) -> MixtureModel:
-        blocks, noise = tuple(self._blocks()), getattr(self, "noise", False)
+        parts = self._latent(), tuple(self._emissions())
         return MixtureModel(
-            self.n_components, self.tol, self.max_iter, blocks, self.covariates, type(self).__name__, noise
+            self.n_components, self.tol, self.max_iter, *parts, self.covariates, type(self).__name__
         )
 
     def _fit_partitions(self, X: Any, sample_weight: Any) -> None:
@@ -53,7 +67,7 @@ class Mixture(DensityMixin, Estimator):
             self._fit_data(data)
         else:
             search = model.search(data, rng)
-            search.problem = cast(MixtureProblem, search.problem).for_any_rows()
+            search.problem = cast(CompiledProblem, search.problem).for_any_rows()
             totals = search_partitions(model, search, data, partitions, strategy, self.progress)
             fits = model.fits(data, search)
             adopt(self, data, fits, search.report(repr(strategy)), 0, totals)
@@ -132,24 +146,20 @@ class Mixture(DensityMixin, Estimator):
             other.labels_ = cast(Any, labels).map_blocks(np.argsort(order).take, dtype=int)
         return other
 
-    def _adopt(self, fitted: Fitted) -> Self:
-        for name in ("names_", "noise_weight_", "noise_volume_"):
-            self.__dict__.pop(name, None)
+    def _adopt(self, fitted: FittedMixture) -> Self:
+        self.__dict__.pop("names_", None)
         super()._adopt(fitted)
-        if noise := fitted.fit.noise:
-            with np.errstate(over="ignore", under="ignore"):
-                self.noise_weight_, self.noise_volume_ = noise.share, float(np.exp(noise.box.log_volume))
         if fitted.names:
-            fitted_attributes = {name: own for name, own in vars(self).items() if name.endswith("_")}
+            fitted_attributes = {name: value for name, value in vars(self).items() if name.endswith("_")}
             self.__dict__.update(
-                {name: named(own, fitted.word, fitted.names) for name, own in fitted_attributes.items()}
+                {name: named(value, fitted.word, fitted.names) for name, value in fitted_attributes.items()}
             )
             self.names_ = fitted.groups.to_numpy(dtype=object)
         return self
 
     def _describe(self) -> None:
         data, self.loglik_ = self._fitted.data, self._fitted.objective
-        self.coefficients_ = coefficient_table(data, self._fitted.fit, self._fitted.word)
+        self.coefficients_ = self._fitted.fit.coefficient_table(data)
         self.n_features_in_ = len(data.columns)
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in data.columns):
@@ -163,8 +173,8 @@ class Mixture(DensityMixin, Estimator):
             self._fitted.data,
             as_generator(self.random_state if random_state is None else random_state),
         )
-        values, labels = self._fitted.fit.sample(rng, np.ones((n_samples, 1)))
-        tables = [part.decode(own) for part, own in zip(data.parts, values, strict=True)]
+        values, labels = self._fitted.fit.sample(rng, np.full((n_samples, data.covariates.shape[1]), np.nan))
+        tables = [part.decode(X) for part, X in zip(data.parts, values, strict=True)]
         return pd.concat(tables, axis=1), labels
 
     def score_samples(self, X: Any) -> np.ndarray:

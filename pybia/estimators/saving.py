@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from pybia import init
+from pybia.emissions.registry import is_registered
 from pybia.engine.evidence import Averaging, SearchReport
 from pybia.engine.search import Search
 from pybia.errors import InputError
-from pybia.estimators.base import Estimator, adopt, fitted_of, unpack_fits
+from pybia.estimators.base import Estimator, adopt, as_fitted, fitted_of, last_fit, unpack_fits
 from pybia.estimators.block_model import StochasticBlockModel
 from pybia.estimators.custom import CustomMixture
 from pybia.estimators.gaussian import GaussianMixture, StudentMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
-from pybia.estimators.mixed import MixedMixture
+from pybia.estimators.mixed.estimator import MixedMixture
+from pybia.estimators.mixture import Mixture
 from pybia.init.strategy import Strategy
 from pybia.messages import plain
-from pybia.models.custom.block import NOT_SAVED
-from pybia.models.fitted import Record
+from pybia.models.model import Record
 from pybia.storage.archive import WrongContents
 from pybia.storage.labels import pack_label, pack_table, unpack_label, unpack_table
 
@@ -43,8 +44,12 @@ AVERAGING_ARRAYS = ("candidates", "criteria", "weights", "responsibilities", "st
 
 
 def pack_model(model: Estimator) -> Record:
-    if isinstance(model, CustomMixture):
-        raise InputError(NOT_SAVED)
+    emissions = fitted_of(model).model.emissions if isinstance(model, Mixture) and last_fit(model) else ()
+    if isinstance(model, CustomMixture) or not all(map(is_registered, emissions)):
+        raise InputError(
+            "A model with your own Emission or Family cannot be saved: that is code, and loading never runs code "
+            "from a file. Keep its parameters_, or pickle it for your own use."
+        )
     name = next((name for name, family in FAMILIES.items() if type(model) is family), None)
     if name is None:
         raise InputError(
@@ -53,9 +58,11 @@ def pack_model(model: Estimator) -> Record:
         )
     if not hasattr(model, "search_"):
         raise InputError("This model is not fitted, so there is nothing to save. Call fit first.")
-    fitted, settings = fitted_of(model), model.get_params(deep=False)
+    fitted, settings = fitted_of(model), as_fitted(model).get_params(deep=False)
     (data, optima, version), totals = fitted.pack(), fitted.totals
     del settings["n_jobs"]  # it describes a machine, not the model
+    if settings.pop("equal_shares", False):
+        settings["equal_shares"], version = True, 3
     if name in FORMAT_1_SETTINGS:
         defaults = FAMILIES[name]().get_params(deep=False)
         for key in settings.keys() - FORMAT_1_SETTINGS[name]:

@@ -19,7 +19,7 @@ _TRUTHS = {"TRUE": True, "T": True, "True": True, "FALSE": False, "F": False, "F
 
 def read_call(text: str, find_column: Callable[[str], Hashable]) -> Transform:
     """``find_column`` takes a name as it is written, with any backticks."""
-    reader = _Reader(text, find_column)
+    reader = _CallReader(text, find_column)
     try:
         tree = ast.parse(reader.source, mode="eval").body
         call, name = reader.expression(tree), reader.spell(tree)
@@ -30,7 +30,7 @@ def read_call(text: str, find_column: Callable[[str], Hashable]) -> Transform:
     return Transform(name, call)
 
 
-class _Reader:
+class _CallReader:
     def __init__(self, text: str, find_column: Callable[[str], Hashable]) -> None:
         self.find_column = find_column
         # R's names may hold dots or be Python's keywords, so each gives way to a stand-in.

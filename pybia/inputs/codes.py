@@ -1,4 +1,4 @@
-"""Codes in a data frame: those that may mean missing, and those that a file gave labels."""
+"""The codes to which a file gave value labels, as numbers or as a model knows them."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -7,35 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import DataWarning, warn
-from pybia.inputs.table import has_names
 from pybia.messages import listed, quote
 from pybia.readers.cells.missing import DASHES, USUAL_SPELLINGS
-from pybia.readers.kinds import Kind, describe_columns
-from pybia.readers.suspects import code_warning
 from pybia.readers.value_labels import as_number, as_numbers, codes_of, label_numbers, spell
-from pybia.runtime import share_out
 
 WORDED_ENDS = 2
-ALREADY_TOLD = "codes_pointed_out"  # in ``attrs``, where the reader's own warnings are shown beside the fit's
-
-
-def code_notes(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
-    """The warning of `read_table`, for each of these columns that seems to hold missing-value codes."""
-    if frame.attrs.get(ALREADY_TOLD):
-        return []
-    columns = [(name, _numbers(frame[name])) for name in names]
-    warnings = share_out(lambda column: code_warning(*column), columns)
-    return [
-        warning + " That is for files; in memory, replace codes by NaN." for warning in warnings if warning
-    ]
-
-
-def _numbers(column: pd.Series) -> np.ndarray:
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
-        return column.to_numpy()
-    if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float", "integer-na"):
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    return np.empty(0)
 
 
 def labels_as_numbers(frame: pd.DataFrame, names: Iterable[Hashable]) -> tuple[pd.DataFrame, list[str]]:
@@ -63,17 +39,6 @@ def fitted_codes(frame: pd.DataFrame, name: Hashable, values: np.ndarray) -> pd.
     numbers = label_numbers(labels)
     were_codes = bool(numbers) and seen <= set(labels) and len(seen - {*numbers.values()}) > WORDED_ENDS
     return pd.Index(list(labels)) if were_codes else None
-
-
-def identifier_notes(frame: pd.DataFrame, weights: np.ndarray) -> list[str]:
-    """For a model that fits all the columns that it is given."""
-    if frame.attrs.get(ALREADY_TOLD) or not has_names(frame.columns):
-        return []
-    return [
-        f"Column {listed([name])} looks like an ID, but is in the model. Leave it out, unless it is a measurement."
-        for name, own in describe_columns(frame, weights).items()
-        if own.kind is Kind.IDENTIFIER
-    ]
 
 
 def coded_as_in_fit(frame: pd.DataFrame, categories: Mapping[Hashable, pd.Index | None]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Design:
                 break
         return recipes
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         def name(variable: Variable | Transform, part: int | None) -> str:
             if isinstance(variable, Transform):
@@ -102,6 +103,9 @@ class Design:
             codes = encode(frame[variable.column], self.levels[variable], checked)
             return np.where(codes < 0, np.nan, codes)[:, None]
         return _numbers(frame[variable.column])[:, None]
+
+
+NO_COVARIATES = Design([], {})
 
 
 def _variables(terms: list[Term]) -> list[Variable | Transform]:

@@ -32,7 +32,7 @@ class Variable(NamedTuple):
 Term = tuple[Variable | Transform, ...]
 
 
-class _Reader:
+class _FormulaReader:
     """Gives each variable a stand-in, such as v0, so that formulaic's own rules on names and calls never apply."""
 
     def __init__(self, columns: Sequence[Hashable]) -> None:
@@ -127,7 +127,7 @@ def _read_right_side(
     right: str, formula: str, columns: Sequence[Hashable], items: Sequence[Hashable]
 ) -> list[Term]:
     try:
-        return _Reader(columns).terms(right, list(items))
+        return _FormulaReader(columns).terms(right, list(items))
     except FormulaError as error:
         raise InputError(f"Cannot read the formula {formula!r}: {error} {_HELP}") from None
 
@@ -137,7 +137,7 @@ def split_formula(formula: str, columns: Sequence[Hashable]) -> tuple[list[Hasha
     sides = _SIDES.fullmatch(formula)
     if not sides:
         raise InputError(f"Cannot read the formula {formula!r}: it must start with cbind(items) ~. {_HELP}")
-    items = list(map(_Reader(columns).column, re.findall(NAME, sides[1])))
+    items = list(map(_FormulaReader(columns).column, re.findall(NAME, sides[1])))
     return items, sides[2].strip() if _read_right_side(sides[2], formula, columns, items) else None
 
 

@@ -1,4 +1,4 @@
-"""Checks shared by every table of rows: its shape, its column names and its weights."""
+"""Checks shared by every table of rows: its shape, its column names, its numbers and its weights."""
 
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
@@ -13,9 +13,15 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from pybia.errors import DataWarning, InputError, warn
-from pybia.messages import listed, setting
+from pybia.messages import either, listed, setting, with_flag
 from pybia.readers.cells.ticks import with_items
-from pybia.readers.suspects import with_transport_zeros
+from pybia.readers.kinds import Kind, describe_columns
+from pybia.readers.suspects import code_warning, with_transport_zeros
+from pybia.runtime import over_rows, share_out
+
+LARGEST_VALUE = 1e100  # squares and their sums must stay finite
+VALUES_IN_THE_CACHE = 100_000
+ALREADY_TOLD = "codes_pointed_out"  # in ``attrs``, where the reader's own warnings are shown beside the fit's
 
 
 def is_lazy(X: Any) -> bool:
@@ -170,3 +176,112 @@ def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
     if not weights.any():
         raise InputError("Every sample weight is zero, which leaves no rows to fit.")
     return weights
+
+
+def numeric_values(
+    frame: pd.DataFrame, subject: str = "This model", takes_missing: bool = False
+) -> np.ndarray:
+    """The frame as finite floats, with NaN for any missing values that are allowed, or an error that names the column in the way."""
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf":
+            _require_numbers(frame[name], subject)
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
+    # A frame is cast before its missing values are filled, which fails for pd.NA among objects; a column is not.
+    columns = (column.to_numpy(float, na_value=np.nan) for _, column in frame.items())
+    source = frame.to_numpy() if plain else np.column_stack(list(columns))
+    values = np.empty(source.shape)
+
+    def is_usable(run: slice) -> bool:
+        values[run] = source[run]
+        return bool(-LARGEST_VALUE < values[run].min() <= values[run].max() < LARGEST_VALUE)
+
+    if not all(over_rows(is_usable, len(values))):
+        bad = np.abs(values) >= LARGEST_VALUE if takes_missing else ~(np.abs(values) < LARGEST_VALUE)
+        if bad.any():
+            raise _unusable_value(frame, values, bad, subject)
+    return values
+
+
+def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's least and greatest value, or NaN if it has none."""
+
+    def of_run(run: slice) -> tuple[np.ndarray, np.ndarray]:
+        lines = np.ascontiguousarray(values[run].T)  # NumPy is several times slower across short rows
+        return np.fmin.reduce(lines, axis=1), np.fmax.reduce(lines, axis=1)
+
+    lows, highs = zip(
+        *over_rows(of_run, len(values), max(VALUES_IN_THE_CACHE // values.shape[1], 16)), strict=True
+    )
+    return np.fmin.reduce(lows), np.fmax.reduce(highs)
+
+
+def _unusable_value(frame: pd.DataFrame, values: np.ndarray, bad: np.ndarray, subject: str) -> InputError:
+    column = int(bad.any(axis=0).argmax())
+    rows = np.flatnonzero(bad[:, column])
+    what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
+    if np.isnan(values[rows[0], column]):
+        what, cure = (
+            "missing (NaN)",
+            f"{subject} needs complete rows: "
+            + either("drop or impute them", "use " + setting("drop_incomplete")),
+        )
+    return InputError(
+        f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
+        f"row {listed([frame.index[rows[0]]])}. "
+        + cure
+        + ", or leave the column out"
+        + with_flag("exclude")
+        + "."
+    )
+
+
+def _require_numbers(column: pd.Series, subject: str) -> None:
+    name = listed([column.name])
+    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+        raise InputError(
+            f"Column {name} has type {column.dtype}, not real numbers. Convert it or leave it out"
+            + with_flag("exclude")
+            + "."
+        )
+    present = column.dropna().astype(object)
+    text = present[[isinstance(value, str | bytes) for value in present]]
+    if len(text):
+        words = text[pd.to_numeric(text, errors="coerce").isna()]
+        raise InputError(
+            f"Column {name} holds text, such as {listed((words if len(words) else text).iloc[:1])}. {subject} "
+            "needs numbers: convert the column or leave it out"
+            + with_flag("exclude")
+            + ". For categories, use "
+            + either("latent classes", "pybia lca")
+            + "."
+        )
+
+
+def code_notes(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
+    """The warning of `read_table`, for each of these columns that seems to hold missing-value codes."""
+    if frame.attrs.get(ALREADY_TOLD):
+        return []
+    columns = [(name, _numbers(frame[name])) for name in names]
+    warnings = share_out(lambda column: code_warning(*column), columns)
+    return [
+        warning + " That is for files; in memory, replace codes by NaN." for warning in warnings if warning
+    ]
+
+
+def _numbers(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        return column.to_numpy()
+    if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float", "integer-na"):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return np.empty(0)
+
+
+def identifier_notes(frame: pd.DataFrame, weights: np.ndarray) -> list[str]:
+    """For a model that fits all the columns that it is given."""
+    if frame.attrs.get(ALREADY_TOLD) or not has_names(frame.columns):
+        return []
+    return [
+        f"Column {listed([name])} looks like an ID, but is in the model. Leave it out, unless it is a measurement."
+        for name, own in describe_columns(frame, weights).items()
+        if own.kind is Kind.IDENTIFIER
+    ]

@@ -1,4 +1,4 @@
-"""A checked table: the columns of each block, the covariates and the weights."""
+"""A checked table: the columns of each emission, the covariates and the weights."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
@@ -10,19 +10,27 @@ import numpy as np
 import pandas as pd
 
 from pybia.engine.problem import RowMap, find_distinct
+from pybia.errors import InputError
 from pybia.inference.survey import Sampling
 from pybia.inputs.design import Design
+from pybia.inputs.observed import standardized
+from pybia.inputs.table import LARGEST_VALUE, numeric_values, require_columns
+from pybia.messages import listed
+from pybia.models.model import Record
 from pybia.runtime import over_rows
+from pybia.storage.labels import pack_index, unpack_index
 
 
 @dataclass(frozen=True, eq=False)
 class Columns(ABC):
-    """The checked data of one block: ``values`` (n, d) in its own coding, and what is needed to code more."""
+    """The checked data of one emission: ``values`` (n, d) in its coding, and what is needed to code more."""
 
     names: pd.Index
     values: np.ndarray
     counts: Any = field(default=None, kw_only=True)
     """Where these are the distinct rows, how often each occurs."""
+    distribution: str = field(default="", kw_only=True)
+    """The name of their emission."""
 
     @abstractmethod
     def encode(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
@@ -32,13 +40,29 @@ class Columns(ABC):
     def decode(self, values: np.ndarray) -> pd.DataFrame:
         """Values under the user's own names and labels."""
 
+    @abstractmethod
+    def pack(self) -> Record:
+        """The stored form. Its names never change; docs/saving.md lists them."""
+
+    @cached_property
+    def variables(self) -> pd.Index:
+        """The names, as tables list them."""
+        return self.names.to_flat_index().rename("variable")
+
+    def views(self, values: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+        """As ``Problem.views``: standardised values, and standardised ranks, which skew does not crowd."""
+        seen = self.observed(values)
+        return [
+            standardized(each, seen, weights) for each in (values, values.argsort(axis=0).argsort(axis=0))
+        ]
+
     def sort_keys(self) -> list[np.ndarray]:
         """Arrays on which two rows agree if and only if their values do."""
         return list(self.values.T)
 
+    @abstractmethod
     def observed(self, values: np.ndarray) -> np.ndarray:
         """Which of these values (n, d) are not missing."""
-        return np.broadcast_to(True, values.shape)
 
     @property
     def factors(self) -> list[tuple[Hashable, pd.Index]]:
@@ -71,10 +95,53 @@ class Columns(ABC):
         return replace(self, values=values, counts=counts)
 
 
+@dataclass(frozen=True, eq=False)
+class Numbers(Columns):
+    """Real numbers, and NaN where one is missing."""
+
+    takes_missing: bool = False
+    support: tuple[float, float] = (-np.inf, np.inf)
+
+    subject = "This model"  # of messages
+
+    def encode(self, frame: pd.DataFrame, checked: np.ndarray | bool = True) -> np.ndarray:
+        require_columns(frame, self.names)
+        values, (low, high) = (
+            numeric_values(frame[self.names], self.subject, self.takes_missing),
+            self.support,
+        )
+        if not np.isfinite(self.support).any():
+            return values
+        outside = (values <= low) | (values >= high)
+        for name, rows in zip(self.names, outside.T & checked, strict=True):
+            if len(bad := frame[name][rows]):
+                raise InputError(
+                    f"The {self.distribution} distribution takes values strictly between {low:g} and {high:g}, but "
+                    f"column {listed([name])} has others in {len(bad):,} of {len(frame):,} rows: it is "
+                    f"{listed(bad.iloc[:1])} in row {listed(bad.index[:1])}. Correct them, or choose another one."
+                )
+        return np.where(outside, np.nan, values)
+
+    def decode(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, columns=self.names)
+
+    def observed(self, values: np.ndarray) -> np.ndarray:
+        return ~np.isnan(values)
+
+    def sort_keys(self) -> list[np.ndarray]:
+        return list(np.nan_to_num(self.values, nan=2 * LARGEST_VALUE).T)
+
+    def pack(self) -> Record:
+        return {"variables": pack_index(self.names), "values": self.values}
+
+    def unpacked(self, stored: Record) -> Self:
+        return replace(self, names=unpack_index(stored["variables"]), values=stored["values"])
+
+
 class Distinct(NamedTuple):
     """The distinct rows of positive weight, on which a search computes."""
 
-    parts: tuple[Columns, ...]
+    parts: tuple[Any, ...]
     weights: np.ndarray
     patterns: np.ndarray
     """The distinct rows of the design matrix."""
@@ -82,7 +149,7 @@ class Distinct(NamedTuple):
     row_map: RowMap
 
     def rows(self, which: slice | np.ndarray = slice(None)) -> tuple[list[np.ndarray], np.ndarray]:
-        """Each block's values, and the design matrix."""
+        """Each emission's values, and the design matrix."""
         return [part.values[which] for part in self.parts], self.patterns[self.pattern_of_row[which]]
 
 
@@ -90,7 +157,8 @@ class Distinct(NamedTuple):
 class MixtureData:
     """``weights`` are zero for the rows that take no part in the fit; ``notes`` say which and why."""
 
-    parts: tuple[Columns, ...]
+    parts: tuple[Any, ...]
+    """The ``Columns`` of each emission."""
     design: Design
     covariates: np.ndarray
     """The design matrix. Without covariates, it is a column of ones."""
@@ -134,11 +202,11 @@ class MixtureData:
 
     @property
     def factors(self) -> list[tuple[Hashable, pd.Index]]:
-        """Each column that a block or the design reads as categories, with its levels."""
+        """Each column that an emission or the design reads as categories, with its levels."""
         return [*(pair for part in self.parts for pair in part.factors), *self.design.factors]
 
     def rows(self, frame: pd.DataFrame | None = None) -> tuple[list[np.ndarray], np.ndarray]:
-        """Each block's values and the design matrix, of new rows or of these."""
+        """Each emission's values and the design matrix, of new rows or of these."""
         if frame is None:
             return [part.values for part in self.parts], self.covariates
         return [part.encode(frame) for part in self.parts], self.design.matrix(frame)
@@ -150,7 +218,12 @@ class MixtureData:
         covariates = self.covariates[rows]
         return replace(self, parts=parts, covariates=covariates, weights=weights, index=index, sampling=None)
 
+    def without_repeats(self) -> Self:
+        """Each distinct row once, with its frequency as its weight."""
+        distinct, firsts = np.unique(self.row_map.distinct, return_index=True)
+        return self.take(firsts[distinct >= 0], self.distinct.weights)
+
 
 def informative(parts: tuple[Columns, ...], values: list[np.ndarray]) -> np.ndarray:
-    """Which rows have a value in some block."""
-    return np.any([part.observed(own).any(axis=1) for part, own in zip(parts, values, strict=True)], axis=0)
+    """Which rows have a value in some emission's columns."""
+    return np.any([part.observed(X).any(axis=1) for part, X in zip(parts, values, strict=True)], axis=0)

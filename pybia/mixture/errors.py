@@ -1,4 +1,4 @@
-"""Standard errors of any mixture, from its blocks' scores or from the bootstrap."""
+"""Standard errors of any mixture, from its parts' scores or from the bootstrap."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from pybia.engine.problem import softmax
 from pybia.engine.starts import match_exact
 from pybia.errors import InputError
 from pybia.inference.bootstrap import bootstrap_errors
@@ -16,9 +15,10 @@ from pybia.inference.standard_errors import delta_method, sandwich, undetermined
 from pybia.inference.survey import score_variance
 from pybia.messages import either, setting
 from pybia.mixture.data import MixtureData
-from pybia.mixture.fit import MixtureFit, Quantity
 from pybia.mixture.information import BYTES_AN_ENTRY, Scores
 from pybia.mixture.model import MixtureModel
+from pybia.mixture.parameters import Quantity
+from pybia.mixture.parts import MixtureFit
 from pybia.report.grouping import NOISE
 from pybia.runtime import require_memory
 
@@ -29,8 +29,8 @@ MOST_UNDETERMINED = 5000  # parameters; finding which of more have no error take
 def default_method(model: MixtureModel, data: MixtureData) -> str:
     if data.sampling:
         return "sandwich"
-    alone = len(model.blocks) == 1 and not data.design.terms
-    return "bootstrap" if alone and model.blocks[0].prefers_bootstrap else "analytic"
+    alone = len(model.emissions) == 1 and not data.design.terms
+    return "bootstrap" if alone and model.emissions[0].prefers_bootstrap else "analytic"
 
 
 def degrees_of_freedom(data: MixtureData) -> float:
@@ -39,20 +39,20 @@ def degrees_of_freedom(data: MixtureData) -> float:
 
 
 def _estimates(fit: MixtureFit, data: MixtureData) -> np.ndarray:
-    """The shares, each block's estimates, and the coefficients of any covariates."""
-    coefficients = fit.membership.coefficients[1:].ravel() if data.design.terms else np.empty(0)
-    return np.concatenate([fit.all_shares, *(block.estimates() for block in fit.blocks), coefficients])
+    """The shares, each emission's estimates, and the coefficients of any covariates."""
+    coefficients = fit.coefficients[1:].ravel() if data.design.terms else np.empty(0)
+    return np.concatenate(
+        [fit.all_shares, *(each.part.estimates(each.values) for each in fit.emissions), coefficients]
+    )
 
 
 def _table(model: MixtureModel, data: MixtureData, fit: MixtureFit) -> tuple[pd.DataFrame, np.ndarray]:
     """The estimates under their names, and the scale of each one's interval."""
     groups, terms = range(len(fit.shares)), data.design.names if data.design.terms else []
+    n_others = len(fit.all_shares) - len(groups)
     runs: list[tuple[str | None, list[Quantity]]] = [
-        (None, [Quantity("share", k, scale="logit") for k in [*groups, *[-1] * bool(fit.noise)]]),
-        *(
-            (b.detail, own.quantities(part))
-            for b, own, part in zip(model.blocks, fit.blocks, data.parts, strict=True)
-        ),
+        (None, [Quantity("share", k, scale="logit") for k in [*groups, *[-1] * n_others]]),
+        *((each.part.detail, each.part.quantities(each.values)) for each in fit.emissions),
         (None, [Quantity("coefficient", k, term) for k in groups[1:] for term in terms]),
     ]
     details = list(dict.fromkeys(detail for detail, _ in runs if detail))
@@ -64,7 +64,7 @@ def _table(model: MixtureModel, data: MixtureData, fit: MixtureFit) -> tuple[pd.
     table = pd.DataFrame(records, columns=["parameter", model.word, "variable", *details], dtype=object)
     scales = np.array([each.scale for _, quantities in runs for each in quantities])
     labels = table[model.word].to_numpy(dtype=int)
-    names = fit.names and [*fit.names, *[NOISE] * bool(fit.noise)]
+    names = fit.names and [*fit.names, *[NOISE] * n_others]
     table[model.word] = pd.Categorical.from_codes(labels % len(names), names) if names else labels
     return table.assign(estimate=_estimates(fit, data)), scales
 
@@ -85,28 +85,21 @@ def analytic_errors(
     model: MixtureModel, data: MixtureData, fit: MixtureFit, level: float, method: str = "analytic"
 ) -> pd.DataFrame:
     check_size(model, data, fit, method)
-    size = len(_estimates(fit, data))
     (table, scales), scores = _table(model, data, fit), Scores(data, fit)
-    boundary, first = np.zeros(size, dtype=bool), len(fit.all_shares)
-    boundary[first - 1] = fit.noise is not None and not scores.has_noise
-    for block in scores.blocks:
-        if block.boundary is not None:
-            boundary[first : first + len(block.boundary)] = block.boundary
-        first += block.gradients.shape[0]
-    gradients = scores.gradients()
+    gradients, boundary = scores.gradients(), scores.boundary()
     if method == "sandwich":
         # A ridge of the likelihood shows exactly in the scores, but in the curvature only at the exact maximum.
         missing = undetermined(scores.outer_information(), gradients)
         errors = np.where(missing, np.nan, np.nan if missing.all() else _sandwich_errors(scores, gradients))
     else:
         errors = delta_method(scores.outer_information(), gradients)
-    errors[boundary] = np.nan
+    if boundary is not None:
+        errors[boundary] = np.nan
     lower, upper = wald_intervals(
         table["estimate"].to_numpy(), errors, scales, level, degrees_of_freedom(data)
     )
     table = table.assign(se=errors, lower=lower, upper=upper)
-    has_edges = fit.noise or any(block.boundary is not None for block in scores.blocks)
-    return table.assign(boundary=boundary) if has_edges else table
+    return table if boundary is None else table.assign(boundary=boundary)
 
 
 def _sandwich_errors(scores: Scores, gradients: sparse.csr_array) -> np.ndarray:
@@ -119,11 +112,11 @@ def _sandwich_errors(scores: Scores, gradients: sparse.csr_array) -> np.ndarray:
 
     # The shares are means over the covariates, which were sampled too. Each mean adds an estimating equation.
     def with_means(rows: np.ndarray) -> np.ndarray:
-        priors = np.exp(fit.membership.log_priors(data.covariates[rows]))
-        return np.vstack([scores.of_rows(rows), priors - fit.membership.shares[:, None]])
+        priors = np.exp(fit.log_priors(data.covariates[rows]))
+        return np.vstack([scores.of_rows(rows), priors - fit.all_shares[:, None]])
 
-    information = linalg.block_diag(information, data.weights.sum() * np.eye(scores.groups))
-    of_means = (1 - fit.noise_share) * sparse.eye_array(gradients.shape[0], scores.groups)
+    information = linalg.block_diag(information, data.weights.sum() * np.eye(len(fit.all_shares)))
+    of_means = sparse.eye_array(gradients.shape[0], len(fit.all_shares))
     variance = score_variance(with_means, data.weights, data.sampling)
     return sandwich(information, variance, sparse.hstack([gradients, of_means], format="csr"))
 
@@ -136,10 +129,9 @@ def resampled_errors(
     progress: bool | str,
     **options: Any,
 ) -> pd.DataFrame:
-    model = replace(model, box=fit.noise.box) if fit.noise else model  # a resample's own box is too small
-    groups, copies = np.unique(data.row_map.distinct, return_index=True)
-    rows = data.take(copies[groups >= 0], data.distinct.weights)
-    replicate = partial(_replicate, model, rows, softmax(fit.log_joint(*rows.rows())))
+    model = replace(model, latent=fit.structure.part)  # with what it took from all rows, such as their range
+    rows = data.without_repeats()
+    replicate = partial(_replicate, model, rows, fit.responsibilities(rows))
     return bootstrap_errors(_table(model, data, fit)[0], replicate, level, progress, **options)
 
 
@@ -154,14 +146,8 @@ def _replicate(
         < data.covariates.shape[1]
     ):
         return None
-    try:
-        search = model.search(resampled, rng)
-    except InputError:  # too few distinct rows, or constant or dependent columns
+    if not (search := model.refit(resampled, start, rng)):
         return None
-    search.run(lambda own: own.complete(own.start(own.row_map.collapse(start)[None], "given")))
-    if not search.optima:
-        return None
-    fit = model.fits(resampled, search)[0]
-    groups = slice(model.n_components)
-    agreement = (start[groups] * data.weights) @ softmax(fit.log_joint(*data.rows()))[groups].T
+    fit, groups = model.best_fit(resampled, search), slice(model.n_components)
+    agreement = (start[groups] * data.weights) @ fit.responsibilities(data)[groups].T
     return _estimates(fit.reordered(match_exact(agreement)), data)

@@ -1,4 +1,4 @@
-"""A fitted mixture, whatever its blocks."""
+"""A fitted mixture, whatever its parts."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -10,14 +10,13 @@ import pandas as pd
 
 from pybia.inputs.codes import coded_as_in_fit, fitted_codes
 from pybia.inputs.table import check_weights, like_training
-from pybia.mixture.block import View
 from pybia.mixture.data import MixtureData, informative
-from pybia.mixture.fit import MixtureFit, normalized
 from pybia.mixture.model import MixtureModel
+from pybia.mixture.parts import MixtureFit, View
 from pybia.mixture.sampled import weights_to_score
 from pybia.mixture.stored import pack_mixture, unpack_mixture
 from pybia.mixture.tables import describe_mixture
-from pybia.models.fitted import Classified, Fitted, Record
+from pybia.models.model import Classified, Fitted, Record
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents
 from pybia.runtime import over_rows
@@ -31,16 +30,11 @@ class FittedMixture(Fitted):
 
     @property
     def title(self) -> str:
-        blocks = self.model.blocks
-        return blocks[0].title(bool(self.data.design.terms)) if len(blocks) == 1 else "Mixed mixture"
+        return self.model.emissions[0].title(bool(self.data.design.terms))
 
     @property
     def word(self) -> str:
         return self.model.word
-
-    @property
-    def has_noise(self) -> bool:
-        return self.fit.noise is not None
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -75,8 +69,7 @@ class FittedMixture(Fitted):
         posteriors, densities = np.empty((len(self.all_shares), len(design))), np.empty(len(design))
 
         def fill(run: slice) -> None:
-            scores = self.fit.log_joint([own[run] for own in values], design[run])
-            posteriors[:, run], densities[run] = normalized(scores)
+            posteriors[:, run], densities[run] = self.fit.e_step([X[run] for X in values], design[run])
 
         over_rows(fill, len(design))
         return posteriors, densities
@@ -126,7 +119,7 @@ class FittedMixture(Fitted):
             weights = weights_to_score(survey, frame, sample_weight, counted)
         else:
             weights = check_weights(sample_weight, frame.index) * counted
-        return float(weights @ normalized(self.fit.log_joint(values, design))[1]), float(weights.sum())
+        return float(weights @ self.fit.e_step(values, design)[1]), float(weights.sum())
 
     def extent(self) -> dict[str, float]:
         return {"n_observations": self.n_observations}
@@ -145,26 +138,32 @@ class FittedMixture(Fitted):
         describe_mixture(self.model, self.views(), contents)
 
     def plots(self) -> dict[str, Plot]:
-        """Where two blocks have a kind of the same name, the later one's ends in its block's number."""
+        """Where two emissions have a kind of the same name, the later one's ends in its emission's number."""
+        from pybia.mixture.plots import column_plots
+
         plots: dict[str, Plot] = {}
-        for place, (block, view) in enumerate(zip(self.model.blocks, self.views(), strict=True)):
+        for view in (views := self.views()):
+            special = view.emission.plots(view)
             plots |= {
-                f"{kind}_{place}" if kind in plots else kind: own for kind, own in block.plots(view).items()
+                f"{kind}_{view.place}" if kind in plots else kind: plot for kind, plot in special.items()
             }
-        return plots
+        return plots | {kind: plot for kind, plot in column_plots(views).items() if kind not in plots}
 
     def record(self) -> Record:
-        record: Record = {"weights": self.fit.shares}
-        if self.names:
-            record["names"] = list(self.names)
-        if noise := self.fit.noise:
-            record |= {"noise_weight": noise.share, "noise_log_volume": noise.box.log_volume}
-        for block, part, own in zip(self.model.blocks, self.data.parts, self.fit.blocks, strict=True):
-            record |= block.record(part, own)
-        coefficients = self.fit.membership.coefficients[1:].T
-        return record | {"coefficients": dict(zip(self.data.design.names, coefficients, strict=True))}
+        record: Record = {"weights": self.fit.shares} | ({"names": list(self.names)} if self.names else {})
+        record |= self.fit.structure.part.record(self.fit.structure.values)
+        for each in self.fit.emissions:
+            for key, found in each.part.record(each.values).items():
+                if isinstance(record.get(key), dict):  # by column, as these are
+                    found = record[key] | found
+                elif key in record:
+                    key = f"{each.part.name}_{key}"
+                record[key] = found
+        return record | {
+            "coefficients": dict(zip(self.data.design.names, self.fit.coefficients[1:].T, strict=True))
+        }
 
     def pack(self) -> tuple[Record, list[Record], int]:
-        return pack_mixture(self.model, self.data, self.fits)
+        return pack_mixture(self.data, self.fits)
 
     unpack = staticmethod(unpack_mixture)

@@ -13,7 +13,7 @@ def posterior_influence(scores: Scores, inverse: np.ndarray, factors: np.ndarray
     """
     places, groups = scores.data.row_map.distinct, len(scores.posteriors)
     used = places >= 0
-    pooled = np.array([[np.bincount(places[used], own[used]) for own in each] for each in factors])
+    pooled = np.array([[np.bincount(places[used], factor[used]) for factor in each] for each in factors])
     pooled *= scores.posteriors[:, None]
     derivatives = np.zeros((*factors.shape[:2], scores.size))
     for t in range(groups):
@@ -24,4 +24,4 @@ def posterior_influence(scores: Scores, inverse: np.ndarray, factors: np.ndarray
         derivatives -= pooled[..., first : first + len(weights)] @ actual.T
         first += len(weights)
     moves = derivatives.reshape(-1, scores.size) @ inverse
-    return np.hstack([moves @ own for own, _ in scores])[:, places] * used
+    return np.hstack([moves @ run for run, _ in scores])[:, places] * used

@@ -12,12 +12,10 @@ from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Given, Strategy
 from pybia.inputs.partitions import Partition, draw_sample, map_rows, partitions_of
-from pybia.messages import setting
 from pybia.mixture.data import Columns, MixtureData, informative
 from pybia.mixture.model import MixtureModel
 from pybia.mixture.partitioned import Encoder, PartitionedProblem
-from pybia.models.fitted import Fitted, Totals
-from pybia.models.model import working
+from pybia.models.model import Fitted, Totals, working
 
 
 def sample_partitions(
@@ -29,17 +27,18 @@ def sample_partitions(
             "On Dask data, pybia takes neither covariates nor starting labels. Leave them out, or fit a "
             "sample that fits in memory, such as data.sample(frac=0.1).compute()."
         )
-    if model.noise:
-        raise InputError(
-            setting("noise", True)
-            + " does not take Dask data, as its volume needs every row. Pass rows in memory."
-        )
-    for block in model.blocks:
-        if block.values_to_see is None:
-            raise InputError(f"{model.name} does not take Dask data. Pass rows in memory.")
+    if model.latent.refusal_of_dask:
+        raise InputError(model.latent.refusal_of_dask + " Pass rows in memory.")
+    for emission in model.emissions:
+        if emission.values_to_see is None:
+            raise InputError(
+                f"{model.name} does not take Dask data for {emission.name} columns. Pass rows in memory."
+            )
     partitions = partitions_of(X, sample_weight)
     size = round(SUBSAMPLE * max(getattr(strategy, "effort", 1), 1))
-    sample, n_rows = draw_sample(partitions, size, max(b.values_to_see or 0 for b in model.blocks), rng)
+    sample, n_rows = draw_sample(
+        partitions, size, max(each.values_to_see or 0 for each in model.emissions), rng
+    )
     data = model.check(*sample)
     if sample_weight is None and len(sample.frame) == n_rows:
         return data, None

@@ -7,17 +7,17 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from pybia.engine.problem import Parameters, Problem, Step
-from pybia.mixture.problem import MixtureProblem
+from pybia.mixture.compiled import CompiledProblem
 
 Encoder = Callable[[Any], tuple[list[np.ndarray], np.ndarray]]
-"""Turns a partition into each block's values, and the rows' weights."""
+"""Turns a partition into each emission's values, and the rows' weights."""
 
 
 @dataclass
 class PartitionedProblem(Problem):
     """``model`` supplies the mathematics, and its own rows are ignored. Candidates enter by ``expect``."""
 
-    model: MixtureProblem
+    model: CompiledProblem
     partitions: Sequence[Any]
     encode: Encoder
     total: float
@@ -69,11 +69,11 @@ class PartitionedProblem(Problem):
 class _Expectation:
     """An E-step on one partition. Not a dataclass, which Dask would take apart in search of tasks."""
 
-    def __init__(self, model: MixtureProblem, encode: Encoder, parameters: Parameters) -> None:
+    def __init__(self, model: CompiledProblem, encode: Encoder, parameters: Parameters) -> None:
         self.model, self.encode, self.parameters = model, encode, parameters
 
     def __call__(self, partition: Any) -> tuple[np.ndarray, np.ndarray] | None:
         rows, weights = self.encode(partition)
         if not weights.any():
             return None
-        return self.model.on_rows(rows, weights).sweep(self.parameters)
+        return self.model.on_rows([*rows, np.empty((len(weights), 0))], weights).sweep(self.parameters)

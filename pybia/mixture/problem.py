@@ -1,75 +1,202 @@
-"""A mixture as the engine sees it: a membership model and blocks, bound to the distinct rows."""
+"""EM for any mixture, as the engine sees it: the parts, bound to the distinct rows.
 
-import math
+J candidates advance together. Each has a line of parameters: the verdict, each part's, and last the log prior.
+Its line of statistics holds what each part's next M-step needs.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from functools import cache, cached_property
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from pybia import runtime
-from pybia._kernels import mixture as kernels
-from pybia._kernels.compiler.build import Record
-from pybia._kernels.tiles import tile_shape, tiled_weights
-from pybia.engine.problem import Compiled, ConditionalStep, Parameters, Problem, Step, stack_views
-from pybia.engine.search import MOST_WORK_A_CALL, candidate_slices, compiled_step
-from pybia.mixture.regression import NoisyRegressionSteps, RegressionSteps
-from pybia.mixture.steps import Steps
+from pybia.engine.problem import ConditionalStep, Parameters, Problem, Step, stack_views
+from pybia.errors import InputError
+from pybia.mixture.parameters import Values
+from pybia.runtime import checkpoint, row_blocks
 
-MOST_TILES_A_CANDIDATE = 128  # beyond these, threads share the rows and not the candidates
-MOST_PARTS = 16
-FEWEST_TILES_A_PART = 8
 LOOSENING = 1e-4  # of a component's rows, added to each count
+MOST_SCORES = 500_000  # held at once, beyond the one candidate that is always allowed
 
 
-class Estimates(NamedTuple):
-    """One candidate in the data's own terms, with its components in no particular order.
+class Sizes(NamedTuple):
+    """How many floats a part needs for one candidate."""
 
-    The shares are those among the rows that are not noise.
-    """
+    statistics: int
+    parameters: int
+    scratch: int = 0
 
-    shares: np.ndarray
-    coefficients: np.ndarray
-    blocks: list[Any]
+
+class Steps(ABC):
+    """One part's share of EM. It serves any number of components, and its first parameter is its verdict."""
+
+    part: Any
+    rows: np.ndarray
+    weights: np.ndarray
+
+    extrapolates = True
+    fewest_rows: float = 1
+    """As ``Problem.fewest_rows``."""
+
+    @abstractmethod
+    def scores(self, groups: int, parameters: Parameters) -> np.ndarray:
+        """The rows' log-densities (J, G, n)."""
+
+    @abstractmethod
+    def statistics(self, responsibilities: np.ndarray, parameters: Parameters | None) -> np.ndarray:
+        """From responsibilities (J, G, n), and the parameters that gave them unless they are a start."""
+
+    @abstractmethod
+    def maximize(
+        self, groups: int, statistics: np.ndarray, parameters: Parameters, warm: bool, quick: bool
+    ) -> np.ndarray:
+        """The M-step, into ``parameters``. Returns each candidate's log prior, or NaN if it has collapsed.
+
+        If ``warm``, they are the last ones. If ``quick``, it need only improve on them.
+        """
+
+    @abstractmethod
+    def values(self, groups: int, parameters: np.ndarray) -> Values:
+        """One candidate's parameters, as the part declares them."""
+
+    @abstractmethod
+    def sizes(self, groups: int) -> Sizes: ...
+
+    @abstractmethod
+    def cost(self, groups: int) -> float:
+        """As ``Problem.cost``."""
+
+    def counts(self, groups: int) -> np.ndarray:
+        """As ``Problem.counts``."""
+        return np.empty(0, dtype=np.int64)
+
+    def holding(self, holds: bool) -> Self:
+        """As ``Problem.holding``; itself if that changes nothing."""
+        return self
+
+    def anchored(self, groups: int, parameters: np.ndarray, n_rows: float) -> Self:
+        """The same model, as if ``n_rows`` more had given the estimate of what these components share."""
+        return self
+
+    def simplified(self) -> Self:
+        """As ``Problem.simplified``; itself if there is none."""
+        return self
+
+    def variant(self, **settings: Any) -> Self:
+        raise InputError(f"This model has no variants with {sorted(settings)}.")
+
+    def conditional_steps(
+        self, problem: Any, statistics: slice, parameters: slice
+    ) -> dict[str, ConditionalStep]:
+        """Those of a problem that has only this part, whose numbers lie in these places."""
+        return {}
+
+    @cached_property
+    def views(self) -> Sequence[np.ndarray]:
+        return self.part.columns.views(self.rows, self.weights)
+
+    @cached_property
+    def coordinates(self) -> np.ndarray:
+        return stack_views(self.views)
+
+    def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
+        return "continuous", self.views[0]
+
+    def on_rows(self, rows: np.ndarray, weights: np.ndarray) -> Self:
+        """The same model on other rows, so that parameters carry over."""
+        return changed(self, rows=rows, weights=weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _uncached(self)
 
 
 class MixtureProblem(Problem):
-    """``covariates`` are the distinct rows of the design matrix, and each row's."""
+    """``parts`` are the emissions' steps, and last the latent structure's."""
 
-    noise = np.empty(0)
     has_independent_rows = True
+    quick = False
 
-    def __init__(
-        self,
-        steps: Sequence[Steps],
-        weights: np.ndarray,
-        n_components: int,
-        covariates: tuple[np.ndarray, np.ndarray] | None = None,
-    ) -> None:
-        self.weights, self.n_components, self.quick = weights, n_components, False
-        regression = NoisyRegressionSteps if self.has_noise else RegressionSteps
-        self.parts = [*steps] if covariates is None else [*steps, regression(*covariates, weights)]
-        self.n_blocks = len(steps)
+    def __init__(self, emissions: Sequence[Steps], structure: Any, n_components: int) -> None:
+        self.parts: list[Any] = [*emissions, structure]
+        self.weights, self.n_components = emissions[0].weights, n_components
 
-    def _changed(self, **attributes: Any) -> Self:
-        other = object.__new__(type(self))
-        vars(other).update(self.__getstate__(), **attributes)
-        return other
+    # EM
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("weights", "n_components", "quick", "parts", "n_blocks")}
+    def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
+        return self.expect(self.maximize(statistics, previous))
+
+    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
+        warm = previous is not None
+        parameters = np.zeros((len(statistics), self.parameter_size)) if previous is None else previous.copy()
+        parameters[:, [0, -1]] = 0
+        with np.errstate(all="ignore"):  # a collapse shows as NaN, and is an outcome rather than an error
+            for part, (sums, line) in self._each_part():
+                arrays = statistics[:, sums], parameters[:, line]
+                parameters[:, -1] += part.maximize(self.n_components, *arrays, warm, self.quick)
+                parameters[:, 0] += parameters[:, line.start]
+        return parameters
+
+    def expect(self, parameters: Parameters) -> Step:
+        statistics, loglik = np.empty((len(parameters), self.statistic_size)), np.empty(len(parameters))
+        for some in row_blocks(len(parameters), MOST_SCORES // (self.n_components * self.n_rows)):
+            checkpoint()
+            with np.errstate(all="ignore"):
+                *emissions, structure = (parameters[some, line] for _, line in self._places)
+                log_densities = self._summed_scores(emissions)
+                responsibilities, logliks = self.parts[-1].e_step(log_densities, structure)
+            statistics[some], loglik[some] = (
+                self._reduced(responsibilities, parameters[some]),
+                logliks @ self.weights,
+            )
+        return Step(parameters, statistics, loglik + parameters[:, -1])
+
+    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
+        return self._reduced(responsibilities, None)
+
+    def scores(self, parameters: Parameters) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            scores = self._summed_scores([parameters[:, line] for _, line in self._places])
+        return np.ascontiguousarray(scores)
+
+    def _summed_scores(self, lines: Sequence[Parameters]) -> np.ndarray:
+        first, *others = (
+            part.scores(self.n_components, line) for part, line in zip(self.parts, lines, strict=False)
+        )
+        return sum(others, first)
+
+    def _reduced(self, responsibilities: np.ndarray, parameters: Parameters | None) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.hstack(
+                [
+                    part.statistics(responsibilities, None if parameters is None else parameters[:, line])
+                    for part, (_, line) in self._each_part()
+                ]
+            )
+
+    def values(self, parameters: Parameters) -> list[Values]:
+        """Each part's, in the first candidate. The components are in no particular order."""
+        return [part.values(self.n_components, parameters[0, line]) for part, (_, line) in self._each_part()]
+
+    # Where each part's numbers lie
 
     @cached_property
     def _places(self) -> list[tuple[slice, slice]]:
-        """Where each part's statistics and parameters lie."""
-        lines = self.n_components + self.has_noise
-        places, statistics, parameters = [], lines, 1 + lines
+        places, statistics, parameters = [], self._n_shares, 1 + self._n_shares
         for part in self.parts:
-            own = part.sizes(self.n_components)
-            ends = statistics + own.statistics, parameters + own.parameters
+            sizes = part.sizes(self.n_components)
+            ends = statistics + sizes.statistics, parameters + sizes.parameters
             places.append((slice(statistics, ends[0]), slice(parameters, ends[1])))
             statistics, parameters = ends
         return places
+
+    @property
+    def _n_shares(self) -> int:
+        """How many sizes and log shares a kernel keeps ahead of the parts' numbers."""
+        return 0
+
+    def _each_part(self) -> zip:
+        return zip(self.parts, self._places, strict=True)
 
     @property
     def statistic_size(self) -> int:  # type: ignore[override]
@@ -79,34 +206,7 @@ class MixtureProblem(Problem):
     def parameter_size(self) -> int:  # type: ignore[override]
         return self._places[-1][1].stop + 1
 
-    @cached_property
-    def _scratch_size(self) -> int:
-        own = max(part.sizes(self.n_components).scratch for part in self.parts)
-        return own + (self.n_components + self.has_noise) * tile_shape(self.n_rows)[1] + 64
-
-    @cached_property
-    def _has_shares(self) -> bool:
-        return any(part.has_shares for part in self.parts)
-
-    @cached_property
-    def _record(self) -> Record:
-        records = [part.record for part in self.parts]
-        blocks = [
-            [*map(int, (record, *part.hooks)), sums.start, sums.stop, own.start, own.stop]
-            for record, (part, (sums, own)) in zip(records, self._each_part(), strict=True)
-        ]
-        table, weights = np.array(blocks, dtype=np.int64), tiled_weights(self.weights)
-        noise = tiled_weights(self.noise) if self.has_noise else np.empty((0, 0))
-        record = Record(kernels.Parts(table, weights, self.n_components, self._has_shares, self.quick, noise))
-        # Two threads may each build a record. One whose address a kernel may hold must outlive the race.
-        return vars(self).setdefault("_kept_records", (record, records))[0]
-
-    @cached_property
-    def compiled(self) -> Compiled | None:  # type: ignore[override]
-        is_small = tile_shape(self.n_rows)[0] <= MOST_TILES_A_CANDIDATE and self.cost < MOST_WORK_A_CALL
-        if is_small and all(part.hooks.maximize for part in self.parts):
-            return Compiled(kernels.step, self._record, self._scratch_size)
-        return None
+    # What the search asks
 
     @cached_property
     def extrapolates(self) -> bool:  # type: ignore[override]
@@ -114,11 +214,8 @@ class MixtureProblem(Problem):
 
     @cached_property
     def counts(self) -> np.ndarray:  # type: ignore[override]
-        own = [sums.start + part.counts(self.n_components) for part, (sums, _) in self._each_part()]
-        return np.concatenate([np.arange(self.n_components if any(map(len, own)) else 0), *own])
-
-    def _each_part(self) -> zip:
-        return zip(self.parts, self._places, strict=True)
+        places = [sums.start + part.counts(self.n_components) for part, (sums, _) in self._each_part()]
+        return np.concatenate([np.arange(self._n_shares if any(map(len, places)) else 0), *places])
 
     @cached_property
     def n_observations(self) -> float:
@@ -126,8 +223,7 @@ class MixtureProblem(Problem):
 
     @cached_property
     def n_parameters(self) -> int:
-        own = sum(part.n_parameters(self.n_components) for part in self.parts)
-        return own if self._has_shares else own + self.n_components - 1
+        return sum(steps.part.n_parameters(self.n_components) for steps in self.parts)
 
     @cached_property
     def fewest_rows(self) -> float:  # type: ignore[override]
@@ -135,147 +231,60 @@ class MixtureProblem(Problem):
 
     @cached_property
     def cost(self) -> float:
-        return (
-            200 + (1 + self.n_components) * self.n_rows + sum(p.cost(self.n_components) for p in self.parts)
-        )
+        of_parts = sum(part.cost(self.n_components) for part in self.parts)
+        return 200 + (1 + self.n_components) * self.n_rows + of_parts
 
     @cached_property
     def views(self) -> Sequence[np.ndarray]:
-        each = [block.views for block in self.parts[: self.n_blocks]]
+        each = [emission.views for emission in self.parts[:-1]]
         if len(each) == 1:
             return each[0]
         return [np.hstack([views[k % len(views)] for views in each]) for k in range(max(map(len, each)))]
 
     @cached_property
     def coordinates(self) -> np.ndarray:
-        return self.parts[0].coordinates if self.n_blocks == 1 else stack_views(self.views)
+        return self.parts[0].coordinates if len(self.parts) == 2 else stack_views(self.views)
 
-    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        shares = np.ascontiguousarray(responsibilities, dtype=float)
-        if shares.shape[1:] != (self.n_components, self.n_rows):
-            raise ValueError(
-                f"Expected the shape (J, {self.n_components}, {self.n_rows}), not {shares.shape}."
-            )
-        sums = np.empty((len(shares), self.statistic_size))
-
-        def reduce(some: slice) -> None:
-            guess, scratch = np.empty(self.parameter_size), np.empty(self._scratch_size)
-            kernels.reduce_shares(self._record.address, shares[some], sums[some], guess, scratch)
-
-        runtime.share_out(reduce, candidate_slices(self, len(shares)))
-        return sums
-
-    def scores(self, parameters: Parameters) -> np.ndarray:
-        scores = np.empty((len(parameters), self.n_components, self.n_rows))
-        kernels.all_scores(
-            self._record.address, self._checked(parameters), scores, np.empty(self._scratch_size)
-        )
-        return scores
-
-    def _checked(self, parameters: Parameters) -> Parameters:
-        if parameters.shape[1] != self.parameter_size:
-            raise ValueError("These parameters belong to another model.")
-        return np.ascontiguousarray(parameters)
-
-    def step(self, statistics: np.ndarray, previous: Parameters | None) -> Step:
-        if self.compiled:
-            return compiled_step(self, np.ascontiguousarray(statistics), previous)
-        return self.expect(self.maximize(statistics, previous))
-
-    def expect(self, parameters: Parameters) -> Step:
-        return self.finish(parameters, *self.sweep(parameters))
-
-    def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
-        count, warm, statistics = len(statistics), previous is not None, np.ascontiguousarray(statistics)
-        parameters = np.zeros((count, self.parameter_size)) if previous is None else previous.copy()
-        extra = np.zeros(count)
-        with np.errstate(all="ignore"):  # a collapse shows as NaN, and is an outcome rather than an error
-            for part, (sums, own) in self._each_part():
-                if not part.hooks.maximize:
-                    arrays = statistics[:, sums], parameters[:, own]
-                    extra += part.maximize(self.n_components, *arrays, warm, self.quick)
-
-        def maximize(some: slice) -> None:
-            arrays = statistics[some], parameters[some], int(warm), extra[some]
-            kernels.maximize_each(self._record.address, *arrays, np.empty(self._scratch_size))
-
-        runtime.share_out(maximize, candidate_slices(self, count))
-        return parameters
-
-    def sweep(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """Sums and log-likelihoods, which add over rows. The rows' parts are the same on any number of threads."""
-        tiles, count, parameters = tile_shape(self.n_rows)[0], len(parameters), self._checked(parameters)
-        width = max(-(-tiles // MOST_PARTS), FEWEST_TILES_A_PART)
-        stride = math.ceil(MOST_WORK_A_CALL * tiles / (self.cost * max(count, 1)))
-
-        def sweep_part(start: int) -> tuple[np.ndarray, np.ndarray]:
-            sums, objective = np.zeros((count, self.statistic_size)), np.zeros(count)
-            scratch, stop = np.empty(self._scratch_size), min(start + width, tiles)
-            for first in range(start, stop, stride):
-                runtime.checkpoint()
-                last = min(first + stride, stop)
-                kernels.sweep_each(self._record.address, parameters, first, last, sums, objective, scratch)
-            return sums, objective
-
-        sums, objectives = zip(*runtime.share_out(sweep_part, range(0, tiles, width)), strict=True)
-        with np.errstate(all="ignore"):
-            return sum(sums[1:], sums[0]), sum(objectives[1:], objectives[0])
-
-    def finish(self, parameters: Parameters, sums: np.ndarray, loglik: np.ndarray) -> Step:
-        kernels.finish_each(self._record.address, parameters, sums, np.empty(self._scratch_size))
-        return Step(parameters, sums, loglik + parameters[:, -1])
-
-    def estimates(self, parameters: Parameters) -> Estimates:
-        """The first candidate."""
-        found = [
-            part.estimates(self.n_components, parameters[0, own]) for part, (_, own) in self._each_part()
-        ]
-        if len(found) > self.n_blocks:
-            shares, coefficients = found.pop()
-            return Estimates(shares, coefficients, found)
-        shares = np.exp(parameters[0, 1 : 1 + self.n_components])
-        if self.has_noise:
-            shares /= shares.sum()
-        return Estimates(shares, np.log(shares)[:, None], found)
-
-    @cached_property
-    def _quickened(self) -> Self:
-        return self._changed(quick=True)
-
-    def quickened(self) -> Self:
-        return self if self.quick else self._quickened
-
-    def holding(self, holds: bool) -> Self | None:
-        parts = [part.holding(holds) for part in self.parts]
-        return None if parts == self.parts else self._changed(parts=parts)
-
-    def simplified(self) -> Self | None:
-        parts = [part.simplified() for part in self.parts]
-        return None if parts == self.parts else self._changed(parts=parts)
+    def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
+        return self.parts[0].dendrogram_inputs() if len(self.parts) == 2 else super().dendrogram_inputs()
 
     def loosened(self, parameters: Parameters) -> Parameters:
         statistics = self.expect(parameters).statistics
         statistics[:, self.counts] += LOOSENING * self.n_observations / self.n_components
         return self.maximize(statistics, parameters)
 
-    def conditional_steps(self) -> dict[str, ConditionalStep]:
-        return self.parts[0].conditional_steps(self, *self._places[0]) if len(self.parts) == 1 else {}
+    # Related problems
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _uncached(self)
+
+    @cached_property
+    def _quickened(self) -> Self:
+        return changed(self, quick=True)
+
+    def quickened(self) -> Self:
+        return self if self.quick else self._quickened
+
+    def holding(self, holds: bool) -> Self | None:
+        parts = [part.holding(holds) for part in self.parts]
+        return None if parts == self.parts else changed(self, parts=parts)
+
+    def simplified(self) -> Self | None:
+        parts = [part.simplified() for part in self.parts]
+        return None if parts == self.parts else changed(self, parts=parts)
 
     def variant(self, **settings: Any) -> Self:
         groups = settings.pop("n_components", self.n_components)
         first = self.parts[0].variant(**settings) if settings else self.parts[0]
-        return self._changed(n_components=groups, parts=[first, *self.parts[1:]])
-
-    def dendrogram_inputs(self) -> tuple[str, np.ndarray]:
-        return self.parts[0].dendrogram_inputs() if self.n_blocks == 1 else super().dendrogram_inputs()
-
-    def for_any_rows(self) -> Self:
-        return self._changed(parts=[part.for_any_rows() for part in self.parts])
+        return changed(self, n_components=groups, parts=[first, *self.parts[1:]])
 
     def on_rows(self, rows: Sequence[np.ndarray], weights: np.ndarray) -> Self:
         """The same model on other rows, given for each part, so that parameters carry over."""
-        parts = [part.on_rows(own, weights) for part, own in zip(self.parts, rows, strict=True)]
-        return self._changed(parts=parts, weights=weights)
+        parts = [part.on_rows(some, weights) for part, some in zip(self.parts, rows, strict=True)]
+        return changed(self, parts=parts, weights=weights)
+
+    def on_some_rows(self, kept: np.ndarray, weights: np.ndarray) -> Self:
+        return self.on_rows([part.rows[kept] for part in self.parts], weights)
 
     def subsample(self, rng: np.random.Generator, n_rows: int) -> Self:
         # Each observation is kept with the same chance, so a repeated row keeps a share of its copies.
@@ -286,11 +295,27 @@ class MixtureProblem(Problem):
     def at_place(self, rows: np.ndarray, weights: np.ndarray, parameters: Parameters) -> Self:
         local, elsewhere = self.on_some_rows(rows, weights), max(self.n_observations - weights.sum(), 0)
         pairs = zip(local.parts, self._places, strict=True)
-        return local._changed(
-            parts=[
-                part.anchored(self.n_components, parameters[0, own], elsewhere) for part, (_, own) in pairs
-            ]
-        )
+        parts = [
+            part.anchored(self.n_components, parameters[0, line], elsewhere) for part, (_, line) in pairs
+        ]
+        return changed(local, parts=parts)
 
-    def on_some_rows(self, kept: np.ndarray, weights: np.ndarray) -> Self:
-        return self.on_rows([part.rows[kept] for part in self.parts], weights)
+
+Changed = TypeVar("Changed")
+
+
+def changed(original: Changed, **attributes: Any) -> Changed:
+    """A copy with other attributes, which builds its own cached ones."""
+    other = object.__new__(type(original))
+    vars(other).update(_uncached(original), **attributes)
+    return other
+
+
+def _uncached(instance: Any) -> dict[str, Any]:
+    cached = _cached_names(type(instance))  # type: ignore[arg-type]
+    return {name: value for name, value in vars(instance).items() if name not in cached}
+
+
+@cache
+def _cached_names(kind: type) -> frozenset[str]:
+    return frozenset(name for name in dir(kind) if isinstance(getattr(kind, name), cached_property))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pybia.errors import InputError
 from pybia.messages import listed, setting
-from pybia.mixture.fit import MixtureFit
+from pybia.mixture.parts import MixtureFit
 from pybia.report.grouping import NOISE
 
 
@@ -39,7 +39,7 @@ def _places(fit: MixtureFit, word: str, argument: str, labels: Any) -> np.ndarra
         raise InputError(
             setting(argument)
             + f" must list each {word} once: {listed(fit.names or numbers)}, not {listed(given) or 'none'}."
-            + " Noise stays last, and is not listed." * bool(fit.noise)
+            + " Noise stays last, and is not listed." * (len(fit.all_shares) > len(numbers))
             + " To name them, pass names=[...]." * is_naming
         )
     return np.array(places)
@@ -51,7 +51,7 @@ def _checked_names(fit: MixtureFit, word: str, names: Any) -> tuple[str, ...]:
         raise InputError(
             setting("names") + f" must give a text for each {word}, {len(fit.shares)} in all, not {names!r}."
         )
-    taken = [*given, NOISE] if fit.noise else given
+    taken = [*given, NOISE][: len(fit.all_shares)]
     if repeated := [name for name in given if taken.count(name) > 1]:
         raise InputError(f"The name {listed(repeated[:1])} would stand for two groups. Give each its own.")
     return tuple(map(str, given))

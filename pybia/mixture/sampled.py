@@ -23,7 +23,7 @@ def without_design(model: Any, frame: pd.DataFrame, design: Any) -> pd.DataFrame
     """The table without a survey's columns, but for those that the model names itself."""
     if not isinstance(design, Survey):
         return frame
-    named = [name for block in model.blocks for name in block.named]
+    named = [name for emission in model.emissions for name in emission.named]
     terms = read_terms(model.covariates, list(frame.columns), [*named, *design.columns])
     named += Design(terms, {}).columns
     return frame.drop(columns=[name for name in design.columns if name not in named], errors="ignore")

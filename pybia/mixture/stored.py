@@ -1,35 +1,37 @@
-"""A mixture in a saved model. One block's keys lie beside the mixture's; several are listed under "blocks"."""
+"""A mixture in a saved model. One emission's keys lie beside the mixture's; several are listed under "blocks"."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from pybia.inference.survey import Sampling, Survey
 from pybia.inputs.design import design_version, pack_design, unpack_design
 from pybia.mixture.data import MixtureData
-from pybia.mixture.fit import MixtureFit
-from pybia.mixture.membership import Membership
 from pybia.mixture.model import MixtureModel
-from pybia.mixture.noise import Box, Noise
-from pybia.models.fitted import Record
+from pybia.mixture.parameters import Estimate
+from pybia.mixture.parts import MixtureFit
+from pybia.models.model import Record
 from pybia.storage.labels import pack_index, pack_label, unpack_index, unpack_label
+
+# Formats 1 and 2 do not name their emissions. In a mixed model, the first of these keys that one has tells which it is.
+TOLD_BY_KEY = {"variables": "gaussian", "ordinal": "log_linear", "items": "categorical", "counted": "poisson"}
+UNNAMED = {*TOLD_BY_KEY.values(), "student"}
 
 
 def _joined(records: list[Record]) -> Record:
     return records[0] if len(records) == 1 else {"blocks": records}
 
 
-def _own(record: Record, place: int) -> Record:
-    return record["blocks"][place] if "blocks" in record else record
+def _each(record: Record) -> list[Record]:
+    return record.get("blocks", [record])
 
 
-def pack_mixture(
-    model: MixtureModel, data: MixtureData, fits: list[MixtureFit]
-) -> tuple[Record, list[Record], int]:
-    packed = [
-        block.pack(data.parts[place], [fit.blocks[place] for fit in fits])
-        for place, block in enumerate(model.blocks)
+def pack_mixture(data: MixtureData, fits: list[MixtureFit]) -> tuple[Record, list[Record], int]:
+    named = [
+        {} if part.distribution in UNNAMED else {"distribution": part.distribution} for part in data.parts
     ]
     stored = {
-        **_joined([own for own, _ in packed]),
+        **_joined([part.pack() | name for part, name in zip(data.parts, named, strict=True)]),
         **pack_design(data.design),
         "design_matrix": data.covariates,
         "weights": data.weights,
@@ -37,27 +39,16 @@ def pack_mixture(
         "index": pack_index(data.index),
     }
     optima = [
-        {"shares": fit.membership.shares, "coefficients": fit.membership.coefficients}
-        | _pack_additions(fit)
-        | _joined([own[rank] for _, own in packed])
-        for rank, fit in enumerate(fits)
+        fit.structure.part.pack(fit.structure.values)
+        | ({"names": list(fit.names)} if fit.names else {})
+        | _joined([each.part.pack(each.values) for each in fit.emissions])
+        for fit in fits
     ]
-    has_gaps = any(part.values.dtype.kind == "f" and np.isnan(part.values).any() for part in data.parts)
+    has_missing = any(part.values.dtype.kind == "f" and np.isnan(part.values).any() for part in data.parts)
     if data.sampling:
         stored["survey"] = _pack_sampling(data.sampling)
-    is_new = len(packed) > 1 or has_gaps or data.sampling or any(fit.noise or fit.names for fit in fits)
-    return stored, optima, 2 if is_new else design_version(stored)
-
-
-def _pack_additions(fit: MixtureFit) -> Record:
-    record: Record = {"names": list(fit.names)} if fit.names else {}
-    return record | ({"noise": {"share": fit.noise.share, **vars(fit.noise.box)}} if fit.noise else {})
-
-
-def _unpack_additions(optimum: Record) -> tuple[Noise | None, tuple[str, ...] | None]:
-    box = dict(optimum.get("noise", {}))
-    noise = Noise(box.pop("share"), Box(**box)) if box else None
-    return noise, tuple(optimum["names"]) if "names" in optimum else None
+    is_new = len(named) > 1 or has_missing or data.sampling or any(fit.names for fit in fits)
+    return stored, optima, 3 if any(named) else 2 if is_new else design_version(stored)
 
 
 def _pack_sampling(sampling: Sampling) -> Record:
@@ -73,14 +64,18 @@ def _unpack_sampling(stored: Record) -> Sampling:
 def unpack_mixture(
     model: MixtureModel, stored: Record, optima: list[Record]
 ) -> tuple[MixtureData, list[MixtureFit]]:
-    unpacked = [
-        block.unpack(_own(stored, place), [_own(optimum, place) for optimum in optima])
-        for place, block in enumerate(model.blocks)
-    ]
+    parts = []
+    for record in _each(stored):
+        name = model.emissions[0].name
+        if len(model.emissions) > 1:
+            name = record.get("distribution") or next(
+                TOLD_BY_KEY[key] for key in TOLD_BY_KEY if key in record
+            )
+        parts.append(replace(model.emission_named(name).unpack_columns(record), distribution=name))
     if "design_matrix" not in stored:  # optional in format 1
         stored = stored | {"terms": [], "design_matrix": np.ones((len(stored["weights"]), 1))}
     data = MixtureData(
-        tuple(columns for columns, _ in unpacked),
+        tuple(parts),
         unpack_design(stored),
         stored["design_matrix"],
         stored["weights"],
@@ -89,12 +84,16 @@ def unpack_mixture(
         tuple(stored["notes"]),
         _unpack_sampling(stored["survey"]).within(stored["weights"]) if "survey" in stored else None,
     )
-    memberships = [
-        Membership(own["shares"], own["coefficients"])
-        if "coefficients" in own
-        else Membership.constant(own["shares"])
-        for own in optima
+    latent, emissions = model.latent.on(data), model.emissions_on(data)
+    return data, [
+        MixtureFit(
+            model.n_components,
+            latent.restored(optimum),
+            tuple(
+                Estimate(each, each.unpack(record))
+                for each, record in zip(emissions, _each(optimum), strict=True)
+            ),
+            tuple(optimum["names"]) if "names" in optimum else None,
+        )
+        for optimum in optima
     ]
-    blocks = zip(*(fits for _, fits in unpacked), strict=True)
-    pieces = zip(memberships, blocks, map(_unpack_additions, optima), strict=True)
-    return data, [MixtureFit(membership, own, *more) for membership, own, more in pieces]

@@ -1,1 +1,1 @@
-"""One folder a model: its mathematics, input checks, estimator, tables, plots and stored form."""
+"""What mixtures and block models have in common."""

@@ -1,10 +1,14 @@
-"""The tables that every model's summary has."""
+"""The tables and plots that every model has."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pybia.messages import either, plural, setting
-from pybia.models.fitted import Classified, Fitted
+from pybia.models.model import Classified, Fitted
+from pybia.report.pictures import UNCERTAINTY, Plot
 from pybia.report.sections import FIGURES, Section, as_cells, count, headed, number
 from pybia.report.summary import Contents, Summary
 
@@ -13,12 +17,15 @@ UNCERTAIN_SHOWN = 5
 MOST_ROWS_TO_COMPARE = 100_000  # each rival costs a pass over the rows
 
 
-def summarize(fitted: Fitted) -> Summary:
+def summarize(fitted: Fitted, more: Callable[[Contents], None] | None = None) -> Summary:
+    """``more`` adds to what the model says of itself."""
     contents = Contents(notes=[*fitted.cautions(), *_search_notes(fitted)])
     classified = fitted.classify()
     _fit(fitted, contents)
     contents.tables["sizes"] = _sizes(fitted)
     fitted.describe(contents)
+    if more:
+        more(contents)
     contents.sections.insert(1, _sizes_section(fitted, classified, contents))
     if len(classified.shares) > 1:
         _classification(fitted, classified, contents)
@@ -73,12 +80,14 @@ def _classification(fitted: Fitted, classified: Classified, contents: Contents) 
     shares, index, unanswered = classified
     word, weights, groups = fitted.word, fitted.weights * ~unanswered, fitted.groups
     labels, shown = fitted.labels % len(groups), fitted.shown_groups
-    sums = np.array([np.bincount(labels, own * weights, len(groups)) for own in shares]).T
+    sums = np.array([np.bincount(labels, line * weights, len(groups)) for line in shares]).T
     totals = sums.sum(axis=1, keepdims=True)
     table = pd.DataFrame(sums / np.where(totals > 0, totals, np.nan), groups.rename("assigned to"), groups)
     contents.tables["average_posteriors"] = table
     cells = headed(table.map(number).to_numpy(), shown.rename("assigned to"), word)
-    cells.columns = [own if isinstance(own, str) else name for own, name in zip(shown, cells, strict=True)]
+    cells.columns = [
+        group if isinstance(group, str) else name for group, name in zip(shown, cells, strict=True)
+    ]
     caption = f"A diagonal near 1 means that one {word} is seldom mistaken for another."
     contents.sections.append(
         Section("Average posterior probabilities", cells, caption, topic="classification")
@@ -136,3 +145,20 @@ def _search_notes(fitted: Fitted) -> list[str]:
             + "."
         )
     return notes
+
+
+def plots_of(fitted: Fitted) -> dict[str, Plot]:
+    from pybia.report.plots import evidence
+
+    plots, search = fitted.plots(), (fitted.search, fitted.rank, fitted.model.searched_name)
+    if "uncertainty" not in plots:
+        plots["uncertainty"] = Plot(
+            lambda canvas: evidence.uncertainty(fitted.grouping(), canvas), UNCERTAINTY, "classification"
+        )
+    optima = "The distinct optima, and how often the search reached each."
+    return plots | {
+        "optima": Plot(partial(evidence.optima, *search), optima, "search"),
+        "traces": Plot(
+            partial(evidence.traces, *search), "The progress of the search's candidates.", "search"
+        ),
+    }

@@ -10,7 +10,7 @@ from scipy import sparse
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
 from pybia.messages import setting
-from pybia.models.fitted import Classified, Fitted, Record
+from pybia.models.model import Classified, Fitted, Record
 from pybia.networks import poisson, tables
 from pybia.networks.activity import Activity
 from pybia.networks.data import Network
@@ -133,8 +133,8 @@ class FittedNetwork(Fitted):
         return extent
 
     @property
-    def _view(self) -> tables.View:
-        return tables.View(self.model, self.data, self.connectivity, self.grouping())
+    def _view(self) -> tables.NetworkView:
+        return tables.NetworkView(self.model, self.data, self.connectivity, self.grouping())
 
     def describe(self, contents: Contents) -> None:
         tables.describe(self._view, contents)

@@ -8,13 +8,13 @@ from scipy import sparse
 
 from pybia.errors import InputError
 from pybia.messages import listed
-from pybia.readers.networks.links import Network
+from pybia.readers.networks.links import RawNetwork
 from pybia.runtime import require_memory
 
 
 def as_matrix(graph: Any, counts: bool) -> tuple[sparse.csr_array, pd.Index, bool | None]:
     """A copy of the values, the nodes, and any direction that is declared."""
-    if isinstance(graph, Network):
+    if isinstance(graph, RawNetwork):
         values = graph.totals if counts and graph.totals is not None else graph.adjacency
         values = values.astype(float, copy=True)
         if graph.weights_are_attributes and not counts:

@@ -11,7 +11,7 @@ from pybia.errors import InputError
 from pybia.messages import setting
 from pybia.models.model import Model
 from pybia.networks.data import Network, check_network
-from pybia.networks.problem import BlockFit, BlockProblem, Kind, Priors
+from pybia.networks.problem import BlockFit, BlockProblem, LinkKind, Priors
 from pybia.settings import check_choice, check_number
 
 LINKS = ("binary", "count")
@@ -72,8 +72,10 @@ class BlockModel(Model):
         return self.links == "count"
 
     @property
-    def kind(self) -> Kind:
-        return Kind(poisson=bool(self.counts or self.degree_corrected), corrected=bool(self.degree_corrected))
+    def kind(self) -> LinkKind:
+        return LinkKind(
+            poisson=bool(self.counts or self.degree_corrected), corrected=bool(self.degree_corrected)
+        )
 
     def check(self, X: Any, sample_weight: Any) -> Network:
         if sample_weight is not None:

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from pybia.messages import plural
-from pybia.networks.tables import View
+from pybia.networks.tables import NetworkView
 from pybia.report.plots.canvas import (
     MOST_POINTS,
     Canvas,
@@ -36,12 +36,12 @@ UNOBSERVED = "#9ECAE1"
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
-def _order(view: View) -> np.ndarray:
+def _order(view: NetworkView) -> np.ndarray:
     """The nodes by block, and within a block from most links to fewest."""
     return np.lexsort((-view.degrees, view.groups.labels))
 
 
-def _disc_layout(view: View) -> np.ndarray:
+def _disc_layout(view: NetworkView) -> np.ndarray:
     """A disc for each block, on a ring, with its best-linked nodes in the middle."""
     order, sizes = _order(view), np.bincount(view.groups.labels)
     blocks = view.groups.labels[order]
@@ -54,7 +54,7 @@ def _disc_layout(view: View) -> np.ndarray:
     return np.column_stack([places.real, places.imag]) / np.abs(places).max()
 
 
-def _layout(view: View) -> np.ndarray:
+def _layout(view: NetworkView) -> np.ndarray:
     start = _disc_layout(view)
     if len(start) > MOST_NODES_BY_DISTANCE:
         return start
@@ -70,7 +70,7 @@ def _sample(count: int, most: int) -> np.ndarray:
     return np.arange(count) if count <= most else np.random.default_rng(0).choice(count, most, replace=False)
 
 
-def drawing(view: View, canvas: Canvas, names: bool | None = None) -> Any:
+def drawing(view: NetworkView, canvas: Canvas, names: bool | None = None) -> Any:
     ax, places = canvas.axes(6.2 + legend_width(view.groups), 6.0), _layout(view)
     adjacency = view.network.adjacency
     links = sparse.coo_array(adjacency if view.network.directed else sparse.triu(adjacency))
@@ -110,7 +110,7 @@ def drawing(view: View, canvas: Canvas, names: bool | None = None) -> Any:
     return ax
 
 
-def _label_blocks(ax: Any, view: View, places: np.ndarray, numbers: np.ndarray) -> None:
+def _label_blocks(ax: Any, view: NetworkView, places: np.ndarray, numbers: np.ndarray) -> None:
     for axis in (ax.xaxis, ax.yaxis):
         set_ticks(axis, places, list(map(str, numbers)))
     ax.tick_params(length=0)
@@ -120,7 +120,7 @@ def _label_blocks(ax: Any, view: View, places: np.ndarray, numbers: np.ndarray) 
     )
 
 
-def blocks(view: View, canvas: Canvas) -> Any:
+def blocks(view: NetworkView, canvas: Canvas) -> Any:
     """The adjacency matrix in block order; in a large network a pixel is the density of many pairs."""
     n, links = len(view.groups.labels), sparse.coo_array(view.network.adjacency)
     side, ranks = min(n, MOST_PIXELS), np.argsort(_order(view))
@@ -156,7 +156,7 @@ def blocks(view: View, canvas: Canvas) -> Any:
     return ax
 
 
-def connectivity(view: View, canvas: Canvas) -> Any:
+def connectivity(view: NetworkView, canvas: Canvas) -> Any:
     groups = len(view.groups.shares)
     # An empty block has only its prior, which would drown the estimates.
     used = np.flatnonzero(np.bincount(view.groups.labels))
@@ -182,7 +182,7 @@ def connectivity(view: View, canvas: Canvas) -> Any:
     return ax
 
 
-def degrees(view: View, canvas: Canvas) -> Any:
+def degrees(view: NetworkView, canvas: Canvas) -> Any:
     """A strip of nodes for each block. Strips that do not overlap mean that the blocks sort nodes by degree."""
     ax, values = row_axes(canvas, group_names(view.groups), 5.6, 0.5), view.degrees
     nodes = _sample(len(values), MOST_POINTS)

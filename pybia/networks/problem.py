@@ -41,7 +41,7 @@ from pybia.networks.data import Network
 from pybia.networks.spectral import spectral_views
 
 
-class Kind(NamedTuple):
+class LinkKind(NamedTuple):
     poisson: bool
     corrected: bool
 
@@ -73,7 +73,7 @@ class Posterior(NamedTuple):
 
 
 class BlockProblem(Problem):
-    def __init__(self, network: Network, n_components: int, kind: Kind, priors: Priors) -> None:
+    def __init__(self, network: Network, n_components: int, kind: LinkKind, priors: Priors) -> None:
         self.network, self.kind, self.priors = network, kind, priors
         self.n_components, self.weights = n_components, np.ones(len(network.nodes))
         self._sides, self._width = 1 + network.directed, -(-self.n_rows // STRIP) * STRIP

@@ -16,7 +16,7 @@ from pybia.report.sections import Section, as_cells, count, decimals_for, headed
 from pybia.report.summary import Contents
 
 
-class View(NamedTuple):
+class NetworkView(NamedTuple):
     """A fit, as its tables and plots need it."""
 
     model: BlockModel
@@ -42,7 +42,7 @@ class View(NamedTuple):
         return np.bincount(cells, entries.data, groups**2).reshape(groups, groups)
 
 
-def describe(view: View, contents: Contents) -> None:
+def describe(view: NetworkView, contents: Contents) -> None:
     _connectivity(view, contents)
     _degrees(view, contents)
     if not view.model.degree_corrected and (share := degree_share(view)) > 0.5:
@@ -54,7 +54,7 @@ def describe(view: View, contents: Contents) -> None:
         )
 
 
-def _connectivity(view: View, contents: Contents) -> None:
+def _connectivity(view: NetworkView, contents: Contents) -> None:
     values, blocks = view.connectivity, pd.RangeIndex(len(view.connectivity), name="block")
     contents.tables["connectivity"] = pd.DataFrame(values, blocks, blocks, copy=True)
     places = max(decimals_for(values.diagonal().min()) - 1, 3)
@@ -72,7 +72,7 @@ def _connectivity(view: View, contents: Contents) -> None:
     contents.sections.append(Section(view.heading, cells, " ".join(caption)))
 
 
-def _degrees(view: View, contents: Contents) -> None:
+def _degrees(view: NetworkView, contents: Contents) -> None:
     by_block = pd.Series(view.degrees).groupby(view.groups.labels)
     table = by_block.agg(["min", "median", "max"]).rename_axis("block")
     links = view.between_blocks(view.network.adjacency)
@@ -88,7 +88,7 @@ def _degrees(view: View, contents: Contents) -> None:
     contents.sections.append(Section("Degrees", cells, caption, len(table)))
 
 
-def degree_share(view: View) -> float:
+def degree_share(view: NetworkView) -> float:
     """Of the Poisson log-likelihood that the blocks gain on one block, the share that their mean degrees gain alone."""
     links = view.between_blocks(view.network.adjacency)
     sizes = np.bincount(view.groups.labels, minlength=len(links))

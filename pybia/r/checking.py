@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
 from pybia.console import printable
 from pybia.engine.problem import one_hot
 from pybia.engine.starts import relabel
 from pybia.errors import DegenerateFitError, InputError
-from pybia.estimators.base import fit_checked, last_fit
+from pybia.estimators.base import as_fitted, fit_checked, fitted_of
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
 from pybia.messages import joined
@@ -86,8 +85,8 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
             f"crosscheck takes a GaussianMixture or a LatentClassAnalysis, not a {type(model).__name__}. "
             "Neither mclust nor poLCA fits Student, mixed or block models; of a selection, pass its best_."
         )
-    check_is_fitted(model)
-    fitted = last_fit(model)
+    model = as_fitted(model)
+    fitted = fitted_of(model)
     fitted.require_all_rows("Checks against R")
     require_counterpart(model)
     frame, weights = fitted.frame(data), fitted.weights
@@ -162,7 +161,7 @@ class _Inquiry:
     def _seconds_to_refit(self) -> float:
         copy, began = clone(self.model), time.perf_counter()
         try:
-            fit_checked(copy, last_fit(self.model).data)
+            fit_checked(copy, fitted_of(self.model).data)
         except (DegenerateFitError, InputError) as error:  # a loaded model may lack its strategy
             self.notes.append("pybia's fit was not timed. " + str(error))
             return np.nan

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybia.emissions.gaussian.prior import given_in, hyperparameters
 from pybia.errors import InputError
-from pybia.estimators.base import last_fit
+from pybia.estimators.base import fitted_of
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
-from pybia.models.gaussian.prior.settings import given_in, hyperparameters
-from pybia.models.gaussian.structures import structure_for
+from pybia.mixture.parameters import structure_for
 from pybia.r.gaussian import mclust_name
 from pybia.r.latent_class import polca_inputs, varying_categories
 from pybia.r.session import call
@@ -50,7 +50,7 @@ class GaussianExaminer(Examiner):
     package = "mclust"
 
     def __init__(self, model: GaussianMixture, frame: pd.DataFrame) -> None:
-        (self.rows,), _ = last_fit(model).data.rows(frame)
+        (self.rows,), _ = fitted_of(model).data.rows(frame)
         self.name = mclust_name(model.covariance_type, self.rows.shape[1])
         self.weights, self.means, self.covariances = model.weights_, model.means_, model.covariances_
         self.prior, self.volume = model.prior, model.noise_volume_ if model.noise else None
@@ -63,7 +63,7 @@ class GaussianExaminer(Examiner):
         if not self.structure.scale_invariant or (self.prior is not None and self.structure.axis_aligned):
             self.scale[:] = np.exp(np.log(self.scale).mean())
         self.scaled_covariances = self.covariances / np.outer(self.scale, self.scale)
-        self.columns = last_fit(model).data.distinct.parts[0]
+        self.columns = fitted_of(model).data.distinct.parts[0]
 
     def _prior(self, centre: np.ndarray, scale: np.ndarray) -> Answer:
         """What the user set of the prior, in these units. R finds the rest."""
@@ -116,7 +116,7 @@ class LatentClassExaminer(Examiner):
     package = "poLCA"
 
     def __init__(self, model: LatentClassAnalysis, frame: pd.DataFrame) -> None:
-        data = last_fit(model).data
+        data = fitted_of(model).data
         ((codes,), design), sizes = data.rows(frame), data.parts[0].n_categories
         if not np.isfinite(design).all() or (codes.max(axis=0) + 1 != sizes).any():
             raise InputError("These are not the rows that the model was fitted to. Pass its training data.")

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybia.emissions.gaussian.measurements import check_measurements
 from pybia.engine.problem import one_hot
 from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
-from pybia.inputs.table import as_variables
+from pybia.inputs.table import as_variables, numeric_values
 from pybia.messages import setting
-from pybia.mixture.numbers import numeric_values
-from pybia.models.gaussian.data import check_measurements
-from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.mixture.parameters import STRUCTURE_NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
 from pybia.runtime import require_memory
@@ -64,7 +63,9 @@ def mclust(
     rows, counts = _rows(frame), component_counts("G", G)
     n, d = rows.shape
     if model_names is None:
-        model_names = UNIVARIATE_NAMES if d == 1 else [name for name in NAMES if n > d or name[2] == "I"]
+        model_names = (
+            UNIVARIATE_NAMES if d == 1 else [name for name in STRUCTURE_NAMES if n > d or name[2] == "I"]
+        )
     asked = [model_names] if isinstance(model_names, str) else model_names
     names = list(dict.fromkeys(mclust_name(name, d) for name in asked))
     if not names:

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
+from pybia.emissions.categorical.emission import Categorical
 from pybia.errors import DataWarning, InputError, warn
 from pybia.inputs.formula import split_formula
 from pybia.inputs.table import as_frame
-from pybia.mixture.checking import check_table
+from pybia.latent.regression import Regression
 from pybia.mixture.data import MixtureData
-from pybia.mixture.fit import MixtureFit
-from pybia.mixture.membership import Membership
-from pybia.models.latent_class.block import CategoricalBlock
-from pybia.models.latent_class.fit import CategoricalFit
+from pybia.mixture.model import check_table
+from pybia.mixture.parameters import Estimate
+from pybia.mixture.parts import MixtureFit
 from pybia.r.results import RFit, RSelection, component_counts
 from pybia.r.session import call
 from pybia.settings import as_generator, check_count
@@ -64,10 +63,10 @@ def polca(
     items, covariates = (
         split_formula(formula, list(frame.columns)) if isinstance(formula, str) else (formula, None)
     )
-    blocks = [CategoricalBlock(names=items)]
-    checked: Any = check_table(frame, None, blocks, covariates)
+    emissions = [Categorical(names=items)]
+    checked: Any = check_table(frame, None, emissions, covariates)
     if na_rm:
-        checked = check_table(frame, (checked.parts[0].values >= 0).all(axis=1), blocks, covariates)
+        checked = check_table(frame, (checked.parts[0].values >= 0).all(axis=1), emissions, covariates)
     for note in checked.notes:
         warn(note, DataWarning)
     used, answers = checked.weights > 0, checked.parts[0]
@@ -103,18 +102,16 @@ def _as_fit(fit: dict[str, Any], data: MixtureData) -> PolcaFit:
     probabilities = np.ones((len(answers.answer_index), len(order)))
     probabilities[varying_categories(answers.n_categories)] = fit["probabilities"][:, order]
     coefficients = fit["coefficients"][:, order] - fit["coefficients"][:, order[:1]]
-    # Rows that poLCA never saw are classified from its estimates, as pybia's own are.
-    model = MixtureFit(
-        Membership(fit["weights"][order], coefficients.T),
-        (CategoricalFit(probabilities.T, answers.n_categories),),
-    )
-    posteriors = softmax(model.log_joint(*data.rows()), axis=0).T
+    # Rows that poLCA never saw are classified from its estimates, as pybia's are.
+    shares = Estimate(Regression().on(data), {"share": fit["weights"][order], "coefficient": coefficients.T})
+    items = Estimate(Categorical().on(answers), {"probability": probabilities.T})
+    posteriors = MixtureFit(len(order), shares, (items,)).responsibilities(data).T
     posteriors[used] = fit["posteriors"][:, order]
     return PolcaFit(
         float(fit["loglik"]),
         int(fit["n_parameters"]),
         int(used.sum()),
-        model.shares,
+        fit["weights"][order],
         pd.DataFrame(posteriors, data.index),
         pd.DataFrame(probabilities, answers.answer_index, classes),
         pd.DataFrame(coefficients[:, 1:], pd.Index(data.design.names, name="term"), classes[1:]),

@@ -4,20 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from pybia.emissions.gaussian.prior import hyperparameters
 from pybia.errors import InputError
-from pybia.estimators.base import last_fit
+from pybia.estimators.base import fitted_of
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.messages import setting, with_flag
-from pybia.models.gaussian.prior.settings import hyperparameters
-from pybia.models.gaussian.structures import structure_for
+from pybia.mixture.parameters import structure_for
 from pybia.r.gaussian import mclust_name
 
 WITHOUT_PRIOR = ("VEE", "EVE", "VVE", "EVV")
 
 
 def require_counterpart(model: Any) -> None:
-    if last_fit(model).data.sampling is not None:
+    if fitted_of(model).data.sampling is not None:
         raise _refusal("Neither mclust nor poLCA takes a survey design", "without it")
+    if model.equal_shares:
+        raise _refusal("The bridge to R always estimates the shares", "without " + setting("equal_shares"))
     if isinstance(model, GaussianMixture):
         _require_mclust(model)
     elif model.prior:
@@ -27,11 +29,11 @@ def require_counterpart(model: Any) -> None:
 
 
 def _require_mclust(model: GaussianMixture) -> None:
-    data = last_fit(model).data
+    data = fitted_of(model).data
     (columns,) = data.distinct.parts
     if data.design.terms:
         raise _refusal("mclust has no covariates", "without them")
-    if columns.has_gaps:
+    if columns.has_missing:
         raise _refusal(
             "mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete")
         )

@@ -21,7 +21,7 @@ from pybia.runtime import require_memory
 from pybia.storage.writing import write_file
 
 FORMAT = "pybia model"
-VERSION = 2
+VERSION = 3
 DOCUMENT = "model.json"
 
 

@@ -141,6 +141,12 @@ def _check_tests(tests: Any, model: Mixture) -> list[str]:
             + setting("prior")
             + ". Use the bootstrap test, or fit without it."
         )
+    if set(names) - {"bootstrap"} and not fitted_of(model).model.is_nested:
+        raise InputError(
+            "The Vuong-Lo-Mendell-Rubin test needs each model to hold the smaller one, which "
+            + setting("equal_shares")
+            + " prevents. Use the bootstrap test."
+        )
     return [name for name in TESTS if name in names]
 
 
@@ -159,8 +165,8 @@ def _chosen_rows(table: pd.DataFrame, covariance_type: Any) -> pd.DataFrame:
 def _goodness(model: Mixture) -> dict[str, float]:
     """The figures of the model's own summary, if it has them."""
     fitted, contents = fitted_of(model), _Cheap()
-    for block, view in zip(fitted.model.blocks, fitted.views(), strict=True):
-        block.assess(view, contents)
+    for view in fitted.views():
+        view.emission.assess(view, contents)
     return contents.tables["goodness"].iloc[0].to_dict() if "goodness" in contents.tables else {}
 
 

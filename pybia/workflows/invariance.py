@@ -19,6 +19,7 @@ from pybia.inputs.categories import encode, find_categories
 from pybia.inputs.design import Design
 from pybia.inputs.formula import read_terms
 from pybia.inputs.table import as_frame, check_weights, require_columns
+from pybia.latent.noise import WithNoise
 from pybia.messages import listed, plural, setting
 from pybia.mixture.data import MixtureData
 from pybia.runtime import using_threads
@@ -106,10 +107,14 @@ def _refuse_what_is_invalid(estimator: Any, sample_weight: Any, design: Any) -> 
         raise InputError(
             f"measurement_invariance needs a mixture, such as LatentClassAnalysis(3), not {type(estimator).__name__}."
         )
-    if model_of(estimator).noise:
+    if isinstance(model_of(estimator).latent, WithNoise):
         raise InputError(
             "The tests do not hold for a noise component, whose volume each group would take from its own extremes. "
             "Leave out " + setting("noise") + ", or use a StudentMixture for stray rows."
+        )
+    if not model_of(estimator).is_nested:
+        raise InputError(
+            "The tests let the shares differ between the groups. Leave out " + setting("equal_shares") + "."
         )
     fitted = last_fit(estimator)
     if design is not None or (fitted and fitted.data.sampling is not None):
@@ -133,7 +138,7 @@ def _require_free_column(estimator: Any, frame: pd.DataFrame, groups: Hashable) 
             setting("groups") + " takes the name of one column. Add the groups to the table as one."
         )
     require_columns(frame, [groups])
-    used = [name for block in model_of(estimator).blocks for name in block.named]
+    used = [name for emission in model_of(estimator).emissions for name in emission.named]
     used += Design(read_terms(estimator.covariates, list(frame.columns), [groups]), {}).columns
     if groups in used:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pybia._kernels.search import SAME_OPTIMUM
 from pybia.errors import DataWarning, warn
-from pybia.estimators.base import fit_checked, last_fit, model_of
+from pybia.estimators.base import fit_checked, fitted_of, last_fit, model_of
 from pybia.init.strategy import as_strategy
 from pybia.messages import plural
 from pybia.mixture.data import MixtureData
@@ -32,7 +32,7 @@ def best_fit(blank: Any, data: MixtureData, known: Any) -> Any:
     """The fit of ``blank``. A ``known`` one of that model and data is searched again only if its search was another."""
     if known is None:
         return fit_checked(blank, data)
-    known = known.rival(0) if last_fit(known).rank else copy.copy(known)
+    known = known.rival(0) if fitted_of(known).rank else copy.copy(known)
     if known.search_.strategy == repr(as_strategy(blank.init)):
         return known
     fresh = fit_checked(blank, data)

@@ -19,8 +19,8 @@ from pybia.estimators.saving import NotSaved
 from pybia.init.strategy import AdaptiveBIA, Given, as_strategy
 from pybia.inputs.table import is_lazy
 from pybia.mixture.data import Columns, MixtureData
-from pybia.mixture.fit import MixtureFit, normalized
 from pybia.mixture.model import MixtureModel
+from pybia.mixture.parts import MixtureFit
 from pybia.runtime import progress_bar, require_memory, run_jobs, using_threads
 from pybia.settings import as_generator, check_count
 from pybia.workflows.known_fits import best_fit, is_fit_of
@@ -257,8 +257,7 @@ def _best_loglik(
     if not search.optima:
         return np.nan
     # The search's own objective may include a prior.
-    fit, distinct = model.estimate(data, search.problem, search.optima[0].batch.parameters), data.distinct
-    return float(normalized(fit.log_joint(*distinct.rows()))[1] @ distinct.weights)
+    return float(model.best_fit(data, search).e_step(*data.distinct.rows())[1] @ data.distinct.weights)
 
 
 def _replicate(

@@ -10,9 +10,9 @@ from pybia.estimators.latent_class import LatentClassAnalysis
 from pybia.inference.survey import Survey
 from pybia.inputs.formula import split_formula
 from pybia.inputs.table import as_frame, as_variables, check_weights
-from pybia.mixture.checking import share_columns
+from pybia.mixture.model import share_columns
+from pybia.mixture.parameters import STRUCTURE_NAMES, UNIVARIATE_NAMES
 from pybia.mixture.sampled import without_design
-from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
 from pybia.workflows.ranking import Selection
 from pybia.workflows.selection import select
 
@@ -49,8 +49,10 @@ def mclust(
     estimator = GaussianMixture(random_state=random_state, **settings)
     if model_names is None:
         model = model_of(estimator)
-        (measured,), *_ = share_columns(without_design(model, frame, design), model.blocks, model.covariates)
-        model_names = UNIVARIATE_NAMES if len(measured) == 1 else NAMES
+        (measured,), *_ = share_columns(
+            without_design(model, frame, design), model.emissions, model.covariates
+        )
+        model_names = UNIVARIATE_NAMES if len(measured) == 1 else STRUCTURE_NAMES
     options = {"criterion": criterion, "sample_weight": sample_weight, "design": design, "n_jobs": n_jobs}
     return select(estimator, frame, G, covariance_type=model_names, **options)
 

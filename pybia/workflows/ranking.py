@@ -12,9 +12,8 @@ from sklearn.base import clone
 
 from pybia.console import printable
 from pybia.engine.cell import Cell
-from pybia.engine.ledger import report_on
 from pybia.errors import DegenerateFitError, InputError
-from pybia.estimators.base import Estimator, adopt, last_fit, link_successor, model_of
+from pybia.estimators.base import Estimator, adopt, fitted_of, link_successor, model_of
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.inference.criteria import PENALTIES
 from pybia.init.strategy import as_strategy
@@ -51,8 +50,8 @@ class Entry:
         strategy = repr(as_strategy(estimator.init))
         with one_thread():
             search = self.cell.search(self.data)
-            report = report_on(
-                search, strategy if self.cell.thorough else "a brief search, seeded by neighbouring models"
+            report = search.report(
+                strategy if self.cell.thorough else "a brief search, seeded by neighbouring models"
             )
             return adopt(estimator, self.data, model_of(estimator).fits(self.data, search), report)
 
@@ -124,7 +123,7 @@ class Selection:
     def _plot(self, criterion: str) -> Plot:
         from pybia.report.plots.evidence import criteria
 
-        draw = partial(criteria, self.table_, self._winner, criterion, last_fit(self.best_).word)
+        draw = partial(criteria, self.table_, self._winner, criterion, fitted_of(self.best_).word)
         return Plot(draw, "The criterion across the models.", "choice")
 
     def summary(self) -> Any:

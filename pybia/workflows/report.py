@@ -9,7 +9,7 @@ import numpy as np
 from pybia.errors import InputError
 from pybia.estimators.base import Estimator, fitted_of
 from pybia.inference.criteria import PENALTIES
-from pybia.models.plots import plots_of
+from pybia.models.summary import plots_of
 from pybia.report.export import combined
 from pybia.report.page import render_page
 from pybia.report.pictures import Plot

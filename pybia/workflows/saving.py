@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pybia.estimators.saving import pack_model, unpack_model
-from pybia.models.fitted import Record
+from pybia.models.model import Record
 from pybia.storage.archive import blaming_damage, read_archive, write_archive
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.groups import stored as groups
@@ -15,7 +15,7 @@ from pybia.workflows.steps import result as steps
 from pybia.workflows.stored_parts import Packer, Unpacker
 
 
-class Kind(NamedTuple):
+class ResultKind(NamedTuple):
     """A result's class, and the ways to and from its parts, which are what ``Packer.pack`` takes."""
 
     result: type
@@ -24,12 +24,12 @@ class Kind(NamedTuple):
 
 
 RESULTS = {
-    "selection": Kind(
+    "selection": ResultKind(
         Selection, lambda selection: {"selection": selection}, lambda parts: parts["selection"]
     ),
-    "enumeration": Kind(Enumeration, vars, lambda parts: Enumeration(**parts)),
-    "cluster": Kind(Clustering, groups.parts_of, groups.from_parts),
-    "three_step": Kind(steps.ThreeStep, steps.parts_of, steps.from_parts),
+    "enumeration": ResultKind(Enumeration, vars, lambda parts: Enumeration(**parts)),
+    "cluster": ResultKind(Clustering, groups.parts_of, groups.from_parts),
+    "three_step": ResultKind(steps.ThreeStep, steps.parts_of, steps.from_parts),
 }
 
 
@@ -68,7 +68,12 @@ def pack(saved: Any) -> Record:
         if isinstance(saved, kind.result):
             packer = Packer()
             parts = {key: packer.pack(value) for key, value in kind.parts_of(saved).items()}
-            return {"version": 2, "result": name, "parts": parts, **packer.shelves}
+            return {
+                "version": max([2, *(model["version"] for model in packer.shelves["models"])]),
+                "result": name,
+                "parts": parts,
+                **packer.shelves,
+            }
     return pack_model(saved)
 
 

@@ -15,7 +15,6 @@ from pybia.engine.grid import Grid
 from pybia.engine.ledger import standing
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.estimators.base import Estimator, fitted_of, model_of, warn_about
-from pybia.estimators.custom import CustomMixture
 from pybia.estimators.mixture import Mixture
 from pybia.inference.criteria import PENALTIES
 from pybia.inference.survey import Survey
@@ -89,7 +88,7 @@ def select(
         cells = _cells([first.variant(**own) for own in settings], checked, criterion, as_generator(seed))
         if getattr(estimator, "prior", None) is not None:  # each model's objective then has its own log prior
             cells = [replace(cell, contains=frozenset()) for cell in cells]
-        standings, compiled = Standings(checked, criterion), not isinstance(estimator, CustomMixture)
+        standings, compiled = Standings(checked, criterion), first.is_compiled
         grid = Grid(cells, checked, standings.scores, n_jobs, compiled, bar)
         if type(strategy) is AdaptiveBIA:
             grid.run_together(strategy.effort)
@@ -155,8 +154,7 @@ def _cells(models: list[Model], data: Any, criterion: str, rng: np.random.Genera
     structures = [model.structure(data) for model in models]
     kinds = set(filter(None, structures))
     nested = {own: frozenset(other.name for other in kinds if own.contains(other)) for own in kinds}
-    # A likelihood cannot fall as components are added. A bound on the evidence can.
-    nested[None] = frozenset([""] if models[0].has_likelihood else [])
+    nested[None] = frozenset([""])
     cost = PENALTIES[criterion](float(data.row_map.weights.sum())) if criterion in PENALTIES else 0.0
     return [
         Cell(
@@ -164,7 +162,7 @@ def _cells(models: list[Model], data: Any, criterion: str, rng: np.random.Genera
             np.random.default_rng(seed),
             model.n_components,
             structure.name if structure else "",
-            nested[structure],
+            nested[structure] if model.is_nested else frozenset(),
             cost * model.n_parameters(data),
             model.criteria_hold(data),
         )

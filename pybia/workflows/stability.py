@@ -9,7 +9,7 @@ import pandas as pd
 
 from pybia.engine.cell import BRIEF
 from pybia.engine.exploration import explore
-from pybia.engine.problem import one_hot, softmax
+from pybia.engine.problem import one_hot
 from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
 from pybia.runtime import progress_bar, run_jobs
@@ -64,9 +64,8 @@ def resample(
     n_jobs: int | None,
 ) -> pd.DataFrame:
     fitted = fitted_of(model)
-    distinct, firsts = np.unique(fitted.data.row_map.distinct, return_index=True)
-    rows = fitted.data.take(firsts[distinct >= 0], fitted.data.distinct.weights)
-    start, size = softmax(fitted.fit.log_joint(*rows.rows())), round(rows.weights.sum())
+    rows = fitted.data.without_repeats()
+    start, size = fitted.fit.responsibilities(rows), round(rows.weights.sum())
     replicate = partial(_similarities, replace(fitted.model, tol=TOLERANCE), rows, start, groups, size)
     seeds = rng.spawn(n_boot)
     with progress_bar(model.progress, "Resampling", "resamples", n_boot) as bar:
@@ -91,20 +90,9 @@ def _similarities(
     resampled, start = data.take(drawn, counts[drawn]), start[:, drawn]
     if len(start) == 1:
         return np.ones(1)  # all rows are one group in any sample
-    try:
-        search = model.search(resampled, rng)
-    except InputError:  # too few distinct rows, or constant or dependent columns
+    if not (search := model.refit(resampled, start, rng, partial(explore, plan=BRIEF))):
         return None
-
-    def refit(own: Any) -> None:
-        own.complete(own.start(own.row_map.collapse(start)[None], "given"))
-        explore(own, BRIEF)
-
-    search.run(refit)
-    if not search.optima:
-        return None
-    fit = model.estimate(resampled, search.problem, search.optima[0].batch.parameters)
-    again, n_groups = softmax(fit.log_joint(*resampled.rows())), groups.max() + 1
+    again, n_groups = model.best_fit(resampled, search).responsibilities(resampled), groups.max() + 1
     before = _members(group_shares(start, groups), n_groups)
     # A row counts once however often it was drawn, but a row of weight 5 stands for five.
     weights = np.minimum(counts, data.weights)[drawn]

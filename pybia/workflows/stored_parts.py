@@ -12,7 +12,7 @@ import pandas as pd
 
 from pybia.estimators.base import Estimator
 from pybia.estimators.saving import pack_model, unpack_model
-from pybia.models.fitted import Record
+from pybia.models.model import Record
 from pybia.storage.archive import blaming_damage, fingerprint
 from pybia.storage.labels import pack_index, pack_label, pack_table, unpack_index, unpack_label, unpack_table
 from pybia.workflows.ranking import Selection
@@ -69,7 +69,7 @@ class Packer:
         return pack_label(value)
 
 
-class Standing(NamedTuple):
+class StoredCell(NamedTuple):
     """What a finished selection still asks of a model's search."""
 
     eligible: bool
@@ -79,7 +79,7 @@ class Standing(NamedTuple):
 class LoadedEntry:
     """One model of a loaded selection. Like an ``Entry``, it builds its estimator on first use."""
 
-    cell: Standing
+    cell: StoredCell
     read: Callable[[], Estimator]
 
     @cached_property
@@ -104,7 +104,7 @@ class Unpacker:
         if place not in self._selections:
             own = self._document["selections"][place]
             entries: list[Any] = [
-                LoadedEntry(Standing(eligible), partial(self._model, model))
+                LoadedEntry(StoredCell(eligible), partial(self._model, model))
                 for model, eligible in zip(own["models"], own["eligible"], strict=True)
             ]
             self._selections[place] = Selection(entries, unpack_table(own["table"]), own["criterion"])

@@ -10,7 +10,7 @@ import pybia
 from pybia import GaussianMixture, InputError, datasets, init
 from pybia.engine.starts import random_centres, random_partitions
 from pybia.estimators.base import model_of
-from pybia.models.gaussian.structures import NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES
 
 RNG = np.random.default_rng(0)
 ROWS = np.vstack([RNG.normal(size=(80, 3)) @ RNG.normal(np.eye(3), 0.3) + 2.5 * k for k in range(3)]) * [
@@ -19,7 +19,7 @@ ROWS = np.vstack([RNG.normal(size=(80, 3)) @ RNG.normal(np.eye(3), 0.3) + 2.5 * 
     1,
 ]
 GAPS = np.where(RNG.random(ROWS.shape) < [0, 0.1, 0.1], np.nan, ROWS)
-CASES = [(name, ROWS, {}) for name in NAMES]
+CASES = [(name, ROWS, {}) for name in STRUCTURE_NAMES]
 CASES += [(name, GAPS, {}) for name in ("VVI", "VVV")]
 CASES += [(name, ROWS, {"prior": "default"}) for name in ("VII", "EEE", "VVV")]
 CASES += [("VVV", ROWS, {"noise": True})]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, StochasticBlockModel, init
 from pybia.estimators.base import fitted_of
-from pybia.models.gaussian.structures import NAMES, Structure
+from pybia.mixture.parameters import STRUCTURE_NAMES, CovarianceStructure
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pybia.DataWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
@@ -39,7 +39,7 @@ def any_problem(draw):
         rows = rng.standard_cauchy((n, width)).round(draw(st.integers(0, 6))) * 10.0 ** draw(
             st.integers(-30, 30)
         )
-        return GaussianMixture(size, draw(st.sampled_from(NAMES)), **BRIEF), rows
+        return GaussianMixture(size, draw(st.sampled_from(STRUCTURE_NAMES)), **BRIEF), rows
     if family == "lca":
         table = pd.DataFrame(rng.binomial(draw(st.integers(1, 3)), density, (n, width)))
         return LatentClassAnalysis(size, **BRIEF), table.mask(
@@ -67,10 +67,10 @@ def test_coding_and_item_order_do_not_matter(rng, labels, order):
 
 
 @quick
-@given(generators, st.sampled_from(NAMES), st.permutations(range(3)))
+@given(generators, st.sampled_from(STRUCTURE_NAMES), st.permutations(range(3)))
 def test_units_and_column_order_do_not_matter(rng, name, order):
     rows, start = measurements(rng)
-    factors = 10 ** rng.uniform(-6, 6, 3 if Structure(*name).scale_invariant else 1) * np.ones(3)
+    factors = 10 ** rng.uniform(-6, 6, 3 if CovarianceStructure(*name).scale_invariant else 1) * np.ones(3)
     first, second = (
         GaussianMixture(2, name, init=start).fit(table)
         for table in (rows, ((rows + 100) * factors)[:, order])

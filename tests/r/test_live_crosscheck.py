@@ -10,7 +10,7 @@ from r_recordings import latent_class_fit, load, recorded
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, r
 from pybia.engine.problem import one_hot
-from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES, UNIVARIATE_NAMES
 
 pytestmark = pytest.mark.usefixtures("live_r")
 
@@ -26,7 +26,7 @@ def quick_to_refit(model, data):
     return copy.deepcopy(model).set_params(init=model.predict_proba(data))
 
 
-@pytest.mark.parametrize("structure", NAMES + UNIVARIATE_NAMES)
+@pytest.mark.parametrize("structure", STRUCTURE_NAMES + UNIVARIATE_NAMES)
 def test_default_gaussian_fits_pass(structure):
     data = load("galaxies" if structure in UNIVARIATE_NAMES else "diabetes").data
     model = GaussianMixture(3, structure, random_state=0).fit(data)

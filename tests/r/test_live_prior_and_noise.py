@@ -7,12 +7,12 @@ import pytest
 from r_recordings import load
 
 from pybia import GaussianMixture, InputError, LatentClassAnalysis, StudentMixture, r
-from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES, UNIVARIATE_NAMES
 from pybia.r.refusals import WITHOUT_PRIOR
 
 pytestmark = pytest.mark.usefixtures("live_r")
 
-WITH_PRIOR = [name for name in NAMES + UNIVARIATE_NAMES if name not in WITHOUT_PRIOR]
+WITH_PRIOR = [name for name in STRUCTURE_NAMES + UNIVARIATE_NAMES if name not in WITHOUT_PRIOR]
 
 
 def rows_for(structure):
@@ -26,7 +26,7 @@ def fitted(structure, groups=2, **settings):
     return model.set_params(init=model.predict_proba(rows)), rows
 
 
-@pytest.mark.parametrize("structure", NAMES + UNIVARIATE_NAMES)
+@pytest.mark.parametrize("structure", STRUCTURE_NAMES + UNIVARIATE_NAMES)
 def test_noise_passes(structure):
     result = r.crosscheck(*fitted(structure, noise=True))
     assert result.passed and not result.notes, result

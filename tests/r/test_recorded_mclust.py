@@ -10,13 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from pybia import GaussianMixture
 from pybia.estimators.base import fitted_of
-from pybia.models.gaussian.structures import NAMES, UNIVARIATE_NAMES, structure_for
+from pybia.mixture.parameters import STRUCTURE_NAMES, UNIVARIATE_NAMES, structure_for
 
 CLOSED_FORM = 1e-8  # relative: rounding, and where each program stops
 ITERATED = 1e-6  # the M-steps have stopping rules of their own
 ITERATING = ("VEI", "VEE", "EVE", "VVE", "VEV")
 
-every_structure = pytest.mark.parametrize("structure", NAMES + UNIVARIATE_NAMES)
+every_structure = pytest.mark.parametrize("structure", STRUCTURE_NAMES + UNIVARIATE_NAMES)
 every_data_set = pytest.mark.parametrize("name", ["ais", "iris", "faithful"])
 
 

@@ -9,8 +9,8 @@ from r_recordings import latent_class_fit
 from sklearn.base import clone
 
 from pybia import DataWarning
+from pybia.emissions.categorical.goodness import goodness_of_fit
 from pybia.estimators.base import fitted_of
-from pybia.models.latent_class.goodness import goodness_of_fit
 
 LOGLIK = 1e-6  # absolute
 ESTIMATE = 1e-4  # on a flat likelihood, estimates settle as the square root of the log-likelihood

@@ -6,7 +6,7 @@ import pybia
 from pybia import DataWarning, read_table
 from pybia.cli.arguments import parse
 from pybia.cli.rows import read_rows
-from pybia.inputs.codes import code_notes
+from pybia.inputs.table import code_notes
 from pybia.readers.suspects import find_codes
 
 ITEM = [1, 2, 3, 4, 5] * 4

@@ -9,7 +9,7 @@ import pytest
 
 import pybia
 from pybia import DegenerateFitError, GaussianMixture, InputError, LatentClassAnalysis, datasets, init
-from pybia.models.gaussian.structures import Structure
+from pybia.mixture.parameters import CovarianceStructure
 
 IRIS = datasets.load_iris().data
 CARCINOMA = datasets.load_carcinoma().data
@@ -32,7 +32,9 @@ def test_the_whole_grid_is_no_worse_than_mclusts(iris_grid):
 
 def test_no_model_scores_below_one_nested_in_it(iris_grid):
     for large, small in itertools.permutations(iris_grid.table_.dropna(subset="loglik").itertuples(), 2):
-        contains = Structure(*large.covariance_type).contains(Structure(*small.covariance_type))
+        contains = CovarianceStructure(*large.covariance_type).contains(
+            CovarianceStructure(*small.covariance_type)
+        )
         if contains and large.n_components >= small.n_components:
             assert large.loglik >= small.loglik - 1e-3
 

@@ -120,10 +120,10 @@ def _layout(kind: type) -> tuple[list[Any], list[tuple[Any, int] | None], struct
 class Record:
     """``fields`` may be arrays, floats, and whole numbers, for which a hook or another record can stand.
 
-    Its address is valid for as long as the record is held.
+    Its address is valid for as long as the record is held, and so are those of its ``referents``.
     """
 
-    def __init__(self, fields: Any) -> None:
+    def __init__(self, fields: Any, referents: Any = None) -> None:
         _, arrays, words = _layout(type(fields))  # type: ignore[arg-type]
         values = []
         for value, array in zip(fields, arrays, strict=True):
@@ -135,7 +135,11 @@ class Record:
                 raise TypeError(
                     f"{type(fields).__name__} needs a contiguous array of {array}, not {value!r}."
                 )
-        self.fields, self._words = fields, np.frombuffer(words.pack(*values), np.int64)
+        self.fields, self._referents, self._words = (
+            fields,
+            referents,
+            np.frombuffer(words.pack(*values), np.int64),
+        )
         self.address = self._words.ctypes.data
 
     def __index__(self) -> int:

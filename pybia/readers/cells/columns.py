@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.messages import either, listed, plural, quote, setting
-from pybia.readers.cells.grid import SEPARATOR, Grid, tidy
+from pybia.readers.cells.grid import SEPARATOR, CellGrid, tidy
 from pybia.readers.cells.missing import MissingValues
 from pybia.readers.cells.numerals import (
     NUMBER,
@@ -33,7 +33,7 @@ SAMPLE_CELLS = 1000
 
 
 @dataclass(frozen=True)
-class Column:
+class ParsedColumn:
     """Cell i holds ``texts[codes[i]]``, or is missing if ``codes[i]`` is -1."""
 
     name: str
@@ -45,17 +45,17 @@ class Column:
         return np.append(values, np.nan)[self.codes]
 
 
-def encode(name: str, cells: np.ndarray, missing: MissingValues, answers: Iterable[str] = ()) -> Column:
+def encode(name: str, cells: np.ndarray, missing: MissingValues, answers: Iterable[str] = ()) -> ParsedColumn:
     codes, written = pd.factorize(cells)
     texts = tidy(written)
     counts = np.bincount(codes[codes >= 0], minlength=len(texts))
     kept = ~missing.in_texts(name, texts, counts, answers)
     renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
-    return Column(name, renumbered[codes], texts[kept], counts[kept])
+    return ParsedColumn(name, renumbered[codes], texts[kept], counts[kept])
 
 
 def convert_columns(
-    body: Grid,
+    body: CellGrid,
     positions: dict[str, int],
     missing: MissingValues,
     decimal: str | None,
@@ -98,7 +98,7 @@ def convert_columns(
     return converted
 
 
-def _recoded(column: Column, values: Mapping[str, float]) -> np.ndarray:
+def _recoded(column: ParsedColumn, values: Mapping[str, float]) -> np.ndarray:
     """The number that the user gives for each of the column's texts, or else NaN."""
     numbers = np.full(len(column.texts), np.nan)
     for text, value in values.items():
@@ -133,7 +133,7 @@ def _lists_of_codes(
     return certain
 
 
-def _locator(column: Column, body: Grid) -> Callable[[str], str]:
+def _locator(column: ParsedColumn, body: CellGrid) -> Callable[[str], str]:
     def locate(text: str) -> str:
         row = int(np.argmax(column.codes == np.argmax(column.texts == text)))
         return f"{quote(text)} ({body.place(row)}, column {quote(column.name)})"
@@ -169,7 +169,7 @@ def narrow(numbers: np.ndarray) -> np.ndarray:
     return numbers.astype(np.int64 if whole else np.float64)
 
 
-def _point_out_non_numbers(column: Column, numerals: Numerals, decimal: str, notes: Notes) -> None:
+def _point_out_non_numbers(column: ParsedColumn, numerals: Numerals, decimal: str, notes: Notes) -> None:
     if decimal in numerals.marks or lists_choices(column.texts[:SAMPLE_CELLS]):
         return
     sample = column.texts[column.codes[column.codes >= 0][:SAMPLE_CELLS]]
@@ -210,7 +210,7 @@ def likeness(text: str) -> str:
     return key.removesuffix(".") if key[-2:-1].isalpha() else key
 
 
-def as_answers(column: Column, notes: Notes) -> np.ndarray:
+def as_answers(column: ParsedColumn, notes: Notes) -> np.ndarray:
     """Give each answer its commonest spelling."""
     keys = list(map(likeness, column.texts))
     if len(set(keys)) == len(keys):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pybia.errors import InputError
 from pybia.messages import plural, quote, setting
-from pybia.readers.cells.grid import Grid, flatten, pad
+from pybia.readers.cells.grid import CellGrid, flatten, pad
 from pybia.readers.notes import Notes
 
 DELIMITERS = "\t;|,"  # in a tie the comma loses, as it may be a decimal mark
@@ -27,7 +27,7 @@ HASHTAG_EDGE = re.compile(r"#[\w/!?]+[,;\t|]|#\w+ +#\w")
 DECIMAL_COMMA_COLUMN = re.compile(r"\s*[^,\n\d][^,\n]*(\n+(-?\d+(,\d+)?|NA))+\s*")
 
 
-def split_text(text: str, delimiter: str | None, notes: Notes, *, is_network: bool = False) -> Grid:
+def split_text(text: str, delimiter: str | None, notes: Notes, *, is_network: bool = False) -> CellGrid:
     """Split ``text``. Whatever is skipped leaves its line behind, so that line numbers stay true."""
     if delimiter is not None:
         delimiter = DELIMITER_NAMES.get(delimiter, delimiter)
@@ -106,7 +106,7 @@ def _regularity(lines: list[str], delimiter: str) -> float:
     return max(split.values()) / len(widths) if split and 2 * split.total() >= len(widths) else 0.0
 
 
-def _parse(text: str, delimiter: str) -> Grid:
+def _parse(text: str, delimiter: str) -> CellGrid:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     chunks, heights = [flatten([])], [1]
     try:
@@ -127,7 +127,7 @@ def _parse(text: str, delimiter: str) -> Grid:
             "the delimiter, as in " + setting("delimiter", "tab") + "."
         ) from None
     cells, widths = map(np.concatenate, zip(*chunks, strict=True))
-    return Grid(pad(cells, widths), np.cumsum(heights)[:-1], widths, delimiter)
+    return CellGrid(pad(cells, widths), np.cumsum(heights)[:-1], widths, delimiter)
 
 
 def _first_broken_line(text: str, delimiter: str) -> int:

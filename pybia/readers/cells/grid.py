@@ -17,7 +17,7 @@ INVISIBLE = re.compile(r"[\u200b\u2060\ufeff\xad]")
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """``cells`` holds strings. Each row keeps its line number and its width before padding."""
 
     cells: np.ndarray
@@ -28,7 +28,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def rows(self, selection: Any) -> "Grid":
+    def rows(self, selection: Any) -> "CellGrid":
         return replace(
             self, cells=self.cells[selection], lines=self.lines[selection], widths=self.widths[selection]
         )
@@ -68,7 +68,7 @@ def tidy(cells: np.ndarray) -> np.ndarray:
     return np.array(joined.split(SEPARATOR), dtype=object)
 
 
-def drop_blank_rows(grid: Grid, notes: Notes) -> Grid:
+def drop_blank_rows(grid: CellGrid, notes: Notes) -> CellGrid:
     blank = np.arange(len(grid))
     for column in grid.cells.T:
         blank = blank[tidy(column[blank]) == ""]

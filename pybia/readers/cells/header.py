@@ -8,7 +8,7 @@ import numpy as np
 
 from pybia.errors import InputError
 from pybia.messages import either, listed, plural, quote, setting
-from pybia.readers.cells.grid import Grid, tidy
+from pybia.readers.cells.grid import CellGrid, tidy
 from pybia.readers.cells.missing import AMONG_NUMBERS, DASHES, USUAL_SPELLINGS
 from pybia.readers.cells.numerals import NUMBER, is_number, to_numbers
 from pybia.readers.notes import Notes
@@ -21,16 +21,16 @@ SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True)
-class Table:
+class HeadedTable:
     """A name for each column of ``body``, which is "" where the header has none."""
 
     names: list[str]
-    body: Grid
+    body: CellGrid
     has_header: bool
     is_qualtrics: bool = False
 
 
-def sample_of(grid: Grid) -> np.ndarray:
+def sample_of(grid: CellGrid) -> np.ndarray:
     n_rows = min(SAMPLE_ROWS, max(20, SAMPLE_CELLS // grid.cells.shape[1]))
     return grid.rows(slice(n_rows)).tidied()
 
@@ -45,7 +45,7 @@ def numeric_columns(cells: np.ndarray) -> np.ndarray:
     return np.array([2 * sum(map(is_number, column)) > len(column) for column in values])
 
 
-def trim(grid: Grid, header_row: int | None, notes: Notes) -> Grid:
+def trim(grid: CellGrid, header_row: int | None, notes: Notes) -> CellGrid:
     """Cut off the titles above the table and the footnotes below it."""
     if header_row is not None and (type(header_row) is bool or not str(header_row).isdecimal()):
         raise InputError(setting("header_row") + f" is a line number, or 0 for none; got {header_row!r}.")
@@ -72,7 +72,7 @@ def trim(grid: Grid, header_row: int | None, notes: Notes) -> Grid:
     return replace(grid, cells=grid.cells[:, : grid.widths.max()])  # a title may have been wider
 
 
-def _count_titles(grid: Grid, may_have_header: bool) -> int:
+def _count_titles(grid: CellGrid, may_have_header: bool) -> int:
     sample = sample_of(grid)
     filled = sample != ""
     used = filled[len(sample) // 2 :].any(axis=0)
@@ -109,7 +109,7 @@ def _count_titles(grid: Grid, may_have_header: bool) -> int:
     return 0
 
 
-def _footnotes_start(grid: Grid) -> int:
+def _footnotes_start(grid: CellGrid) -> int:
     """Footnotes are lone pieces of text, set off by a blank row, below a table of several columns."""
     start = len(grid)
     if (tidy(grid.cells[0]) != "").sum() > 1:
@@ -123,8 +123,8 @@ def _footnotes_start(grid: Grid) -> int:
 
 
 def find_table(
-    grid: Grid, header_row: int | None, codes: set[str], notes: Notes, given: list[str] | None = None
-) -> Table:
+    grid: CellGrid, header_row: int | None, codes: set[str], notes: Notes, given: list[str] | None = None
+) -> HeadedTable:
     """Split a grid without blank rows into column names and data.
 
     ``codes`` are the user's missing codes. One who has ``given`` names says that there is likely no header.
@@ -141,7 +141,7 @@ def find_table(
             )
         usual_width = int(np.bincount(grid.widths).argmax())
         check_widths(grid, usual_width, notes)
-        return Table([""] * grid.cells.shape[1], grid, has_header=False)
+        return HeadedTable([""] * grid.cells.shape[1], grid, has_header=False)
     if len(grid) == 1:
         raise InputError(f"The file has a header, {row_text(grid.cells[0])}, but no rows of data.")
     names, body = split_header(grid, notes)
@@ -149,10 +149,10 @@ def find_table(
     body = _without_repeated_header(grid.cells[0], _without_descriptions(body, codes, notes), notes)
     if not len(body):
         raise InputError(f"The file has a header, {row_text(grid.cells[0])}, but no rows of data.")
-    return Table(names, _without_totals(body, notes), True, is_qualtrics)
+    return HeadedTable(names, _without_totals(body, notes), True, is_qualtrics)
 
 
-def _plainly_has_header(grid: Grid, given: list[str]) -> bool:
+def _plainly_has_header(grid: CellGrid, given: list[str]) -> bool:
     """Whether the first row holds the given names, or has words above numbers."""
     sample = sample_of(trim(grid, None, Notes()))
     is_word = np.array([cell not in GAPS and not is_number(cell) for cell in sample[0]])
@@ -161,7 +161,7 @@ def _plainly_has_header(grid: Grid, given: list[str]) -> bool:
     return is_same or bool(2 * is_word[numeric].sum() > numeric.sum())
 
 
-def _without_totals(body: Grid, notes: Notes) -> Grid:
+def _without_totals(body: CellGrid, notes: Notes) -> CellGrid:
     """The word alone could be an answer, so the row goes only if it also adds a column up."""
     word = body.cells[-1, 0]
     if word.casefold().strip(": ") not in SUMMARY_WORDS or (body.cells[:, 0] == word).sum() > 1:
@@ -178,7 +178,7 @@ def _without_totals(body: Grid, notes: Notes) -> Grid:
     return body
 
 
-def split_header(grid: Grid, notes: Notes) -> tuple[list[str], Grid]:
+def split_header(grid: CellGrid, notes: Notes) -> tuple[list[str], CellGrid]:
     """R's write.table leaves the row names out of the header, which is then one cell short."""
     names, body, width = list(tidy(grid.cells[0])), grid.rows(slice(1, None)), int(grid.widths[0])
     if (
@@ -194,7 +194,7 @@ def split_header(grid: Grid, notes: Notes) -> tuple[list[str], Grid]:
     return names, body
 
 
-def check_widths(body: Grid, width: int, notes: Notes) -> None:
+def check_widths(body: CellGrid, width: int, notes: Notes) -> None:
     overflowing = [np.flatnonzero(tidy(column) != "")[:1] for column in body.cells.T[width:]]
     if overflowing and len(rows := np.concatenate(overflowing)):
         row = rows.min()
@@ -214,7 +214,7 @@ def check_widths(body: Grid, width: int, notes: Notes) -> None:
         )
 
 
-def _starts_with_names(grid: Grid) -> bool:
+def _starts_with_names(grid: CellGrid) -> bool:
     sample = sample_of(grid)
     first, below = sample[0], sample[1:]
     named = [position for position, cell in enumerate(first) if cell not in GAPS]
@@ -256,7 +256,7 @@ def _counts_up(numbers: np.ndarray) -> bool:
     return bool(steps[0] > 0 and (steps == steps[0]).all() and (len(steps) > 1 or steps[0] == 1))
 
 
-def ambiguous_header(grid: Grid) -> InputError:
+def ambiguous_header(grid: CellGrid) -> InputError:
     return InputError(
         f"Cannot tell whether {grid.place(0)}, {row_text(grid.cells[0])}, is a header or data. Set "
         + setting("header_row", int(grid.lines[0]))
@@ -266,7 +266,7 @@ def ambiguous_header(grid: Grid) -> InputError:
     )
 
 
-def _without_descriptions(body: Grid, codes: set[str], notes: Notes) -> Grid:
+def _without_descriptions(body: CellGrid, codes: set[str], notes: Notes) -> CellGrid:
     """Drop a row of units, or the question texts and import IDs that Qualtrics puts under its header."""
     sample = sample_of(body)
     imports = [row for row in range(min(2, len(sample))) if sample[row, 0].startswith(QUALTRICS_ROW)]
@@ -291,7 +291,7 @@ def _starts_with_units(sample: np.ndarray, codes: set[str]) -> bool:
     )
 
 
-def _without_repeated_header(header: np.ndarray, body: Grid, notes: Notes) -> Grid:
+def _without_repeated_header(header: np.ndarray, body: CellGrid, notes: Notes) -> CellGrid:
     words = [cell for cell in tidy(header) if cell and not is_number(cell)]
     if len(set(words)) < 2:
         return body

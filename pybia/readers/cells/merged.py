@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybia.messages import listed, plural
-from pybia.readers.cells.grid import Grid
+from pybia.readers.cells.grid import CellGrid
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.notes import Notes
 
@@ -24,7 +24,7 @@ class Merge(NamedTuple):
         return self.right - self.left > 1
 
 
-def resolve_merges(grid: Grid, merges: list[Merge], header_row: int | None, notes: Notes) -> Grid:
+def resolve_merges(grid: CellGrid, merges: list[Merge], header_row: int | None, notes: Notes) -> CellGrid:
     """``grid`` has every row of the sheet. Titles and footnotes stay as they are."""
     filled = grid.cells != ""
     merges = [each for each in merges if filled[each.top : each.top + 1, each.left : each.left + 1].any()]

@@ -10,7 +10,7 @@ import numpy as np
 
 from pybia.errors import InputError
 from pybia.messages import listed, quote
-from pybia.readers.cells.grid import SEPARATOR, Grid, flatten, pad
+from pybia.readers.cells.grid import SEPARATOR, CellGrid, flatten, pad
 from pybia.readers.cells.merged import Merge, resolve_merges
 from pybia.readers.cells.missing import UNCALCULATED
 from pybia.readers.cells.workbooks import Sheet, open_xls, open_xlsx
@@ -25,7 +25,7 @@ def read_sheet(
     decimal: str | None,
     header_row: int | None,
     notes: Notes,
-) -> Grid:
+) -> CellGrid:
     """Read the sheet asked for, or else the only visible one that holds a table."""
     module, open_book = ("openpyxl", open_xlsx) if file_format == "xlsx" else ("xlrd", open_xls)
     library = import_reader(module, file)
@@ -41,7 +41,7 @@ def read_sheet(
 
 def _only_table(
     file: Path, sheets: dict[str, Sheet], decimal: str | None, notes: Notes
-) -> tuple[Grid, list[Merge]]:
+) -> tuple[CellGrid, list[Merge]]:
     hidden = [name for name in sheets if sheets[name].is_hidden]
     for names in ([name for name in sheets if name not in hidden], hidden):
         contents = {name: _read(sheets[name], decimal) for name in names}
@@ -59,12 +59,12 @@ def _only_table(
     return contents[chosen]
 
 
-def _read(sheet: Sheet, decimal: str | None) -> tuple[Grid, list[Merge]]:
+def _read(sheet: Sheet, decimal: str | None) -> tuple[CellGrid, list[Merge]]:
     rows, merges = sheet.read()
     return _as_grid(rows, decimal), merges
 
 
-def refuse_uncalculated(grid: Grid, cells: np.ndarray, names: Iterable[str] = ()) -> None:
+def refuse_uncalculated(grid: CellGrid, cells: np.ndarray, names: Iterable[str] = ()) -> None:
     """``cells`` are those columns of ``grid`` that are to be used, and ``names`` their headings."""
     rows = np.flatnonzero((cells == UNCALCULATED).any(axis=1))
     if len(rows) or any(UNCALCULATED in name for name in names):
@@ -75,9 +75,9 @@ def refuse_uncalculated(grid: Grid, cells: np.ndarray, names: Iterable[str] = ()
         )
 
 
-def _as_grid(rows: list[list[Any]], decimal: str | None) -> Grid:
+def _as_grid(rows: list[list[Any]], decimal: str | None) -> CellGrid:
     cells = pad(*flatten([[_as_text(value, decimal or ".") for value in row] for row in rows]))
-    return Grid(cells, np.arange(1, len(cells) + 1), np.full(len(cells), cells.shape[1]), None)
+    return CellGrid(cells, np.arange(1, len(cells) + 1), np.full(len(cells), cells.shape[1]), None)
 
 
 def _as_text(value: Any, decimal: str) -> str:

@@ -10,11 +10,11 @@ from scipy import sparse
 from pybia.errors import InputError
 from pybia.messages import listed, plural
 from pybia.readers.cells.columns import as_labels
-from pybia.readers.cells.grid import Grid, tidy
+from pybia.readers.cells.grid import CellGrid, tidy
 from pybia.readers.cells.header import GAPS, check_widths
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.edges import read_numbers
-from pybia.readers.networks.links import Network
+from pybia.readers.networks.links import RawNetwork
 from pybia.readers.notes import Notes
 
 
@@ -22,7 +22,7 @@ from pybia.readers.notes import Notes
 class Square:
     """The values of an adjacency table, and the names beside and above them, where it has any."""
 
-    values: Grid
+    values: CellGrid
     side: np.ndarray | None
     top: np.ndarray | None
 
@@ -31,7 +31,7 @@ class Square:
         return self.side is not None and self.top is not None and set(self.side) == set(self.top)
 
 
-def find_square(grid: Grid, header_row: int | None) -> Square | None:
+def find_square(grid: CellGrid, header_row: int | None) -> Square | None:
     """Return the square of values, or None if the grid has the wrong shape."""
     if len(grid) > grid.cells.shape[1] + 1:
         return None
@@ -57,13 +57,15 @@ def find_square(grid: Grid, header_row: int | None) -> Square | None:
     else:
         return None
     rows = grid.rows(slice(int(has_top), None))
-    values = Grid(cells[int(has_top) :, int(has_side) :], rows.lines, rows.widths - has_side, grid.delimiter)
+    values = CellGrid(
+        cells[int(has_top) :, int(has_side) :], rows.lines, rows.widths - has_side, grid.delimiter
+    )
     if not len(values):
         return None
     return Square(values, side[int(has_top) :] if has_side else None, top if has_top else None)
 
 
-def read_adjacency(square: Square, directed: bool | None, decimal: str | None, notes: Notes) -> Network:
+def read_adjacency(square: Square, directed: bool | None, decimal: str | None, notes: Notes) -> RawNetwork:
     n_nodes = len(square.values)
     check_widths(square.values, n_nodes, notes)
     for names in (square.side, square.top):
@@ -97,7 +99,7 @@ def _are_r_names(side: np.ndarray, top: np.ndarray) -> bool:
     )
 
 
-def from_matrix(values: Any, nodes: pd.Index, directed: bool | None, notes: Notes) -> Network:
+def from_matrix(values: Any, nodes: pd.Index, directed: bool | None, notes: Notes) -> RawNetwork:
     matrix = sparse.csr_array(values)
     if directed is None:
         directed = bool(((matrix - matrix.T).data > 0).any())
@@ -108,4 +110,4 @@ def from_matrix(values: Any, nodes: pd.Index, directed: bool | None, notes: Note
             f"Found {plural(gaps, 'gap')} in the table. A gap is an unobserved pair, which is left out of a fit; "
             "where it means no link, write 0."
         )
-    return Network(matrix, nodes, directed)
+    return RawNetwork(matrix, nodes, directed)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from pybia.messages import plural, quote, setting
-from pybia.readers.networks.links import Network
+from pybia.readers.networks.links import RawNetwork
 from pybia.readers.notes import Notes
 
 
@@ -19,7 +19,7 @@ class Edges(NamedTuple):
     weights: np.ndarray
 
 
-def assemble_declared(edges: Edges, declared: bool, directed: bool | None, notes: Notes) -> Network:
+def assemble_declared(edges: Edges, declared: bool, directed: bool | None, notes: Notes) -> RawNetwork:
     """For a file that says whether it is directed, which the user may overrule."""
     if directed is None or directed == declared:
         return assemble(edges, declared, notes)
@@ -30,7 +30,7 @@ def assemble_declared(edges: Edges, declared: bool, directed: bool | None, notes
     return replace(assemble(edges, False, notes), directed=directed)
 
 
-def assemble(edges: Edges, directed: bool, notes: Notes) -> Network:
+def assemble(edges: Edges, directed: bool, notes: Notes) -> RawNetwork:
     """A repeated edge is one link of ``adjacency``, and adds up in ``totals``."""
     nodes, ends, weights = edges.nodes, edges.ends.astype(np.int64), edges.weights
     pairs = ends if directed else np.sort(ends, axis=1)
@@ -56,7 +56,7 @@ def assemble(edges: Edges, directed: bool, notes: Notes) -> Network:
             "Such a pair is unobserved, and is left out of a fit."
         )
     if len(keys) == len(ends):
-        return Network(matrix(highest), nodes, directed)
+        return RawNetwork(matrix(highest), nodes, directed)
     source, target = nodes[ends[np.argmax(first[edge] != np.arange(len(ends)))]]
     runs_back, differ = ends[first[edge], 0] != ends[:, 0], (lowest < highest).any()
     is_loop = ends[first, 0] == ends[first, 1]
@@ -75,4 +75,4 @@ def assemble(edges: Edges, directed: bool, notes: Notes) -> Network:
         sentence += " Some run the other way: if direction matters, set " + setting("directed", True) + "."
     notes.alert(sentence)
     totals = None if is_mirrored else matrix(np.bincount(edge, weights))
-    return Network(matrix(highest), nodes, directed, totals=totals)
+    return RawNetwork(matrix(highest), nodes, directed, totals=totals)

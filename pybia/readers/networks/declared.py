@@ -14,7 +14,7 @@ from pybia.readers.cells.decoding import read_text
 from pybia.readers.networks.adjacency import from_matrix
 from pybia.readers.networks.assembly import Edges, assemble, assemble_declared
 from pybia.readers.networks.graphs import read_gml, read_with_dictionaries, read_xml
-from pybia.readers.networks.links import Network
+from pybia.readers.networks.links import RawNetwork
 from pybia.readers.networks.pajek import BYTES_A_NODE, read_pajek
 from pybia.readers.notes import Notes
 from pybia.readers.source import explaining_damage, refuse_unused
@@ -26,7 +26,7 @@ SNAP = re.compile(r"\s*# (Directed|Undirected) graph\b")
 
 def read_declared(
     file: Path, file_format: str, directed: bool | None, encoding: str | None, notes: Notes
-) -> Network:
+) -> RawNetwork:
     with explaining_damage(file, file_format):
         if file_format == "Matrix Market":
             return _read_matrix_market(read_text(file, encoding, notes), directed, notes)
@@ -43,7 +43,7 @@ def read_declared(
     return replace(assemble_declared(edges, declared, directed, notes), weights_are_attributes=True)
 
 
-def _read_matrix_market(text: str, directed: bool | None, notes: Notes) -> Network:
+def _read_matrix_market(text: str, directed: bool | None, notes: Notes) -> RawNetwork:
     from scipy.io import mminfo, mmread
 
     # The Network Repository's files begin with a single percent sign.
@@ -67,7 +67,7 @@ def has_heading(opening: str) -> bool:
     return bool(KONECT.match(opening) or SNAP.match(opening))
 
 
-def assemble_under_heading(edges: Edges, opening: str, directed: bool | None, notes: Notes) -> Network:
+def assemble_under_heading(edges: Edges, opening: str, directed: bool | None, notes: Notes) -> RawNetwork:
     """The edge lists of the KONECT and SNAP collections give their direction in a comment."""
     if snap := SNAP.match(opening):
         return assemble_declared(edges, snap[1] == "Directed", directed, notes)

@@ -11,7 +11,7 @@ from pybia.errors import InputError
 from pybia.messages import either, listed, plural, quote, setting
 from pybia.readers.cells.choice import Names, find_column, unique_names
 from pybia.readers.cells.columns import as_labels, convert_columns, likeness
-from pybia.readers.cells.grid import Grid, tidy
+from pybia.readers.cells.grid import CellGrid, tidy
 from pybia.readers.cells.header import (
     ambiguous_header,
     check_widths,
@@ -43,7 +43,7 @@ def named_ends(names: list[str]) -> tuple[int, int] | None:
 
 
 def read_edges(
-    grid: Grid,
+    grid: CellGrid,
     header_row: int | None,
     columns: Names | None,
     decimal: str | None,
@@ -90,7 +90,7 @@ def read_edges(
     return Edges(nodes, ends, weights)
 
 
-def _starts_with_names(grid: Grid) -> bool:
+def _starts_with_names(grid: CellGrid) -> bool:
     sample = sample_of(grid)
     used = (sample != "").any(axis=0)
     first, below = sample[0, used], sample[1:, used]
@@ -115,7 +115,7 @@ def _starts_with_names(grid: Grid) -> bool:
 
 
 def _choose_columns(
-    names: list[str], headings: list[str], body: Grid, columns: Names | None, notes: Notes
+    names: list[str], headings: list[str], body: CellGrid, columns: Names | None, notes: Notes
 ) -> list[int]:
     """Return the positions of the source, the target and, if there is one, the weight."""
     used = [at for at, name in enumerate(headings) if name or (tidy(body.cells[:, at]) != "").any()]
@@ -154,18 +154,18 @@ def _choose_columns(
     return chosen
 
 
-def _is_serial(body: Grid, position: int) -> bool:
+def _is_serial(body: CellGrid, position: int) -> bool:
     """A column that counts the rows is more likely the edges' ID than their source."""
     cells = list(sample_of(body)[:, position])
     return any(cells == [str(start + row) for row in range(len(cells))] for start in (0, 1))
 
 
-def _read_weights(body: Grid, name: str, position: int, decimal: str | None, notes: Notes) -> np.ndarray:
+def _read_weights(body: CellGrid, name: str, position: int, decimal: str | None, notes: Notes) -> np.ndarray:
     notes.add(f"Read the column {quote(name)} as weights.")
     return read_numbers(body, {name: position}, decimal, notes)[:, 0]
 
 
-def read_numbers(body: Grid, positions: dict[str, int], decimal: str | None, notes: Notes) -> np.ndarray:
+def read_numbers(body: CellGrid, positions: dict[str, int], decimal: str | None, notes: Notes) -> np.ndarray:
     """Read the values of links. A gap stays NaN, which is an unobserved pair."""
     columns = convert_columns(body, positions, MissingValues({}), decimal, notes)
     for name, values in columns.items():

@@ -7,7 +7,7 @@ from scipy import sparse
 
 
 @dataclass(frozen=True)
-class Network:
+class RawNetwork:
     """Links between named nodes. ``adjacency[i, j]`` is the link from node i to node j."""
 
     adjacency: sparse.csr_array

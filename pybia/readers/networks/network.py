@@ -9,14 +9,14 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.messages import joined, plural, setting
 from pybia.readers.cells.choice import Names
-from pybia.readers.cells.grid import Grid
+from pybia.readers.cells.grid import CellGrid
 from pybia.readers.cells.header import GAPS, sample_of, trim
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.adjacency import Square, find_square, read_adjacency
 from pybia.readers.networks.declared import assemble_under_heading, has_heading, read_declared
 from pybia.readers.networks.edges import named_ends, read_edges
 from pybia.readers.networks.formats import SIGNATURES, opening_of, recognise, unpacked
-from pybia.readers.networks.links import Network
+from pybia.readers.networks.links import RawNetwork
 from pybia.readers.notes import Notes
 from pybia.readers.source import locate, refuse_unused
 from pybia.readers.tables.table import GRID_FORMATS, read_grid
@@ -36,7 +36,7 @@ def read_network(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-) -> Network:
+) -> RawNetwork:
     """Read an edge list or an adjacency table, in text or Excel, or a file in a format for graphs.
 
     GraphML, GML, GEXF, Pajek, Matrix Market and KONECT files are known by their content, and may be compressed.
@@ -57,7 +57,7 @@ def read_network(
 
     Returns
     -------
-    Network
+    RawNetwork
         ``adjacency``, ``nodes`` and ``directed``, ready for `StochasticBlockModel`. Weights, self-loops
         and gaps are kept, for the model to refuse or handle.
 
@@ -90,7 +90,7 @@ def load_network(
     delimiter: str | None,
     decimal: str | None,
     header_row: int | None,
-) -> Network:
+) -> RawNetwork:
     """Do what `read_network` does, but add to ``notes`` and leave any warning to the caller."""
     if layout not in (None, *LAYOUTS):
         raise InputError("Set " + _either_layout() + f"; got {layout!r}.")
@@ -147,14 +147,14 @@ def _open_grid(
     delimiter: str | None,
     decimal: str | None,
     header_row: int | None,
-) -> Grid:
+) -> CellGrid:
     if file_format not in GRID_FORMATS:
         raise InputError(f"Edges are read from text or Excel, and {file.name} is {file_format} data.")
     options = (sheet, encoding, delimiter, decimal, header_row)
     return trim(read_grid(file, file_format, *options, notes, is_network=True), header_row, notes)
 
 
-def _not_square(grid: Grid) -> NoReturn:
+def _not_square(grid: CellGrid) -> NoReturn:
     raise InputError(
         f"An adjacency table must be square, but this one has {plural(len(grid), 'row')} and "
         f"{plural(int(grid.widths.max()), 'column')}. For an edge list, set "
@@ -167,7 +167,7 @@ def _either_layout() -> str:
     return joined((setting("layout", layout) for layout in LAYOUTS), " or ")
 
 
-def _find_layout(grid: Grid, square: Square | None) -> str:
+def _find_layout(grid: CellGrid, square: Square | None) -> str:
     sample = sample_of(grid)
     if named_ends(list(sample[0])):
         return "edges"

@@ -6,7 +6,7 @@ import numpy as np
 
 from pybia.errors import InputError
 from pybia.messages import quote, setting
-from pybia.readers.cells.grid import Grid, tidy
+from pybia.readers.cells.grid import CellGrid, tidy
 from pybia.readers.cells.header import row_text, sample_of
 
 MOST_UNNAMED_COLUMNS = 4  # source, target, weight and time
@@ -17,7 +17,7 @@ SYNTAX = re.compile(
 FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*(e[-+]?\d+)?", re.IGNORECASE)
 
 
-def require_plain(body: Grid, ends: list[int], has_header: bool) -> None:
+def require_plain(body: CellGrid, ends: list[int], has_header: bool) -> None:
     if doubt := _doubt(body, ends, has_header):
         raise InputError(
             f"The file is not plainly an edge list or an adjacency table: {doubt}. If it is an edge list, name its "
@@ -29,7 +29,7 @@ def require_plain(body: Grid, ends: list[int], has_header: bool) -> None:
         )
 
 
-def _doubt(body: Grid, ends: list[int], has_header: bool) -> str | None:
+def _doubt(body: CellGrid, ends: list[int], has_header: bool) -> str | None:
     sample = sample_of(body)
     pairs, others = sample[:, ends], np.delete(sample, ends, axis=1)
     others = others[:, (others != "").any(axis=0)]
@@ -59,7 +59,7 @@ def _third_holds_nodes(first: np.ndarray, second: np.ndarray, third: np.ndarray)
     return bool(words & {*first, *second}) or (is_ragged and set(third) - {""} <= {*first, *second})
 
 
-def _starts_with_sizes(body: Grid, ends: list[int]) -> bool:
+def _starts_with_sizes(body: CellGrid, ends: list[int]) -> bool:
     """Such as "34 78" or "34 34 78", above 78 edges among nodes numbered up to 34."""
     *sizes, count = [cell for cell in tidy(body.cells[0]) if cell] or [""]
     if len(body) < FEWEST_ROWS_TO_JUDGE or count != str(len(body) - 1) or len(set(sizes)) != 1:

@@ -9,7 +9,7 @@ import pandas as pd
 from pybia.messages import listed, quote, setting
 from pybia.readers.cells.choice import Names, choose_columns, find_column
 from pybia.readers.cells.columns import as_labels, convert_columns, narrow
-from pybia.readers.cells.grid import Grid, tidy
+from pybia.readers.cells.grid import CellGrid, tidy
 from pybia.readers.cells.missing import Codes, MissingValues, as_list
 from pybia.readers.cells.spreadsheet import refuse_uncalculated
 from pybia.readers.notes import Notes
@@ -29,7 +29,7 @@ class RawTable:
     notes: Notes = field(default_factory=Notes)
     row_names: str | None = None
     codings: dict[str, Coding] = field(default_factory=dict)
-    body: Grid | None = None
+    body: CellGrid | None = None
     decimal: str | None = None
     has_header: bool = True
     is_qualtrics: bool = False

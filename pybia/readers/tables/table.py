@@ -12,7 +12,7 @@ from pybia.messages import either, listed, plain, plural, quote, setting
 from pybia.readers.cells.choice import Names, find_column, unique_names
 from pybia.readers.cells.decoding import read_text
 from pybia.readers.cells.delimited import split_text
-from pybia.readers.cells.grid import Grid, drop_blank_rows, tidy
+from pybia.readers.cells.grid import CellGrid, drop_blank_rows, tidy
 from pybia.readers.cells.header import find_table, row_text
 from pybia.readers.cells.missing import as_list
 from pybia.readers.cells.numerals import check_decimal
@@ -153,7 +153,7 @@ def read_grid(
     notes: Notes,
     *,
     is_network: bool = False,
-) -> Grid:
+) -> CellGrid:
     """Return the rows of a text file or a sheet that are not blank."""
     check_decimal(decimal)
     if file_format == "text":
@@ -177,7 +177,7 @@ def _checked_names(names: Iterable[str] | None) -> list[str] | None:
 
 
 def _split_grid(
-    grid: Grid, header_row: int | None, missing: Missing, given: list[str] | None, notes: Notes
+    grid: CellGrid, header_row: int | None, missing: Missing, given: list[str] | None, notes: Notes
 ) -> RawTable:
     code_lists = missing.values() if isinstance(missing, Mapping) else [missing]
     codes = {str(code).casefold() for listed in code_lists for code in as_list(listed)}
@@ -189,7 +189,7 @@ def _split_grid(
     if len(used) < len(table.names):
         if (n_empty := int(body.widths.max()) - len(used)) > 0:
             notes.add(f"Left out {plural(n_empty, 'column')} with no name and no values.")
-        body = Grid(body.cells[:, used], body.lines, body.widths, body.delimiter)
+        body = CellGrid(body.cells[:, used], body.lines, body.widths, body.delimiter)
     headings = [table.names[position] for position in used]
     if given:
         if len(given) != len(used):

@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from pybia.engine.problem import softmax
 from pybia.engine.search import Search
-from pybia.errors import InputError
 from pybia.estimators.base import adopt, model_of
 
 
@@ -24,7 +22,7 @@ class Climbed(NamedTuple):
 
     def posteriors(self, data: Any) -> np.ndarray:
         """Shape (G, n), with any noise last."""
-        return softmax(self.fit.log_joint(*data.rows()))
+        return self.fit.responsibilities(data)
 
     def fitted(self) -> Any:
         return adopt(self.estimator, self.data, [self.fit], self.search.report("the groups that were found"))
@@ -36,20 +34,9 @@ def climb(estimator: Any, data: Any, start: np.ndarray, structures: Iterable[str
     for structure in structures:
         blank = clone(estimator).set_params(n_components=size, covariance_type=structure)
         model = model_of(blank)
-        try:
-            search = model.search(data, np.random.default_rng(0))
-        except InputError:  # too few rows for a full covariance
-            continue
-        shares = search.row_map.collapse(start)[None]
-        search.run(
-            lambda run, shares=shares: run.complete(run.launch([("given", None, shares)], smoothed=True))
-        )
-        if search.optima:
-            best = search.optima[0]
-            fit = model.estimate(data, search.problem, best.batch.parameters)
-            loglik = (
-                best.objective - model.log_prior(best.batch.parameters) - model.rounding(data, fit).charge / 2
-            )
+        if search := model.refit(data, start, np.random.default_rng(0), smoothed=True):
+            fit = model.best_fit(data, search)
+            loglik = model.best_loglik(search) - model.rounding(data, fit).charge / 2
             bic = model.n_parameters(data) * np.log(data.n_rows) - 2 * loglik
             found.append((not model.criteria_hold(data), Climbed(blank, data, search, fit, round(bic, 3))))
     fewest = min((is_too_rich for is_too_rich, _ in found), default=False)

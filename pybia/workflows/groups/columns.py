@@ -5,11 +5,10 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from pybia.emissions.gaussian.measurements import Measurements, find_resolution
 from pybia.errors import InputError
 from pybia.inputs.columns import UNUSABLE, in_fitting_form
 from pybia.messages import joined, listed
-from pybia.models.gaussian.data import Measurements
-from pybia.models.gaussian.resolution import find_resolution
 from pybia.readers.kinds import NUMERIC_CONTENTS, Description, describe_columns
 
 MOST_LEVELS = 7  # a rating or a count with more values is modelled as a measurement
@@ -81,7 +80,7 @@ def _redundant(numbers: pd.DataFrame) -> dict[Hashable, str]:
     found = dict.fromkeys(numbers.columns[copies], "repeats another column")
     names, values = numbers.columns[~copies], values[np.isfinite(values).all(axis=1)][:, ~copies]
     while len(values) > 2 * len(names) > 2:
-        if (place := Measurements(names, values, np.arange(len(names))).dependent_column) is not None:
+        if (place := Measurements(names, values, order=np.arange(len(names))).dependent_column) is not None:
             found[names[place]] = "is a linear function of other columns"
         elif (place := _rounded_total(values)) is not None:
             found[names[place]] = "is a linear function of other columns, but for rounding"

@@ -32,7 +32,7 @@ CONTRASTS = [
 ]
 
 
-class Rules(NamedTuple):
+class ContrastRules(NamedTuple):
     """The best rule for each group and column. For categories, ``low`` and ``high`` are codes."""
 
     share: np.ndarray
@@ -74,9 +74,9 @@ def _ordered_values(table: pd.DataFrame, places: list[int]) -> Iterator[tuple[li
         yield places[start : start + step], np.ascontiguousarray(block.to_numpy(float).T)
 
 
-def find_rules(table: pd.DataFrame, groups: Grouping, answers: dict[int, np.ndarray]) -> Rules:
+def find_rules(table: pd.DataFrame, groups: Grouping, answers: dict[int, np.ndarray]) -> ContrastRules:
     count, dtypes = len(groups.shares), list(table.dtypes)
-    rules = Rules(*np.full((len(Rules._fields), count, len(dtypes)), np.nan))
+    rules = ContrastRules(*np.full((len(ContrastRules._fields), count, len(dtypes)), np.nan))
     unordered = {place for place in answers if not _has_ranges(dtypes[place])}
     for places, values in _ordered_values(table, sorted(set(range(len(dtypes))) - unordered)):
         for k, found in _best_ranges(values, groups):
@@ -94,7 +94,7 @@ def find_rules(table: pd.DataFrame, groups: Grouping, answers: dict[int, np.ndar
     return rules
 
 
-def _best_ranges(values: np.ndarray, groups: Grouping) -> Iterator[tuple[int, Rules]]:
+def _best_ranges(values: np.ndarray, groups: Grouping) -> Iterator[tuple[int, ContrastRules]]:
     """Of columns by rows. The best range starts and ends at a group's members, so each row is visited once."""
     order = np.argsort(values, axis=1)
     values, labels = np.take_along_axis(values, order, axis=1), groups.labels.astype(np.int32)[order]
@@ -122,7 +122,7 @@ def _best_ranges(values: np.ndarray, groups: Grouping) -> Iterator[tuple[int, Ru
         low, high = (every, start), (every, end)
         share, share_rest = (after[high] - before[low]) / size[:, 0], rest_after[high] - rest_before[low]
         figures = x[low], x[high], rest_before[low], (weight > 0).sum(axis=1), _median(x, after)
-        yield k, Rules(share, share_rest.clip(0, 1), *figures)
+        yield k, ContrastRules(share, share_rest.clip(0, 1), *figures)
 
 
 def _median(ordered: np.ndarray, running: np.ndarray) -> np.ndarray:
@@ -135,7 +135,7 @@ def _median(ordered: np.ndarray, running: np.ndarray) -> np.ndarray:
     return (ordered[every, lower] + ordered[every, upper]) / 2
 
 
-def strength_of(rules: Rules, table: pd.DataFrame, groups: Grouping) -> tuple[np.ndarray, np.ndarray]:
+def strength_of(rules: ContrastRules, table: pd.DataFrame, groups: Grouping) -> tuple[np.ndarray, np.ndarray]:
     """Each contrast, or NaN where there are too few values; and whether so few rows could not give it by chance."""
     sizes = np.bincount(groups.labels + 1, minlength=len(groups.shares) + 1)[1:, None]
     inside = np.nan_to_num(rules.n_values)
@@ -147,7 +147,7 @@ def strength_of(rules: Rules, table: pd.DataFrame, groups: Grouping) -> tuple[np
 
 
 def most_telling(
-    table: pd.DataFrame, groups: Grouping, rules: Rules, strength: np.ndarray, k: int
+    table: pd.DataFrame, groups: Grouping, rules: ContrastRules, strength: np.ndarray, k: int
 ) -> dict[int, dict[str, Any]]:
     """The group's rows of the table of contrasts, by the place of their column."""
     rows = {}

@@ -10,7 +10,7 @@ from pybia.engine.merged_starts import k_means_of_sizes, renumbered
 from pybia.engine.problem import one_hot
 from pybia.errors import DegenerateFitError
 from pybia.estimators.gaussian import StudentMixture
-from pybia.models.gaussian.structures import UNIVARIATE_NAMES
+from pybia.mixture.parameters import UNIVARIATE_NAMES
 from pybia.workflows.groups.climbing import Climbed, climb
 from pybia.workflows.groups.consensus import adjusted_rand
 from pybia.workflows.groups.coordinates import MOST_DIMENSIONS
@@ -33,7 +33,7 @@ STARTING_STRAYS = 0.05
 DECISIVE = 10.0  # BIC points
 
 
-class Description(NamedTuple):
+class GroupModel(NamedTuple):
     climbed: Climbed
     groups: np.ndarray
     """Of each component."""
@@ -57,19 +57,19 @@ def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[A
     return on_all_rows(found, table.data)
 
 
-def as_description(climbed: Climbed, data: Any, labels: np.ndarray, count: int) -> Description:
+def as_description(climbed: Climbed, data: Any, labels: np.ndarray, count: int) -> GroupModel:
     """Each group gets the component that matches it best, and each other component the group that holds most of it."""
     posteriors = climbed.posteriors(data)
     shared = posteriors[: len(climbed.fit.shares)] @ one_hot(labels, count).T
     groups, (components, matches) = shared.argmax(axis=1), linear_sum_assignment(shared, maximize=True)
     if len(np.unique(groups)) < count:
         groups[components] = matches
-    return Description(climbed, groups, group_labels(group_shares(posteriors, groups), count))
+    return GroupModel(climbed, groups, group_labels(group_shares(posteriors, groups), count))
 
 
 def describe(
     table: Table, data: Any, points: np.ndarray, labels: np.ndarray, inner: np.ndarray | None
-) -> Description | None:
+) -> GroupModel | None:
     """Start with one component a group, and double those of the groups that the model does not give back.
 
     ``inner`` marks the rows away from any border, if valleys part the groups.
@@ -83,7 +83,7 @@ def describe(
     sure = missing <= np.median(missing)  # the others' labels rest on borrowed values
     if inner is not None and (sure & inner).any():
         sure &= inner
-    tried: list[tuple[float, Description]] = []
+    tried: list[tuple[float, GroupModel]] = []
     for _ in range(1 + (FEW_DOUBLINGS if inner is None else MOST_DOUBLINGS)):
         start = one_hot(pieces := _pieces(points, labels, sizes), pieces.max() + 1)
         fits = climb(estimator, data, start, table.structures(len(start), load))
@@ -118,7 +118,7 @@ def _pieces(points: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.nda
     return renumbered(pieces)
 
 
-def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float) -> Description | None:
+def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float) -> GroupModel | None:
     """A model of these groups and stray rows, if it clearly beats the rival, and heavy tails too."""
     members, structures = (
         one_hot(labels, labels.max() + 1),
@@ -136,7 +136,7 @@ def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float)
     return None if heavy and heavy[0].bic < fits[0].bic else noisy
 
 
-def on_all_rows(found: Description, data: Any) -> tuple[Any, np.ndarray]:
+def on_all_rows(found: GroupModel, data: Any) -> tuple[Any, np.ndarray]:
     """The fitted estimator, from where a model of some rows stands, and its components' groups, largest first."""
     estimator, start = found.climbed.estimator, found.climbed.posteriors(data)
     count, structure = found.groups.max() + 1, [estimator.covariance_type]

@@ -42,7 +42,7 @@ class Measures(NamedTuple):
     """Of the deepest valley."""
 
 
-class Comparison(NamedTuple):
+class NullComparison(NamedTuple):
     points: np.ndarray
     valleys: Valleys
     observed: Measures
@@ -87,10 +87,10 @@ def _draws(coded: Coded, rng: np.random.Generator) -> list[tuple[Population, np.
     return [(population, seed) for seed in rng.spawn(count)]
 
 
-def compare(coded: Coded, rng: np.random.Generator, n_jobs: int | None, bar: Any) -> Comparison:
+def compare(coded: Coded, rng: np.random.Generator, n_jobs: int | None, bar: Any) -> NullComparison:
     """``coded`` has its categories in order."""
     expected = run_jobs(_measure_a_draw, _draws(coded, rng), n_jobs, bar, compiled=True)
-    return Comparison(*_measure(coded, rng), pd.DataFrame(expected))
+    return NullComparison(*_measure(coded, rng), pd.DataFrame(expected))
 
 
 def splits_readily(coded: Coded, rng: np.random.Generator) -> bool:

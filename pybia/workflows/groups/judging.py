@@ -11,7 +11,7 @@ from pybia.engine.problem import one_hot
 from pybia.runtime import run_jobs
 from pybia.workflows.groups.consensus import agreed
 from pybia.workflows.groups.coordinates import Coded, encode
-from pybia.workflows.groups.existence import Comparison, as_points, compare, splits_readily, untied
+from pybia.workflows.groups.existence import NullComparison, as_points, compare, splits_readily, untied
 from pybia.workflows.groups.links import nearest_neighbours
 from pybia.workflows.groups.population import with_ordered_categories
 from pybia.workflows.groups.relevance import emphasised, relevant_columns
@@ -42,7 +42,7 @@ class Judgement:
     coded: Coded
     """The sample, with its categories in order."""
     allowed: Sequence[int] | None
-    comparison: Comparison
+    comparison: NullComparison
     hills: Hills
     factors: list[np.ndarray]
     """Each resample's, for the weights."""
@@ -123,7 +123,7 @@ def judge(
     )
 
 
-def _hills(comparison: Comparison, coded: Coded, rng: np.random.Generator) -> Hills:
+def _hills(comparison: NullComparison, coded: Coded, rng: np.random.Generator) -> Hills:
     """A valley is evidence for the groups that it parts, and none for more. So the largest hill is tested alone."""
     labels = comparison.valleys.cut_below(comparison.depth_needed)
     largest = np.flatnonzero(labels == np.bincount(labels).argmax())

@@ -12,7 +12,7 @@ from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
 from pybia.inputs.table import as_variables, like_training, require_columns
 from pybia.messages import setting
-from pybia.models.fitted import Classified
+from pybia.models.model import Classified
 from pybia.report.grouping import NOISE, Grouping
 from pybia.report.pictures import Plot, show
 from pybia.report.summary import Summary

@@ -14,12 +14,12 @@ from sklearn.exceptions import ConvergenceWarning
 from pybia.errors import DataWarning, InputError
 from pybia.estimators.base import model_of
 from pybia.estimators.gaussian import GaussianMixture
-from pybia.estimators.mixed import MixedMixture
+from pybia.estimators.mixed.estimator import MixedMixture
+from pybia.estimators.mixed.kinds import infer_kinds
 from pybia.inference.survey import Survey, check_survey
 from pybia.init.strategy import AdaptiveBIA
 from pybia.inputs.table import check_weights
-from pybia.models.gaussian.structures import UNIVARIATE_NAMES
-from pybia.models.mixed.kinds import infer_kinds
+from pybia.mixture.parameters import UNIVARIATE_NAMES
 from pybia.workflows.groups.columns import measurements, usable_columns
 from pybia.workflows.ranking import Selection
 from pybia.workflows.selection import select

@@ -42,7 +42,7 @@ Votes = dict[int, list[np.ndarray]]
 """The fits' labels, by their number of groups."""
 
 
-class View(NamedTuple):
+class Space(NamedTuple):
     """The rows on one scale."""
 
     points: np.ndarray
@@ -51,7 +51,7 @@ class View(NamedTuple):
     """Fewer dimensions, and no ties onto which a Gaussian could shrink."""
 
 
-def views_of(coded: Coded, rng: np.random.Generator) -> list[View]:
+def views_of(coded: Coded, rng: np.random.Generator) -> list[Space]:
     """The table as it is, and without skew. A category, or a yes and no, is an indicator of each answer."""
     complete = filled(coded, rng)
     is_category = coded.nominal | [len(np.unique(column)) <= 2 for column in complete.T]
@@ -62,7 +62,7 @@ def views_of(coded: Coded, rng: np.random.Generator) -> list[View]:
     ]
 
 
-def _view(values: np.ndarray, rng: np.random.Generator) -> View:
+def _view(values: np.ndarray, rng: np.random.Generator) -> Space:
     n, points = len(values), principal_components(values)
     neighbours = nearest_neighbours(points, max(min(LINKS, n // 5), 1))[1]
     ends = np.arange(n).repeat(neighbours.shape[1]), neighbours.ravel()
@@ -70,7 +70,7 @@ def _view(values: np.ndarray, rng: np.random.Generator) -> View:
     # A column is blurred in proportion to the chance that two of its rows tie.
     tied = np.array([(np.unique(column, return_counts=True)[1] ** 2).sum() / n**2 for column in values.T])
     blurred = principal_components(values + rng.normal(size=values.shape) * tied * values.std(axis=0))
-    return View(
+    return Space(
         points, links + links.T, blurred[:, : np.clip(n // ROWS_A_DIMENSION, 2, MOST_GAUSSIAN_DIMENSIONS)]
     )
 
@@ -79,7 +79,7 @@ def _view(values: np.ndarray, rng: np.random.Generator) -> View:
 class Poll:
     """Each view votes under each resample's weights."""
 
-    views: list[View]
+    views: list[Space]
     weights: list[np.ndarray]
     known: Mapping[int, Sequence[np.ndarray]]
     rng: np.random.Generator
@@ -106,7 +106,7 @@ class Poll:
 
 
 def vote(
-    view: View,
+    view: Space,
     weights: np.ndarray,
     sizes: Sequence[int],
     known: Mapping[int, Sequence[np.ndarray]],
@@ -128,7 +128,7 @@ def vote(
     return votes
 
 
-def _smoothed(view: View, weights: np.ndarray) -> np.ndarray:
+def _smoothed(view: Space, weights: np.ndarray) -> np.ndarray:
     """Rows drawn towards their neighbours, so that k-means cuts few links."""
     links, points = view.links * weights, view.points
     for _ in range(SMOOTHING_STEPS):

@@ -16,10 +16,10 @@ from pybia.inference.wald import inverse_information
 from pybia.inputs.design import Design
 from pybia.inputs.formula import read_terms
 from pybia.messages import listed, setting
-from pybia.mixture.checking import Covariates
 from pybia.mixture.fitted import FittedMixture
 from pybia.mixture.influence import posterior_influence
 from pybia.mixture.information import BYTES_AN_ENTRY, Scores
+from pybia.mixture.model import Covariates
 from pybia.runtime import one_thread, require_memory
 from pybia.settings import check_choice, check_number
 from pybia.workflows.steps.findings import Findings

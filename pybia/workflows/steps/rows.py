@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
-from pybia.inputs.codes import code_notes
-from pybia.inputs.table import as_frame, has_names, require_columns
+from pybia.inputs.table import as_frame, code_notes, has_names, require_columns
 from pybia.messages import listed, plural
 from pybia.mixture.fitted import FittedMixture
 
@@ -16,7 +15,7 @@ MOST_CODES = 20  # a column with more values is a measurement, whose order a rec
 SAME_ROWS = "Pass the table that the model was fitted on, with its rows and index as they were."
 
 
-class Sample(NamedTuple):
+class ClassifiedRows(NamedTuple):
     """The rows of one analysis."""
 
     n: float
@@ -108,17 +107,17 @@ class Rows:
         self.notes += code_notes(table, names)
         return table, weights
 
-    def sample(self, weights: np.ndarray, names: Sequence[Hashable]) -> Sample:
+    def sample(self, weights: np.ndarray, names: Sequence[Hashable]) -> ClassifiedRows:
         """Of the rows to which ``complete`` gave a weight."""
         n, sampling = float(self.fitted.frequencies[weights > 0].sum()), self.fitted.data.sampling
         if sampling is None:
-            return Sample(n, None)
+            return ClassifiedRows(n, None)
         if not (freedom := sampling.freedom_of(weights)):
             raise InputError(
                 f"The rows that have {listed(names)} lie in one cluster of each stratum, which leaves a survey's "
                 "standard errors no degrees of freedom. Leave that variable out, or merge strata."
             )
-        return Sample(n, freedom)
+        return ClassifiedRows(n, freedom)
 
     def _refuse_item(self, column: pd.Series, used: np.ndarray, role: str) -> None:
         def is_copy(item: pd.Series) -> bool:

@@ -9,7 +9,7 @@ import pybia
 from pybia import GaussianMixture, InputError, StudentMixture
 from pybia.engine.starts import random_centres
 from pybia.estimators.base import model_of
-from pybia.models.gaussian.structures import NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES
 
 IRIS = pybia.datasets.load_iris().data
 
@@ -58,7 +58,7 @@ def test_one_variable_with_noise_is_at_the_mode_too():
     )
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", STRUCTURE_NAMES)
 @pytest.mark.parametrize("family", [GaussianMixture, StudentMixture])
 def test_the_log_posterior_never_falls(family, name):
     model = model_of(family(3, name, prior={"shrinkage": 2}))

@@ -12,7 +12,7 @@ import pybia
 from pybia import DataWarning, GaussianMixture, InputError, StudentMixture
 from pybia.engine.starts import random_centres
 from pybia.estimators.base import fitted_of, model_of
-from pybia.models.gaussian.structures import NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES
 
 
 def with_gaps(n=240, d=4, share=0.25, groups=2):
@@ -48,7 +48,7 @@ def estimates_of(model):
     return model.weights_, model.means_, model.covariances_
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", STRUCTURE_NAMES)
 @pytest.mark.parametrize("family", [GaussianMixture, StudentMixture])
 def test_em_rises_to_a_stationary_point_of_the_observed_likelihood(family, name):
     rows, labels = with_gaps()

@@ -13,8 +13,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import pybia
 from pybia import DataWarning, GaussianMixture, datasets
-from pybia.models.gaussian.resolution import find_resolution
-from pybia.models.gaussian.structures import NAMES
+from pybia.emissions.gaussian.measurements import find_resolution
+from pybia.mixture.parameters import STRUCTURE_NAMES
 
 IRIS = datasets.load_iris()
 
@@ -172,7 +172,7 @@ def test_one_rounded_population_never_gives_a_narrow_or_silent_winner(levels, n,
     assert all(f"'{name}'" in said for name in data)
 
 
-@pytest.mark.parametrize("structure", NAMES)
+@pytest.mark.parametrize("structure", STRUCTURE_NAMES)
 def test_every_structure_keeps_to_the_bound_in_every_direction(structure):
     rng = np.random.default_rng(0)
     level = rng.integers(3, size=300)

@@ -5,7 +5,7 @@ import pytest
 from sklearn import mixture
 
 from pybia import GaussianMixture, InputError, datasets
-from pybia.models.gaussian.structures import NAMES, SCIKIT_LEARN_NAMES
+from pybia.mixture.parameters import SCIKIT_LEARN_NAMES, STRUCTURE_NAMES
 
 IRIS = datasets.load_iris()
 
@@ -14,7 +14,7 @@ def all_alike(arrays):
     return bool(np.allclose(arrays, arrays[0], rtol=1e-7, atol=1e-9))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", STRUCTURE_NAMES)
 def test_volume_shape_and_orientation(name):
     covariances = GaussianMixture(3, name, init=IRIS.target).fit(IRIS.data).covariances_
     volumes = np.linalg.det(covariances) ** (1 / 4)

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 
 import pybia
 from pybia import DataWarning, GaussianMixture, InputError, LatentClassAnalysis, MixedMixture, datasets
-from pybia.models.mixed.kinds import infer_kinds
+from pybia.estimators.mixed.kinds import infer_kinds
 
 HEALTH = ["poor", "fair", "good", "great"]
 KINDS = {"continuous": ["income"], "categorical": ["smokes"], "ordinal": ["health"], "count": ["visits"]}

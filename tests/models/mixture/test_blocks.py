@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pybia.mixture.block import Block
 from scipy import special, stats
 from sklearn.base import clone
 
@@ -13,9 +14,8 @@ import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StudentMixture, init
 from pybia.estimators.base import fitted_of
 from pybia.extend import CustomMixture, Family
-from pybia.mixture.block import Block
 from pybia.mixture.information import Scores
-from pybia.models.gaussian.structures import NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES
 
 MEASURED, ITEMS = ["x", "y", "z"], ["a", "b", "c", "d"]
 
@@ -59,7 +59,7 @@ class Poisson(Family):
 
 
 KINDS = {
-    **{name: (GaussianMixture(2, name), MEASURED) for name in NAMES},
+    **{name: (GaussianMixture(2, name), MEASURED) for name in STRUCTURE_NAMES},
     **{name: (GaussianMixture(2, name), ["x"]) for name in "EV"},
     "categorical": (LatentClassAnalysis(2), ITEMS),
     "family": (CustomMixture(Poisson, 2), ["visits"]),

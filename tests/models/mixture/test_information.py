@@ -10,7 +10,7 @@ import pybia
 from pybia import GaussianMixture, InputError, StudentMixture
 from pybia.estimators.base import fitted_of
 from pybia.mixture.information import Scores
-from pybia.models.gaussian.structures import NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES
 
 
 def assert_information_predicts_refits(model, data, weight=200):
@@ -34,7 +34,7 @@ def test_the_observed_information_of_every_block(name, covariates):
 
 
 @pytest.mark.parametrize("family", [GaussianMixture, StudentMixture])
-@pytest.mark.parametrize("structure", NAMES)
+@pytest.mark.parametrize("structure", STRUCTURE_NAMES)
 def test_the_observed_information_with_gaps_and_heavy_tails(structure, family):
     rng = np.random.default_rng(2)
     centres = TABLE[MEASURED].groupby(GROUP).transform("mean")

@@ -9,7 +9,7 @@ import pybia
 from pybia import GaussianMixture, InputError, StudentMixture
 from pybia.engine.starts import random_centres
 from pybia.estimators.base import model_of
-from pybia.models.gaussian.structures import NAMES
+from pybia.mixture.parameters import STRUCTURE_NAMES
 
 
 def heavy_groups(degrees=(3, 6), d=2, size=200, seed=0):
@@ -32,7 +32,7 @@ def estimates_of(model):
     return model.weights_, model.means_, model.scale_matrices_, model.degrees_of_freedom_
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", STRUCTURE_NAMES)
 @pytest.mark.parametrize(("degrees", "extra"), [("shared", 1), ("separate", 2), (4.5, 0)])
 def test_em_rises_to_a_fit_with_scipys_likelihood(name, degrees, extra):
     rows, labels = heavy_groups(d=3, size=80)

@@ -1,0 +1,1 @@
+"""Items, whose answers are categories. Start at emission.py; log_linear.py has ordinal and dependent ones."""

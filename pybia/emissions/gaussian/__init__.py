@@ -1,0 +1,1 @@
+"""Measurements that are jointly Gaussian within a class. Start at emission.py."""

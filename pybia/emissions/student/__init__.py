@@ -1,0 +1,1 @@
+"""Measurements that have a multivariate t distribution within a class. Start at emission.py."""

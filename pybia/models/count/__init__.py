@@ -1,1 +1,0 @@
-"""Counts that are Poisson, and independent, within a class."""

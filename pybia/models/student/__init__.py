@@ -1,1 +1,0 @@
-"""Mixtures of multivariate Student t distributions, built on the Gaussian block."""
