@@ -1,7 +1,7 @@
 """The boundaries between folders that import-linter cannot see."""
 
 import ast
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pybia
@@ -52,9 +52,16 @@ def test_no_module_touches_another_folders_private_names():
     assert trespasses(example) == [(Path("b/three.py"), "_own")]
 
 
+def test_no_class_name_is_defined_twice():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def test_the_released_addresses_of_result_classes_still_work():
     from pybia.analysis import comparison, likelihood_ratio, selection
 
     assert isinstance(pybia.mclust([1.0, 2.0, 4.0], 1), selection.Selection)
+    assert pybia.engine.ledger.Averaging is pybia.engine.evidence.Averaging
     assert comparison.Comparison is pybia.workflows.comparison.Comparison
     assert likelihood_ratio.LikelihoodRatioTest is pybia.workflows.likelihood_ratio.LikelihoodRatioTest

@@ -26,9 +26,9 @@ NEGLIGIBLE = 1e-6  # against the largest; the differences are good to about 1e-1
 class Family(ABC):
     """A mixture whose log-densities are linear in fixed features: log(weight * density) = c . T(x).
 
-    An `Emission` is simpler to write, and can do more. For a family, write ``features``, ``maximize``, ``coefficients`` and
-    ``n_parameters``. They serve J candidates of G components at once.
-    ``self.rows`` holds the distinct rows, and ``self.n_components`` is G.
+    An `Emission` is simpler to write, and does more. For a family, write ``features``, ``maximize``,
+    ``coefficients`` and ``n_parameters``. They serve J candidates of G components at once. ``self.rows`` holds the
+    distinct rows, and ``self.n_components`` is G.
     """
 
     def __init__(self, rows: np.ndarray, weights: np.ndarray, n_components: int) -> None:

@@ -43,15 +43,20 @@ Settings = TypeVar("Settings", bound=Model)
 Result = TypeVar("Result", bound=Fitted)
 
 
-class Estimator(BaseEstimator, ABC, Generic[Settings, Result]):
-    n_components: int
-    init: Any
-    tol: float
-    max_iter: int
-    random_state: Any
-    n_jobs: int | None = None
-    progress: bool | str
+@dataclass(eq=False, repr=False, kw_only=True)
+class SearchSettings:
+    """An estimator's arguments are fields, from which the constructor is made. These are the ones that all have."""
 
+    init: Any = "auto"
+    tol: float = 1e-10
+    max_iter: int = 10_000
+    random_state: Any = None
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
+
+
+class Estimator(SearchSettings, BaseEstimator, ABC, Generic[Settings, Result]):
+    n_components: int
     search_: SearchReport
     weights_: np.ndarray
     labels_: np.ndarray

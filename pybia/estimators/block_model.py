@@ -1,5 +1,6 @@
 """The stochastic block model estimator."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from pybia.networks.model import BlockModel
 from pybia.settings import as_generator, check_count
 
 
+@dataclass(eq=False, repr=False)
 class StochasticBlockModel(Estimator[BlockModel, FittedNetwork]):
     """A stochastic block model for binary links or counts, plain or degree-corrected, by variational Bayes.
 
@@ -72,38 +74,15 @@ class StochasticBlockModel(Estimator[BlockModel, FittedNetwork]):
 
     _result = FittedNetwork
 
-    def __init__(
-        self,
-        n_components: int = 2,
-        *,
-        degree_corrected: bool = False,
-        links: str = "binary",
-        unobserved: Any = None,
-        directed: bool | None = None,
-        binarize: bool = False,
-        block_prior: float = 1.0,
-        link_prior: tuple[float, float] = (1.0, 1.0),
-        init: Any = "auto",
-        tol: float = 1e-10,
-        max_iter: int = 10_000,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.n_components = n_components
-        self.degree_corrected = degree_corrected
-        self.links = links
-        self.unobserved = unobserved
-        self.directed = directed
-        self.binarize = binarize
-        self.block_prior = block_prior
-        self.link_prior = link_prior
-        self.init = init
-        self.tol = tol
-        self.max_iter = max_iter
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    n_components: int = 2
+    _: KW_ONLY
+    degree_corrected: bool = False
+    links: str = "binary"
+    unobserved: Any = None
+    directed: bool | None = None
+    binarize: bool = False
+    block_prior: float = 1.0
+    link_prior: tuple[float, float] = (1.0, 1.0)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Search for the best fit to ``X``: a dense or sparse adjacency matrix, or a networkx graph."""

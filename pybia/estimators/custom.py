@@ -1,7 +1,6 @@
 """The estimator for a distribution that the user has written."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 from pybia.emissions.family import SIZE, Family, FamilyEmission
 from pybia.errors import InputError
@@ -9,6 +8,7 @@ from pybia.estimators.mixture import Mixture
 from pybia.mixture.parts import Emission
 
 
+@dataclass(eq=False, repr=False)
 class CustomMixture(Mixture):
     """The estimator for an `Emission` or a `Family` of your own, on a table of numbers.
 
@@ -32,30 +32,8 @@ class CustomMixture(Mixture):
     search_ : SearchReport
     """
 
-    def __init__(
-        self,
-        family: type[Emission] | type[Family],
-        n_components: int = 2,
-        *,
-        equal_shares: bool = False,
-        covariates: str | Sequence[Hashable] | None = None,
-        init: Any = "auto",
-        tol: float = 1e-10,
-        max_iter: int = 10_000,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.family = family
-        self.n_components = n_components
-        self.equal_shares = equal_shares
-        self.covariates = covariates
-        self.init = init
-        self.tol = tol
-        self.max_iter = max_iter
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    family: type[Emission] | type[Family]
+    n_components: int = 2
 
     def _emissions(self) -> list[Emission]:
         if not (isinstance(self.family, type) and issubclass(self.family, Emission | Family)):

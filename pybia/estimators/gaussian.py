@@ -1,6 +1,6 @@
 """The estimators for measurements: Gaussian and Student mixtures."""
 
-from collections.abc import Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,16 @@ from pybia.mixture.parts import LatentStructure
 from pybia.settings import check_flag
 
 
+@dataclass(eq=False, repr=False)
 class ContinuousMixture(Mixture):
     """What the mixtures of measurements share."""
 
-    noise: bool
+    n_components: int = 1
+    covariance_type: str = "VVV"
+    _: KW_ONLY
+    prior: PriorSetting = None
+    noise: bool = False
+    min_variance_ratio: float = 1e-3
 
     def _latent(self) -> LatentStructure:
         check_flag("noise", self.noise)
@@ -114,37 +120,6 @@ class GaussianMixture(ContinuousMixture):
     search_ : SearchReport
     """
 
-    def __init__(
-        self,
-        n_components: int = 1,
-        covariance_type: str = "VVV",
-        *,
-        prior: PriorSetting = None,
-        noise: bool = False,
-        equal_shares: bool = False,
-        covariates: str | Sequence[Hashable] | None = None,
-        init: Any = "auto",
-        tol: float = 1e-10,
-        max_iter: int = 10_000,
-        min_variance_ratio: float = 1e-3,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.n_components = n_components
-        self.covariance_type = covariance_type
-        self.prior = prior
-        self.noise = noise
-        self.equal_shares = equal_shares
-        self.covariates = covariates
-        self.init = init
-        self.tol = tol
-        self.max_iter = max_iter
-        self.min_variance_ratio = min_variance_ratio
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
-
     def _emissions(self) -> list[Gaussian]:
         return [Gaussian(self.covariance_type, self.min_variance_ratio, prior=self.prior)]
 
@@ -155,6 +130,7 @@ class GaussianMixture(ContinuousMixture):
         return as_matrices(self._fitted.fit.emissions[0]["covariance"])
 
 
+@dataclass(eq=False, repr=False)
 class StudentMixture(ContinuousMixture):
     """A mixture of multivariate Student t distributions, whose heavy tails absorb outlying rows.
 
@@ -181,38 +157,7 @@ class StudentMixture(ContinuousMixture):
         As for `GaussianMixture`.
     """
 
-    def __init__(
-        self,
-        n_components: int = 1,
-        covariance_type: str = "VVV",
-        *,
-        degrees_of_freedom: str | float = "shared",
-        prior: PriorSetting = None,
-        noise: bool = False,
-        equal_shares: bool = False,
-        covariates: str | Sequence[Hashable] | None = None,
-        init: Any = "auto",
-        tol: float = 1e-10,
-        max_iter: int = 10_000,
-        min_variance_ratio: float = 1e-3,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.n_components = n_components
-        self.covariance_type = covariance_type
-        self.degrees_of_freedom = degrees_of_freedom
-        self.prior = prior
-        self.noise = noise
-        self.equal_shares = equal_shares
-        self.covariates = covariates
-        self.init = init
-        self.tol = tol
-        self.max_iter = max_iter
-        self.min_variance_ratio = min_variance_ratio
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    degrees_of_freedom: str | float = field(default="shared", kw_only=True)
 
     def _emissions(self) -> list[Student]:
         return [

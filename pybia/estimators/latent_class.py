@@ -1,6 +1,7 @@
 """The latent class estimator."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pybia.inputs.imagined import Prior
 from pybia.mixture.parameter_tables import parameter_table
 
 
+@dataclass(eq=False, repr=False)
 class LatentClassAnalysis(MixtureWithItems):
     """Latent classes for binary and polytomous items, with optional covariates on class membership.
 
@@ -64,36 +66,12 @@ class LatentClassAnalysis(MixtureWithItems):
     search_ : SearchReport
     """
 
-    def __init__(
-        self,
-        n_components: int = 2,
-        *,
-        items: Sequence[Hashable] | None = None,
-        equal_shares: bool = False,
-        covariates: str | Sequence[Hashable] | None = None,
-        dependent: Pairs = None,
-        dependence: str = "equal",
-        prior: Prior = None,
-        init: Any = "auto",
-        tol: float = 1e-10,
-        max_iter: int = 10_000,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.n_components = n_components
-        self.items = items
-        self.equal_shares = equal_shares
-        self.covariates = covariates
-        self.dependent = dependent
-        self.dependence = dependence
-        self.prior = prior
-        self.init = init
-        self.tol = tol
-        self.max_iter = max_iter
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    n_components: int = 2
+    _: KW_ONLY
+    items: Sequence[Hashable] | None = None
+    dependent: Pairs = None
+    dependence: str = "equal"
+    prior: Prior = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -3,7 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 import numpy as np
@@ -31,10 +31,10 @@ from pybia.runtime import using_threads
 from pybia.settings import as_generator, check_choice, check_count, check_flag, check_number
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class Mixture(DensityMixin, Estimator[MixtureModel, FittedMixture]):
-    covariates: Covariates
     equal_shares: bool = False
-    loglik_: float
+    covariates: Covariates = None
 
     _result = FittedMixture
 

@@ -47,8 +47,8 @@ def pack_model(model: Estimator) -> Record:
     emissions = fitted_of(model).model.emissions if isinstance(model, Mixture) and last_fit(model) else ()
     if isinstance(model, CustomMixture) or not all(map(is_registered, emissions)):
         raise InputError(
-            "A model with your own Emission or Family cannot be saved: that is code, and loading never runs code "
-            "from a file. Keep its parameters_, or pickle it for your own use."
+            "A model with your own Emission or Family cannot be saved: an emission or family is code, and loading "
+            "never runs code from a file. Keep its parameters_, or pickle it for your own use."
         )
     name = next((name for name, family in FAMILIES.items() if type(model) is family), None)
     if name is None:

@@ -181,7 +181,7 @@ def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
 def numeric_values(
     frame: pd.DataFrame, subject: str = "This model", takes_missing: bool = False
 ) -> np.ndarray:
-    """The frame as finite floats, with NaN for any missing values that are allowed, or an error that names the column in the way."""
+    """The frame as finite floats, and NaN if missing values are taken; or an error that names the column."""
     for name, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf":
             _require_numbers(frame[name], subject)

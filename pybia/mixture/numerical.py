@@ -57,6 +57,7 @@ class Surface:
             total += np.einsum("mek,mk->ek", self.log_densities(free, rows), weights[rows])
         return total
 
+    @np.errstate(all="ignore")
     def calibrate(self, free: np.ndarray) -> None:
         """Give each real parameter the unit in which the log-density at ``free`` (1, P) bends by about 1."""
         trials, weights = 10.0 ** np.arange(-12, 13), self.counts[:, None] / max(self.counts.sum(), 1e-300)

@@ -1,4 +1,4 @@
-"""What any model offers the rest of the package: ``Model``, which is its settings, and ``Fitted``, which is its result."""
+"""What any model offers the rest of the package: its settings as a ``Model``, and its result as ``Fitted``."""
 
 from abc import ABC, abstractmethod
 from collections import Counter

@@ -32,7 +32,8 @@ def search_of(estimator, rows):
 
 
 def estimates_of(problem, parameters):
-    shares, _, [(means, covariances)] = problem.estimates(parameters)
+    gaussian, latent = problem.values(parameters)
+    shares, (means, covariances) = latent["share"], gaussian.values()
     covariances = covariances if covariances.ndim == 3 else covariances[:, None] * np.eye(means.shape[1])
     return {"shares": shares, "means": means, "covariances": covariances}
 

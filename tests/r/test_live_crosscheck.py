@@ -77,9 +77,10 @@ SHARED_TAMPERINGS = [
 
 
 def tampered(fitted, name, change):
-    (block,) = fitted.fit.blocks
-    block = replace(block, **{name: change(getattr(block, name))})
-    return replace(fitted, fits=[replace(fitted.fit, blocks=(block,))])
+    (emission,) = fitted.fit.emissions
+    name = next(key for key in emission.values if emission.part.plural(key) == name)
+    emission = replace(emission, values=emission.values | {name: change(emission[name])})
+    return replace(fitted, fits=[replace(fitted.fit, emissions=(emission,))])
 
 
 def assert_fails_when_tampered(model, data, attribute, change):

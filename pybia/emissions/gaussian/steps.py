@@ -81,7 +81,7 @@ class GaussianSteps(KernelSteps):
 
     @property
     def _counts_rows(self) -> bool:
-        """As ``_kernels/gaussian/singularity`` does. It holds for every part of the rows alike, so that their statistics add."""
+        """As the check for singularity does. It holds for any rows alike, so that their statistics add."""
         return self.outline is not None and not self.structure.axis_aligned and self.prior is None
 
     @property
@@ -155,7 +155,7 @@ class GaussianSteps(KernelSteps):
         return roots if self.structure.axis_aligned else np.diag(roots)
 
     def _centred(self) -> np.ndarray:
-        """For starts, which need a place for every row, any missing values are filled from the rows' overall distribution."""
+        """Starts need a place for every row, so missing values are filled from the overall distribution."""
         if self.gaps and self.outline is not None:
             return filled(self.rows, self.centre, self.outline) - self.centre
         return np.nan_to_num(self.rows - self.centre, copy=False) if self.gaps else self.rows - self.centre

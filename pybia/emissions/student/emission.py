@@ -50,8 +50,8 @@ class Student(Gaussian):
         if not (0 < float(value) <= LARGEST_FIXED if is_number else str(value) in ("shared", "separate")):
             raise InputError(
                 setting("degrees_of_freedom")
-                + f" must be 'shared', 'separate', or a number above 0 and at most {LARGEST_FIXED:,.0f}, not {value!r}. "
-                "With infinitely many, the mixture is Gaussian."
+                + f" must be 'shared', 'separate', or a number above 0 and at most {LARGEST_FIXED:,.0f}, "
+                f"not {value!r}. With infinitely many, the mixture is Gaussian."
             )
 
     @property

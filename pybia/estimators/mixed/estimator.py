@@ -1,6 +1,7 @@
 """The estimator for columns of several kinds."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,12 @@ from pybia.settings import check_choice
 Names = Sequence[Hashable] | None
 
 
+@dataclass(eq=False, repr=False)
 class MixedMixture(MixtureWithItems):
     """Latent classes for continuous, categorical, ordinal and count columns together.
 
     Within a class, continuous columns are Gaussian, ordinal ones follow an adjacent-category logit, and counts
-    are Poisson unless they are given another distribution. Missing values of any kind stay in the likelihood, as missing at random.
+    are Poisson unless told otherwise. Missing values of any kind stay in the likelihood, as missing at random.
 
     Parameters
     ----------
@@ -88,46 +90,17 @@ class MixedMixture(MixtureWithItems):
 
     _result = FittedMixed  # type: ignore[assignment]
 
-    def __init__(
-        self,
-        n_components: int = 2,
-        *,
-        continuous: Names | Mapping[Hashable, Any] = None,
-        categorical: Names = None,
-        ordinal: Names = None,
-        count: Names | Mapping[Hashable, Any] = None,
-        covariance_type: str = "VVI",
-        equal_shares: bool = False,
-        covariates: str | Names = None,
-        dependent: Pairs = None,
-        dependence: str = "equal",
-        prior: Prior = None,
-        init: Any = "auto",
-        tol: float = 1e-10,
-        max_iter: int = 10_000,
-        min_variance_ratio: float = 1e-3,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.n_components = n_components
-        self.continuous = continuous
-        self.categorical = categorical
-        self.ordinal = ordinal
-        self.count = count
-        self.covariance_type = covariance_type
-        self.equal_shares = equal_shares
-        self.covariates = covariates
-        self.dependent = dependent
-        self.dependence = dependence
-        self.prior = prior
-        self.init = init
-        self.tol = tol
-        self.max_iter = max_iter
-        self.min_variance_ratio = min_variance_ratio
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    n_components: int = 2
+    _: KW_ONLY
+    continuous: Names | Mapping[Hashable, Any] = None
+    categorical: Names = None
+    ordinal: Names = None
+    count: Names | Mapping[Hashable, Any] = None
+    covariance_type: str = "VVI"
+    dependent: Pairs = None
+    dependence: str = "equal"
+    prior: Prior = None
+    min_variance_ratio: float = 1e-3
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -218,7 +191,7 @@ class MixedMixture(MixtureWithItems):
         self.parameters_ = {name: named(tables[name], "class", fit.names) for name in sorted(tables)}
 
     def impute(self, X: Any) -> Any:
-        """A copy of ``X`` with each missing value of a continuous column replaced by its mean given the rest of its row.
+        """A copy of ``X`` with each missing Gaussian value replaced by its mean given the rest of its row.
 
         Those of other kinds stay missing. Do not analyse these means as if they were data: they vary too little.
         """

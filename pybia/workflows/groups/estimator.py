@@ -1,6 +1,7 @@
 """``cluster`` as a scikit-learn estimator."""
 
 from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from pybia.inputs.table import as_frame, has_names, like_training
 from pybia.workflows.groups.call import cluster
 
 
+@dataclass(eq=False, repr=False)
 class Clusterer(ClusterMixin, BaseEstimator):
     """`cluster`, for pipelines.
 
@@ -31,18 +33,11 @@ class Clusterer(ClusterMixin, BaseEstimator):
         If the table had column names.
     """
 
-    def __init__(
-        self,
-        n_groups: int | Iterable[int] | None = None,
-        *,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.n_groups = n_groups
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    n_groups: int | Iterable[int] | None = None
+    _: KW_ONLY
+    random_state: Any = None
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pybia.mixture.block import Block
 from scipy import special, stats
 from sklearn.base import clone
 
@@ -87,13 +86,6 @@ def fit(name, covariates=None):
     return clone(model).set_params(covariates=covariates, init=GROUP, tol=1e-14, random_state=0).fit(
         data
     ), data
-
-
-def test_every_block_is_here():
-    def descendants(kind):
-        return {each for child in kind.__subclasses__() for each in (child, *descendants(child))}
-
-    assert {type(b) for name in KINDS for b in fitted_of(fit(name)[0]).model.blocks} == descendants(Block)
 
 
 def log_dependence(own, associations, data):

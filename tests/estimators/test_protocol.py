@@ -148,3 +148,28 @@ def test_the_global_generator_is_untouched(seed):
     LatentClassAnalysis(2, random_state=seed).fit(datasets.load_values().data).sample(5)
     StochasticBlockModel(2, random_state=seed).fit(datasets.load_karate().data).sample()
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
+
+
+@pytest.mark.parametrize(
+    ("model", "changes"),
+    [
+        (
+            GaussianMixture(2, "EEI"),
+            {"n_components": 5, "covariance_type": "VVV", "noise": True, "prior": "default"},
+        ),
+        (
+            LatentClassAnalysis(2, items=["A", "B", "C"]),
+            {"n_components": 1, "items": ["D"], "equal_shares": True},
+        ),
+    ],
+)
+def test_a_fitted_model_keeps_the_settings_that_it_was_fitted_with(model, changes, tmp_path):
+    data = datasets.load_iris().data if isinstance(model, GaussianMixture) else datasets.load_carcinoma().data
+    settings = model.set_params(random_state=0).fit(data).get_params()
+    summary, errors = str(model.summary()), model.standard_errors(method="bootstrap", n_boot=5)
+    model.set_params(**changes)
+    assert str(model.summary()) == str(model.rival(0).summary()) == summary
+    assert model.standard_errors(method="bootstrap", n_boot=5).equals(errors)
+    assert len(pybia.stability(model, n_boot=2)) == 2
+    pybia.save(model.relabel([1, 0]), tmp_path / "model.pybia")
+    assert pybia.load(tmp_path / "model.pybia").get_params() == settings

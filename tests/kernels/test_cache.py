@@ -10,7 +10,7 @@ from pybia._kernels.compiler import build
 from pybia._kernels.compiler.build import NOTICE
 
 SCRIPT = """
-from pybia.compiled.build import kernel
+from pybia._kernels.compiler.build import kernel
 
 @kernel
 def twice(value: int) -> int:

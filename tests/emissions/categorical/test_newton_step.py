@@ -22,7 +22,7 @@ def test_a_quick_step_is_newtons(groups, dependence):
     (bundle,), shares = items.bundles, softmax(0.3 * rng.normal(size=(2, groups, problem.n_rows)), axis=1)
     before = problem.maximize(problem.statistics(shares[:1]), None)
     after = problem.maximize(problem.statistics(shares[1:]), before)
-    (old,), (new,) = (problem.estimates(own).blocks[0] for own in (before, after))
+    old, new = (problem.values(line)[0]["coefficient"] for line in (before, after))
 
     counts = np.zeros((groups, len(bundle.cells)))
     counts[:, np.ravel_multi_index(items.values.T, bundle.sizes)] = shares[1] * problem.weights

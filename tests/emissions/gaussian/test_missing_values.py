@@ -57,7 +57,8 @@ def test_em_rises_to_a_stationary_point_of_the_observed_likelihood(family, name)
     np.testing.assert_allclose(model.score_samples(rows), expected, rtol=1e-10)
     assert model.search_.optima["objective"][0] == pytest.approx(expected.sum(), rel=1e-11)
     fitted = fitted_of(model)
-    scores = fitted.fit.blocks[0].linearized(fitted.data.parts[0], None).scores(rows, fitted.posterior()[0])
+    (emission,) = fitted.fit.emissions
+    scores = emission.part.linearize(None, emission.values).scores(rows, fitted.posterior()[0])
     assert np.abs(scores.sum(axis=1)).max() < 1e-3
 
     search = model_of(model).search(fitted.data, np.random.default_rng(0))
@@ -181,7 +182,7 @@ def test_a_plane_through_the_few_complete_rows_makes_no_groups(shape, name, is_e
 
 def test_dask_partitions_with_and_without_gaps(monkeypatch):
     array = pytest.importorskip("dask.array")
-    monkeypatch.setattr("pybia.models.mixture.lazy.SUBSAMPLE", 150)
+    monkeypatch.setattr("pybia.mixture.lazy.SUBSAMPLE", 150)
     rows = with_gaps(600, 3, 0.1)[0]
     rows = rows[np.argsort(np.isnan(rows).any(axis=1))]
     with pytest.warns(DataWarning, match="holds a sample"):

@@ -89,20 +89,27 @@ def test_the_summary_points_to_the_pair_and_freeing_it_cures_the_fit():
         < summary.tables["goodness"]["g2_p_value"][0]
     )
     assert pybia.select(model, data, [1, 2, 3]).best_.n_components == 2
-    with pytest.raises(InputError, match="settings were changed"):
-        model.set_params(dependent=None).summary()
 
 
 def test_the_pairs_tried_have_the_bic_of_their_own_fits():
     data, freed = answers(gaps=0.1), [("a", "b")]
     data["d"] = data["d"].mask(np.arange(len(data)) % 4 == 0, data["c"])
     model = LatentClassAnalysis(2, dependent=freed, prior=1, random_state=0).fit(data)
-    summary = model.summary()
+    summary = model.summary(try_pairs=True)
     assert "dependent=[('a', 'b'), ('c', 'd')]" in " ".join(str(summary).split())
     assert len(summary.tables["pairs_tried"]) == 9
     for item, other_item, _, change in summary.tables["pairs_tried"].to_numpy()[::4]:
         wider = LatentClassAnalysis(2, dependent=[*freed, (item, other_item)], prior=1, random_state=0)
         assert wider.fit(data).bic() - model.bic() == pytest.approx(change, abs=0.05)
+
+
+def test_a_summary_fits_no_model_until_its_table_of_trials_is_asked_for(monkeypatch):
+    model = LatentClassAnalysis(2, random_state=0).fit(answers())
+    with monkeypatch.context() as patch:
+        patch.setattr("pybia.engine.search.Search.launch", lambda *_: pytest.fail("A model was fitted."))
+        summary = model.summary()
+    assert "try_pairs=True" in str(summary)
+    assert summary.tables["pairs_tried"].equals(model.summary(try_pairs=True).tables["pairs_tried"])
 
 
 def test_a_pair_of_answers_that_never_occurs_is_on_the_boundary():

@@ -83,5 +83,5 @@ def test_a_family_that_fixes_its_shares_is_fitted_but_gets_no_covariates_or_anal
     )
     assert model.n_parameters_ == 2
     assert any("EvenPoisson constrains" in note for note in model.summary().notes)
-    with pytest.raises(InputError, match="Covariates need a family whose shares"):
+    with pytest.raises(InputError, match="Covariates and equal shares need a family whose shares"):
         CustomMixture(EvenPoisson, covariates=[1]).fit(np.column_stack([NOTICES, NOTICES % 2]))
