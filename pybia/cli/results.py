@@ -13,7 +13,7 @@ from pybia.cli.study import Study
 from pybia.cli.wording import with_flags
 from pybia.estimators.base import fitted_of
 from pybia.estimators.block_model import StochasticBlockModel
-from pybia.estimators.pairs import MixtureWithItems
+from pybia.estimators.pairs import full_summary
 from pybia.messages import listed, plural
 from pybia.report.export import combined
 from pybia.report.rewording import as_part, reworded
@@ -59,8 +59,7 @@ def describe_input(source: str, found: Input, model: Any) -> list[str]:
 
 
 def summary_with_flags(result: Any) -> Summary:
-    options = {"try_pairs": True} if isinstance(result, MixtureWithItems) else {}
-    return reworded(result.summary(**options), with_flags)
+    return reworded(full_summary(result), with_flags)
 
 
 def summaries_of(study: Study) -> dict[str, Summary]:

@@ -13,7 +13,8 @@ from pybia.inputs.imagined import prior_rows
 from pybia.inputs.observed import observed_means
 from pybia.messages import either, listed, setting
 from pybia.mixture.compiled import Hooks, KernelSteps, tiled
-from pybia.mixture.parameters import Positive, Values
+from pybia.mixture.numerical import linearize
+from pybia.mixture.parameters import Linearization, Positive, Values
 from pybia.mixture.parts import Emission, View
 from pybia.mixture.problem import Sizes, Steps
 from pybia.report.sections import Section, as_cells
@@ -41,6 +42,13 @@ class Poisson(Emission):
 
     def kernel(self, n_classes: int) -> Steps | None:
         return None if self.is_held else self.columns.remembered(self.prior, lambda: PoissonSteps(self))
+
+    def linearize(self, responsibilities: np.ndarray, values: Values) -> Linearization:
+        """In log rates. The prior's rows vary as Poisson counts at the overall rates do."""
+        found, rate, X = linearize(self, responsibilities, values), values["rate"], self.columns.values
+        overall, free = observed_means(X, X >= 0, self.columns.counts), np.abs(found.gradients).argmax(axis=0)
+        squares = (overall + (overall - rate) ** 2).ravel()[free]
+        return found._replace(prior=np.diag(squares) * prior_rows(self.prior) / len(rate))
 
     def assess(self, view: View, contents: Contents) -> None:
         """Each column's squared deviations from its classes' rates, over those that Poisson counts would have."""

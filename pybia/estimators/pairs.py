@@ -39,6 +39,11 @@ class MixtureWithItems(Mixture):
         return summarize(fitted, partial(suggest_a_pair, fitted, try_pairs))
 
 
+def full_summary(result: Any) -> Summary:
+    """For a report or a command, whose reader cannot ask for the pairs to be tried."""
+    return result.summary(try_pairs=True) if isinstance(result, MixtureWithItems) else result.summary()
+
+
 def suggest_a_pair(fitted: FittedMixture, tries: bool, contents: Contents) -> None:
     residuals = contents.tables.get("bivariate_residuals")
     if residuals is None or len(fitted.fit.shares) == 1 or not residuals["residual"].max() > LARGE_RESIDUAL:
@@ -51,7 +56,14 @@ def suggest_a_pair(fitted: FittedMixture, tries: bool, contents: Contents) -> No
     table = table.loc[[pair not in freed for pair in table.index]]
     most = int(BUDGET / (COST_OF_A_TRIAL + STEPS_OF_A_TRIAL * fitted.model.problem(fitted.data).cost))
     trials = partial(_tried, fitted, place, items, freed, table[:most])
-    if most and tries:
+    if most and not tries:
+        contents.tables = TablesOnRequest(contents.tables, pairs_tried=trials)
+        contents.notes.append(
+            "Some bivariate residuals are large. The largest need not mark the two items that depend on each other: "
+            "summary(try_pairs=True) refits with each pair freed, and says which to name in dependent=."
+        )
+        return
+    if most:
         table = contents.tables["pairs_tried"] = trials()
         caption = f"Pairs were freed one at a time, largest residual first: {len(table)} in all."
         table = table[table["change_in_bic"] < 0].set_index(["item", "other_item"])
@@ -60,11 +72,6 @@ def suggest_a_pair(fitted: FittedMixture, tries: bool, contents: Contents) -> No
             table[table["residual"] > LARGE_RESIDUAL],
             "Trying them would take long at this size.",
         )
-        if most:
-            contents.tables = TablesOnRequest(contents.tables, pairs_tried=trials)
-            caption = (
-                "The largest residual need not mark the pair at fault: summary(try_pairs=True) tries each."
-            )
     if len(table):
         pairs = [*freed, table.index.tolist()[0]]
         flags = joined(setting("dependent", f"{one},{other}") for one, other in pairs)

@@ -72,7 +72,8 @@ class MixtureModel(Model):
         return replace(self, n_components=n_components, emissions=emissions)
 
     def emission_named(self, name: str) -> Emission:
-        return next(emission for emission in self.emissions if emission.name == name)
+        """A lone emission takes the columns whatever checked them, as a Student takes a Gaussian's."""
+        return next(each for each in self.emissions if each.name == name or len(self.emissions) == 1)
 
     def emissions_on(self, data: MixtureData) -> list[Emission]:
         return [self.emission_named(columns.distribution).on(columns) for columns in data.distinct.parts]

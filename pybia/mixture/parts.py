@@ -123,7 +123,9 @@ class Emission(Part, ABC):
         self, rng: np.random.Generator, classes: np.ndarray, *arguments: Any, **values: Any
     ) -> np.ndarray:
         """A row drawn from each of these classes. The parameters come by name, for all the columns."""
-        raise InputError("Without a sample method, a model cannot be simulated from, and has no bootstrap test.")
+        raise InputError(
+            "Without a sample method, a model cannot be simulated from, and has no bootstrap test."
+        )
 
     # Faster forms of it
 

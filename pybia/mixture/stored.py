@@ -66,12 +66,11 @@ def unpack_mixture(
 ) -> tuple[MixtureData, list[MixtureFit]]:
     parts = []
     for record in _each(stored):
-        name = model.emissions[0].name
-        if len(model.emissions) > 1:
-            name = record.get("distribution") or next(
-                TOLD_BY_KEY[key] for key in TOLD_BY_KEY if key in record
-            )
-        parts.append(replace(model.emission_named(name).unpack_columns(record), distribution=name))
+        told = record.get("distribution") or next(
+            (TOLD_BY_KEY[key] for key in TOLD_BY_KEY if key in record), ""
+        )
+        emission = model.emission_named(told)
+        parts.append(replace(emission.unpack_columns(record), distribution=emission.name))
     if "design_matrix" not in stored:  # optional in format 1
         stored = stored | {"terms": [], "design_matrix": np.ones((len(stored["weights"]), 1))}
     data = MixtureData(

@@ -85,7 +85,7 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
             f"crosscheck takes a GaussianMixture or a LatentClassAnalysis, not a {type(model).__name__}. "
             "Neither mclust nor poLCA fits Student, mixed or block models; of a selection, pass its best_."
         )
-    model = as_fitted(model)
+    model = as_fitted(model).set_params(init=model.init)  # which a loaded model may have been given since
     fitted = fitted_of(model)
     fitted.require_all_rows("Checks against R")
     require_counterpart(model)

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.estimators.pairs import full_summary
 from pybia.report.export import as_latex, as_word_html
 from pybia.report.sections import MOST_ROWS, Section, as_cells
 from pybia.report.summary import Summary
@@ -58,7 +59,7 @@ def _summary(result: Any, title: str | None) -> Summary:
         return _of_frame(result, title or "Table")
     if isinstance(result, Selection):
         result = enumerate_models(result)
-    summary = result.summary() if callable(getattr(result, "summary", None)) else result
+    summary = full_summary(result) if callable(getattr(result, "summary", None)) else result
     if not isinstance(summary, Summary):
         raise InputError(
             "write_tables(results, path) takes fitted models, summaries, selections, enumeration tables, the "

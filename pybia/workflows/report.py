@@ -8,6 +8,7 @@ import numpy as np
 
 from pybia.errors import InputError
 from pybia.estimators.base import Estimator, fitted_of
+from pybia.estimators.pairs import full_summary
 from pybia.inference.criteria import PENALTIES
 from pybia.models.summary import plots_of
 from pybia.report.export import combined
@@ -74,7 +75,7 @@ def write_report(
         raise InputError(
             "three_step takes results of pybia.three_step for this model, with its classes as they are."
         )
-    summary = combined([own.summary() for own in [model, enumeration, *steps] if own is not None])
+    summary = combined([full_summary(own) for own in [model, enumeration, *steps] if own is not None])
     more = [plot for own in steps for plot in plots_for_report(own)]
     write_text(report_page(model, summary, selection, given, title, more), path)
 

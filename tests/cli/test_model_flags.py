@@ -49,6 +49,12 @@ def file(run):
             LatentClassAnalysis(2, dependent=[("a", "b")], dependence="free"),
             ITEMS,
         ),
+        (f"{GMM} --equal-shares", GaussianMixture(2, "EEI", equal_shares=True), XY),
+        (
+            "mixed --columns y --count rating --distribution visits=zero-inflated-poisson",
+            MixedMixture(2, continuous=["y"], count={"rating": "poisson", "visits": "zero_inflated_poisson"}),
+            ["y", "rating", "visits"],
+        ),
         ("mixed --columns y,a,rating", MixedMixture(2), ["y", "a", "rating"]),
         (
             "mixed --columns y,a --count rating --categorical visits --covariance EEI",
@@ -66,6 +72,19 @@ def test_flags_are_settings(run, no_pictures, flags, model, columns):
     table = pd.read_csv(io.StringIO(run("predict fit/model.pybia a.csv").out))
     assert table["cluster"].tolist() == result["labels"] == model.labels_.tolist()
     assert (table["cluster"][0] == -1) == ("--noise" in flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("--distribution visits", 1, "as in visits=negative_binomial"),
+        ("--distribution visits=negative_binomial --ordinal visits", 1, "two kinds"),
+        ("--distribution visits=negative_binomial --distribution visits=poisson", 1, "two distributions"),
+        ("--equal-shares --covariates w", 2, "Leave one out"),
+    ],
+)
+def test_slips_in_distributions_and_shares_are_named(run, flags, status, message):
+    assert message in run(f"mixed a.csv -G 2 {flags}", status).err
 
 
 def test_a_survey_reaches_the_fit_and_its_columns_are_not_clustered(run, no_pictures):

@@ -117,7 +117,7 @@ def test_a_column_that_is_constant_in_the_subsample_does_not_end_the_search(monk
 
     def constant_sample(problem, *_):
         own = problem.parts[0].rows
-        return problem.on_rows([own[own[:, 1] == 0][:100]], problem.weights[:100])
+        return problem.on_some_rows(np.flatnonzero(own[:, 1] == 0)[:100], problem.weights[:100])
 
     monkeypatch.setattr(MixtureProblem, "subsample", constant_sample)
     model = GaussianMixture(2, "EEI", random_state=0).fit(rows)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
-from test_blocks import GROUP, KINDS, MEASURED, TABLE, fit
+from test_parts import GROUP, KINDS, MEASURED, TABLE, fit
 
 import pybia
 from pybia import GaussianMixture, InputError, StudentMixture

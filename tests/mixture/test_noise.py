@@ -14,7 +14,7 @@ from test_information import assert_information_predicts_refits
 import pybia
 from pybia import GaussianMixture, InputError, init
 from pybia.estimators.base import fitted_of
-from pybia.mixture import problem
+from pybia.mixture import compiled
 
 
 def table(n=400, share=0.15, seed=0):
@@ -103,7 +103,7 @@ def test_other_strategies_find_the_noise(strategy):
 
 
 def test_many_rows_are_searched_on_a_sample_and_stepped_in_parts(monkeypatch):
-    monkeypatch.setattr(problem, "MOST_TILES_A_CANDIDATE", 0)
+    monkeypatch.setattr(compiled, "MOST_TILES_A_CANDIDATE", 0)
     monkeypatch.setattr("pybia.engine.exploration.SUBSAMPLE", 150)
     for covariates in (None, "age"):
         model, data = fit(covariates)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from test_blocks import KINDS, fit
+from test_parts import KINDS, fit
 
 import pybia
 from pybia import GaussianMixture, InputError, LatentClassAnalysis

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from sklearn.base import clone
-from test_blocks import GROUP, ITEMS, MEASURED, TABLE
+from test_parts import GROUP, ITEMS, MEASURED, TABLE
 
 import pybia
 from pybia import DataWarning, GaussianMixture, InputError, LatentClassAnalysis, Survey

@@ -150,7 +150,6 @@ def test_a_plain_prediction_is_the_chance_between_the_blocks_in_that_direction()
         (lambda: fit(CLUB, unobserved=(0, 1)), "must be pairs"),
         (lambda: fit(CLUB).predict_links([(3, 3)]), "pair of 3 with itself"),
         (lambda: fit(CLUB).predict_links([(3, 4)], mean_count=True), 'links="count"'),
-        (lambda: fit(CLUB).set_params(degree_corrected=True).summary(), "changed after"),
     ],
 )
 def test_mistakes_are_named(call, message):

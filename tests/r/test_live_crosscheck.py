@@ -100,7 +100,7 @@ def assert_fails_when_tampered(model, data, attribute, change):
         ("means_", lambda value: value * np.nan),
         ("_fitted", lambda fitted: tampered(fitted, "covariances", lambda value: value * 1.01)),
         ("_fitted", lambda fitted: tampered(fitted, "means", lambda value: value + 0.001)),
-        ("covariance_type", lambda value: "VEV"),
+        ("_fitted_settings", lambda settings: settings | {"covariance_type": "VEV"}),
     ],
 )
 def test_a_tampered_gaussian_fit_fails(athletes, attribute, change):
@@ -139,7 +139,8 @@ def test_a_latent_class_fit_that_stopped_early_fails_in_rs_em_alone(live_polca):
 def test_vve_with_the_wrong_axes_fails():
     data = load("iris").data
     model = GaussianMixture(2, "VVI", random_state=0).fit(data)  # a VVE model, best for axes that are not
-    model.set_params(covariance_type="VVE").n_parameters_ += 6
+    model._fitted_settings["covariance_type"] = "VVE"
+    model.n_parameters_ += 6
     assert not r.crosscheck(model, data).table_.loc[("R's EM from our fit", "log-likelihood"), "passed"]
 
 

@@ -46,7 +46,10 @@ def test_a_prior_passes(structure):
 
 def test_another_prior_or_volume_fails():
     model, rows = fitted("VVV", prior="default", noise=True)
-    assert not r.crosscheck(copy.copy(model).set_params(prior={"dof": 30}), rows).passed
+    other = copy.copy(model).set_params(prior={"dof": 30})
+    assert r.crosscheck(other, rows).passed  # the fit keeps its settings
+    other._fitted_settings = other.get_params()
+    assert not r.crosscheck(other, rows).passed
     model.noise_volume_ *= 1.1
     assert not r.crosscheck(model, rows).passed
 

@@ -67,5 +67,6 @@ def test_an_interrupted_report_leaves_the_old_file(fits, tmp_path, monkeypatch):
 
 def test_settings_changed_after_the_fit_do_not_mislabel_the_report(tmp_path):
     model = GaussianMixture(1, "EEE").fit(datasets.load_faithful().data).set_params(covariance_type="EII")
-    with pytest.raises(InputError, match="fit it again"):
-        write_report(model, tmp_path / "r.html")
+    write_report(model, tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "(EEE)" in page and "(EII)" not in page

@@ -200,8 +200,8 @@ def test_only_a_model_as_fitted_is_saved(path):
         save(GaussianMixture(), path)
     with pytest.raises(InputError, match="not a DataFrame"):
         save(FAITHFUL, path)
-    with pytest.raises(InputError, match="changed after it was fitted"):
-        save(GaussianMixture(2, **QUICK).fit(FAITHFUL).set_params(covariance_type="EII"), path)
+    save(GaussianMixture(2, **QUICK).fit(FAITHFUL).set_params(covariance_type="EII"), path)
+    assert load(path).covariance_type == "VVV"
 
 
 @pytest.mark.parametrize(
@@ -222,6 +222,24 @@ def test_a_file_of_version_1_still_loads(name, data, attribute, value):
     assert model.plot() is not None
     assert clone(model).get_params() == model.get_params()
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("name", "loglik", "n_parameters", "first_share", "sum_of_errors"),
+    [
+        ("student_noise", -437.450043, 12, 0.539991, 6.12488),
+        ("mixed", -844.061475, 14, 0.586217, 12.89413),
+        ("counts", -516.200673, 8, 0.5, 2.73005),
+    ],
+)
+def test_files_of_versions_2_and_3_give_the_figures_of_their_writers(
+    name, loglik, n_parameters, first_share, sum_of_errors
+):
+    model = load(KEPT / f"{name}.pybia")
+    found = model.loglik_, model.n_parameters_, model.weights_[0]
+    assert found == pytest.approx((loglik, n_parameters, first_share), abs=2e-6)
+    assert model.standard_errors(method="analytic")["se"].sum() == pytest.approx(sum_of_errors, rel=1e-3)
+    assert model.summary().tables and model.plot() is not None
 
 
 def rewrite(path, changes):
@@ -245,7 +263,7 @@ def pickled(_):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (with_entries(version=3, data={"npy": "elsewhere"}), "newer format, version 3.*Upgrade"),
+        (with_entries(version=4, data={"npy": "elsewhere"}), "newer format, version 4.*Upgrade"),
         (with_entries(format="keras"), "not a saved model"),
         ({"model.json": lambda _: None}, "not a saved model"),
         (with_entries(optima=[]), "damaged"),

@@ -75,7 +75,7 @@ def test_free_dependence_is_one_item_of_joined_answers():
 def test_the_summary_points_to_the_pair_and_freeing_it_cures_the_fit():
     data = answers()
     plain = LatentClassAnalysis(2, random_state=0).fit(data)
-    assert "dependent=[('a', 'b')]" in " ".join(str(plain.summary()).split())
+    assert "dependent=[('a', 'b')]" in " ".join(str(plain.summary(try_pairs=True)).split())
     model = LatentClassAnalysis(2, dependent=[("a", "b")], random_state=0).fit(data)
     summary = model.summary()
     assert "dependent=" not in str(summary)

@@ -184,8 +184,7 @@ def test_weights_that_sum_to_one_draw_a_warning():
 
 def test_settings_changed_after_the_fit_do_not_mislabel_it():
     model = GaussianMixture(2, "EEE", random_state=0).fit(IRIS).set_params(covariance_type="VVV")
-    with pytest.raises(InputError, match="fit it again"):
-        model.summary()
+    assert "(EEE)" in model.summary().title
 
 
 def test_one_row_is_predicted_as_a_row():

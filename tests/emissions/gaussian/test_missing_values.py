@@ -162,7 +162,10 @@ def test_selection_the_bootstraps_plots_and_saving(tmp_path):
     test = pybia.bootstrap_lrt(GaussianMixture(1, "EEE"), rows, n_boot=3, random_state=0)
     assert test.statistic > test.replicates.max()
     for kind in ("classification", "density", "uncertainty"):
-        assert model.plot(kind).get_title("right") == f"{np.isnan(rows).sum()} rows with a gap not shown"
+        assert (
+            model.plot(kind).get_title("right")
+            == f"{np.isnan(rows).sum()} rows with a missing value not shown"
+        )
     pybia.save(model, tmp_path / "model.pybia")
     np.testing.assert_array_equal(pybia.load(tmp_path / "model.pybia").impute(rows), model.impute(rows))
 
