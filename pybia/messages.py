@@ -40,7 +40,7 @@ class Message(str):
     parts: tuple[Part, ...]
 
     def __new__(cls, *parts: Part) -> Self:
-        flat = tuple(own for part in parts for own in _parts(part))
+        flat = tuple(piece for part in parts for piece in _parts(part))
         self = super().__new__(cls, "".join(part if isinstance(part, str) else part.python for part in flat))
         self.parts = flat
         return self
@@ -115,9 +115,9 @@ def quote(value: object) -> str:
 def listed(values: Iterable[Any], most: int = 8) -> str:
     """Names or values. Numbers have no quotation marks, which tells 1 from '1'."""
     items = list(values)
-    own = [value.item() if isinstance(value, np.generic) else value for value in items[:most]]
+    values = [value.item() if isinstance(value, np.generic) else value for value in items[:most]]
     shown = ", ".join(
-        quote(value) if isinstance(value, str | datetime.date) else repr(value) for value in own
+        quote(value) if isinstance(value, str | datetime.date) else repr(value) for value in values
     )
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 

@@ -1,7 +1,7 @@
-"""The hooks of a categorical block: p(x | g) is the product of probability_gm(x_m) over the items answered.
+"""The hooks of a categorical emission: p(x | g) is the product of probability_gm(x_m) over the items answered.
 
 The categories of all items lie side by side, K in all, and the statistics are their expected counts (G, K).
-The features are a one and their indicators, less the first category of each item that has no gaps, which the
+The features are a one and their indicators, less the first category of each item that no row lacks, which the
 others imply. On yes/no items that halves the work.
 """
 
@@ -127,6 +127,8 @@ def finish(
             for k in range(first + 1, bounds[item + 1]):
                 counts[g, k] = gathered[g, answers.features[k]]
                 others += counts[g, k]
-            own = gathered[g, answers.features[first]]
-            counts[g, first] = own if answers.features[first] else larger(own - others, 0.0)
+            gathered_first = gathered[g, answers.features[first]]
+            counts[g, first] = (
+                gathered_first if answers.features[first] else larger(gathered_first - others, 0.0)
+            )
     return 0.0

@@ -1,4 +1,4 @@
-"""The E-step of a block whose log-densities are linear in fixed features: c_g . T(x).
+"""The E-step of an emission whose log-densities are linear in fixed features: c_g . T(x).
 
 Its parameters begin, after the verdict, with c (G, F), and its sums are those of the features (G, F).
 """

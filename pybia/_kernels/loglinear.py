@@ -1,7 +1,7 @@
-"""The M-step of log-linear items. The other hooks are those of a categorical block whose items are the bundles.
+"""The M-step of log-linear items. The other hooks are those of a categorical emission whose items are the bundles.
 
-Each Newton step first spreads the rows with gaps over the cells that agree with them, and is halved until the
-likelihood of the patterns rises.
+Each Newton step first spreads the rows with missing answers over the cells that agree with them, and is halved
+until the likelihood of the patterns rises.
 """
 
 import math
@@ -43,7 +43,7 @@ class Bundles(NamedTuple):
 class BundleTable(NamedTuple):
     terms: Floats2
     covers: Integers2
-    n_own: int
+    n_specific: int
     first: int
     last: int
     """Where its patterns lie among all."""
@@ -60,7 +60,7 @@ def maximize(
     for b in range(len(bundles.tables)):
         if bundles.tables[b]:
             table = unpack(bundles.tables[b], BundleTable)
-            unknowns, rest = carve(rest, table.terms.shape[1] + (groups - 1) * table.n_own)
+            unknowns, rest = carve(rest, table.terms.shape[1] + (groups - 1) * table.n_specific)
             if not warm:
                 clear(unknowns)
             _climb(table, counts, steps, unknowns, probabilities, scratch)
@@ -71,8 +71,8 @@ def maximize(
 
 @tuned
 def _place(table: BundleTable, groups: int, g: int, term: int) -> int:
-    """Among the unknowns: each class's own terms in turn, and then the shared ones."""
-    return term + table.n_own * (g if term < table.n_own else groups - 1)
+    """Among the unknowns: each class's specific terms in turn, and then the shared ones."""
+    return term + table.n_specific * (g if term < table.n_specific else groups - 1)
 
 
 @helper
@@ -170,25 +170,25 @@ def _differentiate(
 def _solve_by_class(table: BundleTable, information: Floats3, ridge: float, step: Floats) -> None:
     """Turn the gradient into Newton's step. Classes meet only in the shared terms, so the work is linear in them.
 
-    Each class but the last eliminates its own terms, and hands the last what remains for the shared ones.
+    Each class but the last eliminates its specific terms, and hands the last what remains for the shared ones.
     """
-    groups, terms, own = len(information), table.terms.shape[1], table.n_own
+    groups, terms, specific = len(information), table.terms.shape[1], table.n_specific
     last = information[groups - 1]
     for g in range(groups - 1):
         matrix = information[g]
-        for p in range(own):
+        for p in range(specific):
             matrix[p, p] = larger(matrix[p, p], 0.0) + ridge
             for t in range(p + 1, terms):
                 factor = matrix[t, p] / matrix[p, p]
-                step[_place(table, groups, g, t)] -= factor * step[own * g + p]
+                step[_place(table, groups, g, t)] -= factor * step[specific * g + p]
                 for s in range(p + 1, t + 1):
                     matrix[t, s] -= factor * matrix[s, p]
-        for t in range(own, terms):
-            for s in range(own, t + 1):
+        for t in range(specific, terms):
+            for s in range(specific, t + 1):
                 last[t, s] += matrix[t, s]
-    solve(last, ridge, carve(step, own * (groups - 1))[1])
+    solve(last, ridge, carve(step, specific * (groups - 1))[1])
     for g in range(groups - 1):
-        for p in range(own - 1, -1, -1):
+        for p in range(specific - 1, -1, -1):
             for t in range(p + 1, terms):
-                step[own * g + p] -= information[g, t, p] * step[_place(table, groups, g, t)]
-            step[own * g + p] /= information[g, p, p]
+                step[specific * g + p] -= information[g, t, p] * step[_place(table, groups, g, t)]
+            step[specific * g + p] /= information[g, p, p]

@@ -46,7 +46,7 @@ class Links(NamedTuple):
     corrected: int
     block_prior: float
     link_prior: float
-    gap_prior: float
+    unlinked_prior: float
     constant: float
     """The part of the bound that no partition changes."""
 
@@ -58,8 +58,8 @@ def split_parameters(links: Links, parameters: Floats) -> tuple[Floats2, Floats,
     memberships, rest = carve(carve(parameters, 1)[1], (groups, len(links.present)))
     sizes, rest = carve(rest, groups)
     linked, rest = carve(rest, (groups, groups))
-    gaps, rest = carve(rest, (groups, groups))
-    return memberships, sizes, linked, gaps, rest
+    unlinked, rest = carve(rest, (groups, groups))
+    return memberships, sizes, linked, unlinked, rest
 
 
 @tuned
@@ -81,14 +81,18 @@ def count_neighbours(links: Links, tables: Floats3, scratch: Floats) -> None:
                 by_node[i, g] = tables[0, first + g, i]
         for side in range(len(links.starts)):
             for i in range(len(links.present)):
-                own, begin, end = pack(0.0), links.starts[side, min(i, n)], links.starts[side, min(i + 1, n)]
+                linked, begin, end = (
+                    pack(0.0),
+                    links.starts[side, min(i, n)],
+                    links.starts[side, min(i + 1, n)],
+                )
                 if len(links.values):
                     for link in range(begin, end):
-                        own += links.values[link] * packs(by_node)[links.ends[link], 0]
+                        linked += links.values[link] * packs(by_node)[links.ends[link], 0]
                 else:
                     for link in range(begin, end):
-                        own += packs(by_node)[links.ends[link], 0]
-                packs(sums)[0] = own
+                        linked += packs(by_node)[links.ends[link], 0]
+                packs(sums)[0] = linked
                 for g in range(count):
                     tables[1 + side, first + g, i] = sums[g]
 
@@ -96,7 +100,7 @@ def count_neighbours(links: Links, tables: Floats3, scratch: Floats) -> None:
 @helper
 def _exposures(links: Links, shares: Floats2, scratch: Floats) -> tuple[Floats2, Floats2, Floats]:
     """Each block's total activity, by side; each node's part in its pair with itself; and the scratch left."""
-    own, scratch = carve(scratch, (links.groups * links.corrected, len(links.present)))
+    exposed, scratch = carve(scratch, (links.groups * links.corrected, len(links.present)))
     totals, scratch = carve(scratch, (len(links.activity), links.groups))
     lines, activity = strips(shares), strips(links.activity)
     for g in range(links.groups):
@@ -106,8 +110,8 @@ def _exposures(links: Links, shares: Floats2, scratch: Floats) -> tuple[Floats2,
                 size += lines[g, i] * activity[side, i]
             totals[side, g] = total(size)
         for i in range(lines.shape[1] * links.corrected):
-            strips(own)[g, i] = lines[g, i] * activity[0, i] * activity[len(activity) - 1, i]
-    return totals, own if links.corrected else shares, scratch
+            strips(exposed)[g, i] = lines[g, i] * activity[0, i] * activity[len(activity) - 1, i]
+    return totals, exposed if links.corrected else shares, scratch
 
 
 @helper
@@ -120,16 +124,16 @@ def _log_normalizer(links: Links, first: float, second: float) -> float:
 
 @helper
 def _posterior(links: Links, tables: Floats3, parameters: Floats, scratch: Floats) -> float:
-    _, sizes, linked, gaps, bound = split_parameters(links, parameters)
+    _, sizes, linked, unlinked, bound = split_parameters(links, parameters)
     groups, sides, shares = links.groups, len(links.activity), strips(tables[0])
-    totals, own, _ = _exposures(links, tables[0], scratch)
+    totals, exposed, _ = _exposures(links, tables[0], scratch)
     clear(linked)
-    clear(gaps)
+    clear(unlinked)
     add_products(tables[0], tables[1], linked, False)
-    add_products(tables[0], own, gaps, False)  # for now, the pairs that do not count
+    add_products(tables[0], exposed, unlinked, False)  # for now, the pairs that do not count
     if len(tables) > 1 + sides:
-        add_products(tables[0], tables[1 + sides], gaps, False)
-    alpha, a, b = links.block_prior, links.link_prior, links.gap_prior
+        add_products(tables[0], tables[1 + sides], unlinked, False)
+    alpha, a, b = links.block_prior, links.link_prior, links.unlinked_prior
     value = math.lgamma(groups * alpha) - math.lgamma(groups * alpha + links.starts.shape[1] - 1)
     for g in range(groups):
         size = entropy = strip(0.0)
@@ -141,13 +145,13 @@ def _posterior(links: Links, tables: Floats3, parameters: Floats, scratch: Float
     for g in range(groups):
         for h in range(groups if directed else g + 1):
             once = 1.0 if directed or g != h else 0.5  # undirected, a pair inside a block was counted twice
-            pairs = totals[0, g] * totals[sides - 1, h] - gaps[g, h]
-            gaps[g, h] = b + once * larger(pairs if links.poisson else pairs - linked[g, h], 0.0)
+            pairs = totals[0, g] * totals[sides - 1, h] - unlinked[g, h]
+            unlinked[g, h] = b + once * larger(pairs if links.poisson else pairs - linked[g, h], 0.0)
             linked[g, h] = a + once * linked[g, h]
-            value += _log_normalizer(links, linked[g, h], gaps[g, h])
+            value += _log_normalizer(links, linked[g, h], unlinked[g, h])
             value -= prior
             if not directed:
-                linked[h, g], gaps[h, g] = linked[g, h], gaps[g, h]
+                linked[h, g], unlinked[h, g] = linked[g, h], unlinked[g, h]
     bound[0] = value + links.constant
     return bound[0]
 
@@ -169,8 +173,8 @@ def _gain_and_cost(links: Links, first: float, second: float) -> tuple[float, fl
     """In the expected log-likelihood, what a link adds, and what any observed pair takes away."""
     if links.poisson:
         return _digamma(first) - math.log(second), first / second
-    log_gap = _digamma(second)
-    return _digamma(first) - log_gap, _digamma(first + second) - log_gap
+    log_unlinked = _digamma(second)
+    return _digamma(first) - log_unlinked, _digamma(first + second) - log_unlinked
 
 
 @helper
@@ -179,14 +183,14 @@ def _mean_field(links: Links, tables: Floats3, parameters: Floats, scores: Float
 
     It is charged for its pair with every node, and then refunded for itself and for unexposed pairs.
     """
-    _, sizes, linked, gaps, _ = split_parameters(links, parameters)
+    _, sizes, linked, unlinked, _ = split_parameters(links, parameters)
     groups, sides, activity = links.groups, len(links.activity), strips(links.activity)
-    totals, own, scratch = _exposures(links, tables[0], scratch)
+    totals, exposed, scratch = _exposures(links, tables[0], scratch)
     factors = carve(scratch, (1 + 2 * sides, groups, groups))[0]  # of each table
     clear(factors)
     for g in range(groups):
         for h in range(groups if sides == 2 else g + 1):
-            gain, cost = _gain_and_cost(links, linked[g, h], gaps[g, h])
+            gain, cost = _gain_and_cost(links, linked[g, h], unlinked[g, h])
             factors[1, g, h] = factors[sides, h, g] = gain
             factors[1 + sides, g, h] = factors[2 * sides, h, g] = cost
     for g in range(groups):
@@ -199,7 +203,7 @@ def _mean_field(links: Links, tables: Floats3, parameters: Floats, scores: Float
         for i in range(activity.shape[1]):
             strips(scores)[g, i] = common - sending * activity[0, i] - receiving * activity[sides - 1, i]
     for table in range(len(tables)):
-        add_combinations(factors[table], tables[table] if table else own, scores)
+        add_combinations(factors[table], tables[table] if table else exposed, scores)
 
 
 @helper

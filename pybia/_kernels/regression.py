@@ -86,7 +86,7 @@ def _objective(
     if len(gradient):
         clear(information)
     for tile in range(len(logit.counts)):
-        patterns, counts, own = logit.patterns[tile], strips(logit.counts[tile]), strips(shares)
+        patterns, counts, fitted = logit.patterns[tile], strips(logit.counts[tile]), strips(shares)
         clear(shares)
         add_combinations(carve(coefficients, (groups, terms))[0], patterns, shares)
         value -= normalize(shares, logit.counts[tile], carve(scratch, 0)[0])
@@ -95,7 +95,7 @@ def _objective(
         for g in range(groups if len(gradient) else 0):
             for h in range(g + 1):
                 for i in range(len(counts)):
-                    factor = own[g, i] * (1.0 * (g == h) - own[h, i] / larger(counts[i], 1e-300))
+                    factor = fitted[g, i] * (1.0 * (g == h) - fitted[h, i] / larger(counts[i], 1e-300))
                     for a in range(terms):
                         strips(weighted)[a, i] = factor * strips(patterns)[a, i]
                 clear(products)

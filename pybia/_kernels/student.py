@@ -1,7 +1,7 @@
-"""The hooks of a Student block, which wrap those of a Gaussian block.
+"""The hooks of a Student emission, which wrap those of a Gaussian emission.
 
 A Student row is a Gaussian one whose covariance is divided by a hidden gamma variable. Its expectation, the
-row's pull, weighs the row in the Gaussian M-step. The block's own numbers follow the Gaussian ones.
+row's pull, weighs the row in the Gaussian M-step. The emission's numbers follow the Gaussian ones.
 
 The degrees of freedom v move in the tail weight 1 / v, in which Gaussian tails are a plain 0. EM's step for them
 slows without limit as v grows, so this is Newton's on the density itself, as in ECME (Liu and Rubin 1995). A row
@@ -84,7 +84,7 @@ def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch:
     for g in range(len(scores)):
         constant, factor = log_constant(degrees[g], model.d), -2 / degrees[g]
         if not model.complete:
-            _add_for_gaps(degrees[g], constant, seen, scores[g], carve(scratch, model.d + 1)[0])
+            _add_for_missing(degrees[g], constant, seen, scores[g], carve(scratch, model.d + 1)[0])
         for i in range(lines.shape[1]):
             base = 1.0 + factor * strips(exponents)[g, i]
             # The vector log ignores NaN.
@@ -93,7 +93,7 @@ def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch:
 
 
 @helper
-def _add_for_gaps(degrees: float, constant: float, seen: Floats, scores: Floats, known: Floats) -> None:
+def _add_for_missing(degrees: float, constant: float, seen: Floats, scores: Floats, known: Floats) -> None:
     clear(known)
     for i in range(len(seen)):
         k = int(seen[i])
@@ -167,8 +167,8 @@ def finish(
         for entry in range(scatter.shape[1] if model.expands else 0):
             scatter[g, entry] *= factor
         if not (is_guess or model.fixed or (g and model.shared)):
-            own = pooled if model.shared else lines[g]
-            tail = next_tail(degrees[g], own[DEVIANCE], own[SQUARES], carve(own, SIZES)[1])
+            line = pooled if model.shared else lines[g]
+            tail = next_tail(degrees[g], line[DEVIANCE], line[SQUARES], carve(line, SIZES)[1])
         clear(lines[g])
         lines[g, TAIL] = tail
     return again
@@ -203,9 +203,9 @@ def next_tail(degrees: float, deviance: float, squares: float, sizes: Floats) ->
     base, base_slope = _digamma_less_log(degrees / 2)
     for k in range(1, len(sizes)):
         if sizes[k] > 0:
-            own, own_slope = _digamma_less_log((degrees + k) / 2)
-            slope += sizes[k] * (own - base) / 2
-            bend += sizes[k] * (own_slope - base_slope) / 4
+            value, value_slope = _digamma_less_log((degrees + k) / 2)
+            slope += sizes[k] * (value - base) / 2
+            bend += sizes[k] * (value_slope - base_slope) / 4
             expected += sizes[k] * k / (degrees * (degrees + k) * (degrees + k + 2))
     # The larger of the observed and the expected information is positive, and errs towards short steps.
     information = -(bend + smaller(squares / 2 + 2 * slope / degrees, expected))

@@ -66,8 +66,8 @@ def normalize(scores: Floats2, weights: Floats, log_sums: Floats) -> float:
         factor = strips(weights)[i] / whole
         for g in range(len(lines)):
             lines[g, i] *= factor
-        own = top + math.log(whole) + 0.0 * whole  # the vector log ignores NaN
-        loglik += strips(weights)[i] * own
+        log_sum = top + math.log(whole) + 0.0 * whole  # the vector log ignores NaN
+        loglik += strips(weights)[i] * log_sum
         if len(log_sums):
-            strips(log_sums)[i] = own
+            strips(log_sums)[i] = log_sum
     return total(loglik)

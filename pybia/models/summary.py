@@ -133,9 +133,11 @@ def _search(fitted: Fitted, contents: Contents) -> None:
 def _search_notes(fitted: Fitted) -> list[str]:
     notes, report = fitted.convergence_notes(), fitted.search
     if fitted.rank:
-        gap = report.optima["below_best"].iloc[fitted.rank]
+        shortfall = report.optima["below_best"].iloc[fitted.rank]
         what = FIGURES[fitted.model.searched_name].lower()
-        notes.append(f"This is rival optimum {fitted.rank}. Its {what} is {gap:,.3f} below the best found.")
+        notes.append(
+            f"This is rival optimum {fitted.rank}. Its {what} is {shortfall:,.3f} below the best found."
+        )
     # At the bound, a harder search would only find more ways to follow the rounding.
     lonely = report.times_reached <= 1 and len(fitted.fit.shares) > 1
     if lonely and not fitted.model.rounding(fitted.data, fitted.fit).held:

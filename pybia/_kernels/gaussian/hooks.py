@@ -1,4 +1,4 @@
-"""The hooks of a Gaussian block: p(x | g) = N(x; mean_g, covariance_g).
+"""The hooks of a Gaussian emission: p(x | g) = N(x; mean_g, covariance_g).
 
 Squares are never expanded, so tight clusters far apart lose no more digits than their coordinates do.
 """

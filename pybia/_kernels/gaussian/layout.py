@@ -22,7 +22,7 @@ class Gaussians(NamedTuple):
     log_constant: float
     coverage: float
     """The share of a component's rows that keep it from collapsing: 1 unless values are missing."""
-    gaps: int
+    missing: int
     """The record of any missing values."""
     prior: int
     """That of any prior."""

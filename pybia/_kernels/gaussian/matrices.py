@@ -51,14 +51,14 @@ def per_lane(values: Floats, lanes: Floats2) -> Vectors:
 
 @helper
 def combine(
-    own: Floats4, sign: float, factors: Floats, other: Floats4, out: Floats4, scratch: Floats
+    first: Floats4, sign: float, factors: Floats, other: Floats4, out: Floats4, scratch: Floats
 ) -> None:
-    """out = sign * own + factors * other, with a factor for each component."""
+    """out = sign * first + factors * other, with a factor for each component."""
     scales = per_lane(factors, carve(scratch, (len(out), PACK))[0])
     for p in range(len(out)):
         for a in range(out.shape[1]):
             for b in range(out.shape[1]):
-                stacked(out)[p, a, b] = sign * stacked(own)[p, a, b] + scales[p] * stacked(other)[p, a, b]
+                stacked(out)[p, a, b] = sign * stacked(first)[p, a, b] + scales[p] * stacked(other)[p, a, b]
 
 
 @helper
@@ -136,22 +136,24 @@ def invert_roots(matrices: Floats4, roots: Floats4, log_dets: Floats, scratch: F
 
 
 @tuned
-def turn(matrix: Vectors, axes: Vectors, a: int, b: int, gap: Vectors, off: Vectors) -> None:
-    """Turn axes a and b by the least angle t with tan(2 t) = off / gap, and ``matrix``, seen along them, too."""
-    tangent = off / (gap + math.copysign(math.sqrt(gap * gap + off * off) + 1e-150, gap))
+def turn(matrix: Vectors, axes: Vectors, a: int, b: int, difference: Vectors, off: Vectors) -> None:
+    """Turn axes a and b by the least angle t with tan(2 t) = off / difference, and ``matrix``, seen along them, too."""
+    tangent = off / (
+        difference + math.copysign(math.sqrt(difference * difference + off * off) + 1e-150, difference)
+    )
     cosine = 1.0 / math.sqrt(1.0 + tangent * tangent)
     sine = tangent * cosine
-    own, cross, other = matrix[a, a], matrix[a, b], matrix[b, b]
+    first, cross, other = matrix[a, a], matrix[a, b], matrix[b, b]
     for k in range(len(matrix)):
         first, second = axes[a, k], axes[b, k]
         axes[a, k], axes[b, k] = cosine * first + sine * second, cosine * second - sine * first
         first, second = matrix[a, k], matrix[b, k]
         matrix[a, k] = matrix[k, a] = cosine * first + sine * second
         matrix[b, k] = matrix[k, b] = cosine * second - sine * first
-    left, right = cosine * own + sine * cross, cosine * cross + sine * other
+    left, right = cosine * first + sine * cross, cosine * cross + sine * other
     matrix[a, a] = cosine * left + sine * right
     matrix[a, b] = matrix[b, a] = cosine * right - sine * left
-    matrix[b, b] = cosine * (cosine * other - sine * cross) - sine * (cosine * cross - sine * own)
+    matrix[b, b] = cosine * (cosine * other - sine * cross) - sine * (cosine * cross - sine * first)
 
 
 @helper

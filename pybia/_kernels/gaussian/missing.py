@@ -15,8 +15,8 @@ from pybia._kernels.gaussian.hooks import line_total
 from pybia._kernels.gaussian.layout import Gaussians, split_parameters, split_statistics
 
 
-class Gaps(NamedTuple):
-    """The block's tiles hold 0 where a value is missing."""
+class MissingValues(NamedTuple):
+    """The emission's tiles hold 0 where a value is missing."""
 
     maximize: int
     finish: int
@@ -25,7 +25,7 @@ class Gaps(NamedTuple):
     constants: Floats2
     """Each row's log normalising constant, at unit variances."""
     first_root: Floats
-    """Of the precision that fills the gaps before a component has one."""
+    """Of the precision that fills the missing values before a component has one."""
     inflation: Floats
     """Each column's variance over its variance given the others, under that precision."""
     complete_share: float
@@ -34,47 +34,47 @@ class Gaps(NamedTuple):
     present: Floats3
     """Tiles of 1 and 0, for the structures along the axes. The others have the three arrays below."""
     runs: Integers2
-    """A line for each run of rows with one pattern of gaps in one tile: its first row, its end, and the gaps a row."""
+    """A line for each run of rows in a tile that lack the same columns: its first row, its end, and how many."""
     places: Integers2
-    """A line a gap, row by row: its column, and its place in the flattened tile."""
+    """A line a missing value, row by row: its column, and its place in the flattened tile."""
     bounds: Integers2
-    """A line a tile, and one more: its first run, and its first gap."""
+    """A line a tile, and one more: its first run, and its first missing value."""
 
 
 @hook
 def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch: Floats) -> float:
-    gaps = unpack(unpack(address, Gaussians).gaps, Gaps)
-    return call(gaps.measure, address, parameters, tile, scores, scores, scratch)
+    missing = unpack(unpack(address, Gaussians).missing, MissingValues)
+    return call(missing.measure, address, parameters, tile, scores, scores, scratch)
 
 
 @hook
 def gather(
     address: int, parameters: Floats, tile: int, shares: Floats2, sums: Floats, scratch: Floats
 ) -> float:
-    gaps = unpack(unpack(address, Gaussians).gaps, Gaps)
-    return call(gaps.weigh, address, parameters, tile, shares, shares, sums, scratch)
+    missing = unpack(unpack(address, Gaussians).missing, MissingValues)
+    return call(missing.weigh, address, parameters, tile, shares, shares, sums, scratch)
 
 
 @hook
 def finish(
     address: int, groups: int, parameters: Floats, sums: Floats, is_guess: int, scratch: Floats
 ) -> float:
-    """A start has no parameters to fill its gaps from, so its rows are gathered again after a first M-step."""
+    """A start has no parameters to fill missing values from, so its rows are gathered again after a first M-step."""
     model = unpack(address, Gaussians)
-    gaps = unpack(model.gaps, Gaps)
+    missing = unpack(model.missing, MissingValues)
     _, roots, _, offsets, _ = split_parameters(model, groups, parameters)
-    call(gaps.finish, address, groups, parameters, sums, is_guess, scratch)
+    call(missing.finish, address, groups, parameters, sums, is_guess, scratch)
     is_first = is_guess and not offsets[0]
-    if is_first and math.isnan(call(gaps.maximize, address, groups, sums, parameters, 0, 1, scratch)):
+    if is_first and math.isnan(call(missing.maximize, address, groups, sums, parameters, 0, 1, scratch)):
         clear(roots)
     return is_guess
 
 
 @helper
-def supply_roots(gaps: Gaps, roots: Floats2) -> None:
+def supply_roots(missing: MissingValues, roots: Floats2) -> None:
     for g in range(len(roots)):
         if not roots[g, 0]:
-            copy(gaps.first_root, roots[g])
+            copy(missing.first_root, roots[g])
 
 
 @hook
@@ -82,17 +82,17 @@ def measure(
     address: int, parameters: Floats, tile: int, scores: Floats2, exponents: Floats2, scratch: Floats
 ) -> float:
     model = unpack(address, Gaussians)
-    gaps, groups, d = unpack(model.gaps, Gaps), len(scores), len(model.floors)
+    missing, groups, d = unpack(model.missing, MissingValues), len(scores), len(model.floors)
     _, roots, shifts, _, _ = split_parameters(model, groups, parameters)
     logs = carve(scratch, (groups * d + STRIP - 1) // STRIP * STRIP)[0]
     clear(logs)
     copy(roots, logs)
     for i in range(len(strips(logs))):
         strips(logs)[i] = math.log(larger(strips(logs)[i], 1e-300))
-    columns, present = strips(model.tiles[tile]), strips(gaps.present[tile])
+    columns, present = strips(model.tiles[tile]), strips(missing.present[tile])
     for i in range(columns.shape[1]):
         for g in range(groups):
-            constant, distance = strips(gaps.constants)[tile, i], strip(0.0)
+            constant, distance = strips(missing.constants)[tile, i], strip(0.0)
             for a in range(d):
                 whitened = roots[g, a] * columns[a, i] - shifts[g, a] * present[a, i]
                 distance += whitened * whitened
@@ -113,11 +113,11 @@ def weigh(
     scratch: Floats,
 ) -> float:
     model = unpack(address, Gaussians)
-    gaps, groups = unpack(model.gaps, Gaps), len(shares)
+    missing, groups = unpack(model.missing, MissingValues), len(shares)
     means, roots, _, _, _ = split_parameters(model, groups, parameters)
     sizes, firsts, seconds = split_statistics(model, groups, sums)
-    columns, present = strips(model.tiles[tile]), strips(gaps.present[tile])
-    supply_roots(gaps, roots)
+    columns, present = strips(model.tiles[tile]), strips(missing.present[tile])
+    supply_roots(missing, roots)
     for g in range(groups):
         sizes[g] += line_total(pulls[g])
         size = line_total(shares[g])

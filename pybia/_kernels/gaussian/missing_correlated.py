@@ -1,6 +1,6 @@
-"""The E-step with missing values under full covariances, by the formulas of ``patterns``.
+"""The E-step with missing values under full covariances, by the formulas of ``emissions/gaussian/missing.py``.
 
-The gaps are filled for a pack of components at once. Each component then sees a complete tile.
+The missing values are filled for a pack of components at once. Each component then sees a complete tile.
 """
 
 from pybia._kernels.compiler.build import hook, unpack
@@ -10,7 +10,7 @@ from pybia._kernels.compiler.vectors import PACK, pack, smaller
 from pybia._kernels.gaussian.hooks import add_exponents, add_moments, line_total
 from pybia._kernels.gaussian.layout import Gaussians, split_parameters, split_statistics
 from pybia._kernels.gaussian.matrices import fill_lanes, invert_roots
-from pybia._kernels.gaussian.missing import Gaps, supply_roots
+from pybia._kernels.gaussian.missing import MissingValues, supply_roots
 from pybia._kernels.gaussian.singularity import add_unseen, unseen_rows
 
 
@@ -35,7 +35,7 @@ def _square(roots: Floats4, out: Floats4) -> None:
 
 @helper
 def _expect(
-    gaps: Gaps,
+    missing: MissingValues,
     tile: int,
     rows: Floats2,
     means: Floats2,
@@ -45,9 +45,9 @@ def _expect(
     fills: Floats2,
     scratch: Floats,
 ) -> None:
-    """Put the gaps' expectations in ``fills``, and their covariances, weighted by ``lines``, in ``hidden``.
+    """Put the missing values' expectations in ``fills``, and their covariances, weighted by ``lines``, in ``hidden``.
 
-    If that is empty, ``lines`` are scores, and get the gaps' part of the normalising constants.
+    If that is empty, ``lines`` are scores, and get the missing values' part of the normalising constants.
     """
     d = len(rows)
     if not len(fills):
@@ -66,9 +66,9 @@ def _expect(
         for b in range(d):
             value += precision[a, b] * centre[b]
         targets[a] = value
-    places, done = carve(gaps.places, 2 * gaps.bounds[tile, 1])[1], 0
-    for run in range(gaps.bounds[tile, 0], gaps.bounds[tile + 1, 0]):
-        first, end, k = gaps.runs[run, 0], gaps.runs[run, 1], gaps.runs[run, 2]
+    places, done = carve(missing.places, 2 * missing.bounds[tile, 1])[1], 0
+    for run in range(missing.bounds[tile, 0], missing.bounds[tile + 1, 0]):
+        first, end, k = missing.runs[run, 0], missing.runs[run, 1], missing.runs[run, 2]
         columns = carve(carve(places, 2 * done)[1], (k, 2))[0]
         matrices, rest = carve(scratch, (1, k, k, PACK))
         inverse_roots, rest = carve(rest, (1, k, k, PACK))
@@ -105,18 +105,20 @@ def _expect(
 
 
 @helper
-def _patch(gaps: Gaps, tile: int, fills: Floats2, lane: int, rows: Floats2) -> None:
-    flat, first = carve(rows, 0)[1], gaps.bounds[tile, 1]
-    for gap in range(len(fills)):
-        flat[gaps.places[first + gap, 1]] = fills[gap, lane]
+def _patch(missing: MissingValues, tile: int, fills: Floats2, lane: int, rows: Floats2) -> None:
+    flat, first = carve(rows, 0)[1], missing.bounds[tile, 1]
+    for value in range(len(fills)):
+        flat[missing.places[first + value, 1]] = fills[value, lane]
 
 
 @helper
-def _room(model: Gaussians, gaps: Gaps, tile: int, scratch: Floats) -> tuple[Floats2, Floats2, Floats]:
-    """A copy of the tile to patch, room for its gaps' expectations, and the rest of the scratch memory."""
+def _room(
+    model: Gaussians, missing: MissingValues, tile: int, scratch: Floats
+) -> tuple[Floats2, Floats2, Floats]:
+    """A copy of the tile to patch, room for its missing values' expectations, and the rest of the scratch memory."""
     rows, scratch = carve(scratch, model.tiles[tile].shape)
     copy(model.tiles[tile], rows)
-    fills, scratch = carve(scratch, (gaps.bounds[tile + 1, 1] - gaps.bounds[tile, 1], PACK))
+    fills, scratch = carve(scratch, (missing.bounds[tile + 1, 1] - missing.bounds[tile, 1], PACK))
     return rows, fills, scratch
 
 
@@ -125,17 +127,17 @@ def measure(
     address: int, parameters: Floats, tile: int, scores: Floats2, exponents: Floats2, scratch: Floats
 ) -> float:
     model = unpack(address, Gaussians)
-    gaps, groups = unpack(model.gaps, Gaps), len(scores)
+    missing, groups = unpack(model.missing, MissingValues), len(scores)
     means, roots, shifts, offsets, _ = split_parameters(model, groups, parameters)
-    rows, fills, scratch = _room(model, gaps, tile, scratch)
+    rows, fills, scratch = _room(model, missing, tile, scratch)
     nothing = carve(scratch, (0, 0, 0, PACK))[0]
     for g in range(groups):
         if g % PACK == 0:
-            own = _some(means, g), _some(roots, g), _some(scores, g)
-            _expect(gaps, tile, model.tiles[tile], own[0], own[1], own[2], nothing, fills, scratch)
-        _patch(gaps, tile, fills, g % PACK, rows)
+            some = _some(means, g), _some(roots, g), _some(scores, g)
+            _expect(missing, tile, model.tiles[tile], some[0], some[1], some[2], nothing, fills, scratch)
+        _patch(missing, tile, fills, g % PACK, rows)
         for i in range(strips(scores).shape[1]):
-            strips(scores)[g, i] += strips(gaps.constants)[tile, i] + (offsets[g] - model.log_constant)
+            strips(scores)[g, i] += strips(missing.constants)[tile, i] + (offsets[g] - model.log_constant)
         add_exponents(False, roots[g], shifts[g], 0.0, rows, exponents[g])
     return 0.0
 
@@ -151,22 +153,22 @@ def weigh(
     scratch: Floats,
 ) -> float:
     model = unpack(address, Gaussians)
-    gaps, groups, d = unpack(model.gaps, Gaps), len(shares), len(model.floors)
+    missing, groups, d = unpack(model.missing, MissingValues), len(shares), len(model.floors)
     means, roots, _, _, _ = split_parameters(model, groups, parameters)
     sizes, firsts, seconds = split_statistics(model, groups, sums)
-    rows, fills, scratch = _room(model, gaps, tile, scratch)
+    rows, fills, scratch = _room(model, missing, tile, scratch)
     hidden, scratch = carve(scratch, (1, d, d, PACK))
-    supply_roots(gaps, roots)
+    supply_roots(missing, roots)
     for g in range(groups):
         if g % PACK == 0:
             clear(hidden)
-            own = _some(means, g), _some(roots, g), _some(shares, g)
-            _expect(gaps, tile, model.tiles[tile], own[0], own[1], own[2], hidden, fills, scratch)
-        _patch(gaps, tile, fills, g % PACK, rows)
+            some = _some(means, g), _some(roots, g), _some(shares, g)
+            _expect(missing, tile, model.tiles[tile], some[0], some[1], some[2], hidden, fills, scratch)
+        _patch(missing, tile, fills, g % PACK, rows)
         sizes[g] += line_total(pulls[g])
         add_moments(False, means[g], rows, pulls[g], firsts[g], seconds[g], scratch)
         for a in range(d):
             for b in range(a + 1):
                 seconds[g, a * d + b] += hidden[0, a, b, g % PACK]
-        add_unseen(model, roots[g], hidden, g % PACK, unseen_rows(model, gaps, groups, sums)[g], scratch)
+        add_unseen(model, roots[g], hidden, g % PACK, unseen_rows(model, missing, groups, sums)[g], scratch)
     return 0.0

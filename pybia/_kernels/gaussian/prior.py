@@ -1,4 +1,4 @@
-"""The prior's hooks, which wrap a Gaussian block's. It enters the statistics, so the M-step is the same."""
+"""The prior's hooks, which wrap a Gaussian emission's. It enters the statistics, so the M-step is the same."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ FEWEST_ROWS = 0.5  # the prior alone would keep a component that has lost its ro
 
 
 class Prior(NamedTuple):
-    """In the block's own coordinates."""
+    """In the emission's coordinates."""
 
     maximize: int
     finish: int

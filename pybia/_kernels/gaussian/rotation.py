@@ -98,14 +98,14 @@ def _turn_together(seen: Floats4, axes: Floats4, variances: Floats2, scratch: Fl
     precisions, matrices = stacked(lanes), stacked(seen)
     for a in range(d):
         for b in range(a + 1, d):
-            gap = off = 0.0
+            difference = off = 0.0
             for p in range(len(seen)):
                 pull = precisions[p, a] - precisions[p, b]
-                gap += total(pull * (matrices[p, a, a] - matrices[p, b, b])) / 2
+                difference += total(pull * (matrices[p, a, a] - matrices[p, b, b])) / 2
                 off += total(pull * matrices[p, a, b])
-            if gap < 0:  # or else the least angle leads to a maximum
+            if difference < 0:  # or else the least angle leads to a maximum
                 for p in range(len(seen)):
-                    turn(matrices[p], stacked(axes)[p], a, b, pack(gap), pack(off))
+                    turn(matrices[p], stacked(axes)[p], a, b, pack(difference), pack(off))
 
 
 @helper
@@ -187,8 +187,10 @@ def _floors_along(
         p, lane = g // PACK, g % PACK
         for _ in range(SLACK_ITERATIONS):
             for a in range(d):
-                own = seen[p, a, a, lane]
-                room[a] = math.sqrt(larger(larger(scatter[g, a] / sizes[g], floors[g, a]) - own, 1e-9 * own))
+                floor = seen[p, a, a, lane]
+                room[a] = math.sqrt(
+                    larger(larger(scatter[g, a] / sizes[g], floors[g, a]) - floor, 1e-9 * floor)
+                )
             for a in range(d):
                 floors[g, a] = 0.0
                 for b in range(d):

@@ -16,7 +16,7 @@ from pybia._kernels.compiler.spans import Floats, Floats2, Floats4, carve
 from pybia._kernels.compiler.vectors import smaller
 from pybia._kernels.gaussian.degeneracy import enough_rows
 from pybia._kernels.gaussian.layout import Gaussians, split_parameters, split_statistics
-from pybia._kernels.gaussian.missing import Gaps
+from pybia._kernels.gaussian.missing import MissingValues
 from pybia._kernels.gaussian.variances import EQUAL, VARIABLE
 
 # Both are a column's variance over its variance given the others.
@@ -36,10 +36,12 @@ def precision_of(root: Floats, d: int, a: int, b: int) -> float:
 
 
 @helper
-def unseen_rows(model: Gaussians, gaps: Gaps, groups: int, statistics: Floats) -> Floats2:
+def unseen_rows(model: Gaussians, missing: MissingValues, groups: int, statistics: Floats) -> Floats2:
     """By component and column. They follow the Gaussian statistics, and have no columns where none are counted."""
     d = len(model.floors)
-    return carve(carve(statistics, groups * (1 + d + d * d))[1], (groups, d if len(gaps.heaviest) else 0))[0]
+    return carve(carve(statistics, groups * (1 + d + d * d))[1], (groups, d if len(missing.heaviest) else 0))[
+        0
+    ]
 
 
 @helper
@@ -62,17 +64,19 @@ def add_unseen(
 
 
 @helper
-def _fit_in_a_plane(gaps: Gaps, seen: float, free: int) -> bool:
+def _fit_in_a_plane(missing: MissingValues, seen: float, free: int) -> bool:
     """Whether rows of this total weight could be as few as the plane's free coefficients."""
-    return seen < gaps.heaviest[smaller(free, len(gaps.heaviest)) - 1]
+    return seen < missing.heaviest[smaller(free, len(missing.heaviest)) - 1]
 
 
 @helper
-def singular(model: Gaussians, gaps: Gaps, statistics: Floats, roots: Floats2, scratch: Floats) -> bool:
+def singular(
+    model: Gaussians, missing: MissingValues, statistics: Floats, roots: Floats2, scratch: Floats
+) -> bool:
     """Whether some covariance is flattening onto a plane that the rows cannot test, or that they all lie in."""
     groups, d = len(roots), len(model.floors)
     sizes, _, scatter = split_statistics(model, groups, statistics)
-    unseen, ratios = unseen_rows(model, gaps, groups, statistics), carve(scratch, (groups, d))[0]
+    unseen, ratios = unseen_rows(model, missing, groups, statistics), carve(scratch, (groups, d))[0]
     for g in range(groups):
         for a in range(d):
             ratios[g, a] = precision_of(roots[g], d, a, a) * scatter[g, a * (d + 1)] / sizes[g]
@@ -82,7 +86,7 @@ def singular(model: Gaussians, gaps: Gaps, statistics: Floats, roots: Floats2, s
         untested = 0
         for g in range(groups):
             for a in range(unseen.shape[1]):
-                if ratios[g, a] > WORTH_COUNTING and _fit_in_a_plane(gaps, sizes[g] - unseen[g, a], d):
+                if ratios[g, a] > WORTH_COUNTING and _fit_in_a_plane(missing, sizes[g] - unseen[g, a], d):
                     untested += 1
                     break
         # One component's rows can vouch for a shape that all share.
@@ -93,7 +97,7 @@ def singular(model: Gaussians, gaps: Gaps, statistics: Floats, roots: Floats2, s
             if ratios[g, a] > WORTH_COUNTING:
                 flat, seen = flat + 1, seen + sizes[g] - unseen[g, a]
         # Under shared axes the planes are parallel, so each further one has one coefficient of its own.
-        if flat and _fit_in_a_plane(gaps, seen, d + flat - 1):
+        if flat and _fit_in_a_plane(missing, seen, d + flat - 1):
             return True
     return False
 
@@ -109,11 +113,11 @@ def maximize(
     from the others far more closely than it does over all rows.
     """
     model = unpack(address, Gaussians)
-    gaps, d, n = unpack(model.gaps, Gaps), len(model.floors), 0.0
-    outcome = call(gaps.maximize, address, groups, statistics, parameters, warm, quick, scratch)
+    missing, d, n = unpack(model.missing, MissingValues), len(model.floors), 0.0
+    outcome = call(missing.maximize, address, groups, statistics, parameters, warm, quick, scratch)
     sizes, _, scatter = split_statistics(model, groups, statistics)
     roots = split_parameters(model, groups, parameters)[1]
-    if math.isnan(outcome) or singular(model, gaps, statistics, roots, scratch):
+    if math.isnan(outcome) or singular(model, missing, statistics, roots, scratch):
         return math.nan
     for g in range(groups):
         n += sizes[g]
@@ -123,10 +127,10 @@ def maximize(
         rows, used = (n, groups - 1) if shared else (sizes[g], 0)
         if rows * model.coverage - used >= enough_rows(False, d):
             continue
-        bare = rows * gaps.complete_share - used < d + 2.5
+        bare = rows * missing.complete_share - used < d + 2.5
         bar = math.sqrt(model.min_variance_ratio) if bare else model.min_variance_ratio
         for a in range(d):
             precision = precision_of(roots[g], d, a, a)
-            if bar * precision * scatter[g, a * (d + 1)] / sizes[g] > gaps.inflation[a]:
+            if bar * precision * scatter[g, a * (d + 1)] / sizes[g] > missing.inflation[a]:
                 parameters[0] = 1.0
     return outcome

@@ -101,12 +101,12 @@ def _share_volume(
     log_divisors = carve(scratch, groups)[0]
     n, spreads, lowest = 0.0, 0.0, -math.inf
     for g in range(groups):
-        own = least = 0.0
+        log_spread = least = 0.0
         for a in range(d):
             logs[g, a] = math.log(larger(scatter[g, a], 1e-9 * floors[g, a]))
             log_floors[g, a] = math.log(floors[g, a]) if floors[g, a] > 0 else -math.inf
-            own, least = own + logs[g, a], least + log_floors[g, a]
-        n, spreads, lowest = n + sizes[g], spreads + math.exp(own / d), larger(lowest, least)
+            log_spread, least = log_spread + logs[g, a], least + log_floors[g, a]
+        n, spreads, lowest = n + sizes[g], spreads + math.exp(log_spread / d), larger(lowest, least)
     log_det = larger(d * math.log(spreads / n), lowest)
     for _ in range(MOST_NEWTON_STEPS):
         divisors = slope = 0.0

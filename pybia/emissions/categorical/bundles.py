@@ -1,9 +1,9 @@
 """A bundle is one item, or the items that dependent pairs chain together. Within class g, its table has
 
-    log p(cell | g) = own terms(cell) . b_g + shared terms(cell) . a - constant_g
+    log p(cell | g) = specific terms(cell) . b_g + shared terms(cell) . a - constant_g
 
-A categorical item's own terms are its answers after the first. An ordinal item's own term is its rank, and
-its answers are shared: the adjacent-category logit. A pair adds the products of its items' own terms.
+A categorical item's specific terms are its answers after the first. An ordinal item's specific term is its rank, and
+its answers are shared: the adjacent-category logit. A pair adds the products of its items' specific terms.
 """
 
 import itertools
@@ -17,7 +17,7 @@ Pair = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """``items`` and ``pairs`` hold positions among a block's items.
+    """``items`` and ``pairs`` hold positions among all the items.
 
     A pattern is a cell with any of its answers, but not all, missing.
     """
@@ -27,7 +27,7 @@ class Bundle:
     ranked: tuple[bool, ...]
     pairs: tuple[Pair, ...]
     by_class: bool
-    """Whether the pairs' terms are each class's own."""
+    """Whether the pairs' terms are specific to each class."""
 
     @property
     def is_plain(self) -> bool:
@@ -41,22 +41,25 @@ class Bundle:
     def _answers(self, place: int) -> np.ndarray:
         return np.eye(self.sizes[place])[self.cells[:, place], 1:]
 
-    def own_terms(self, item: int) -> np.ndarray:
+    def specific_terms(self, item: int) -> np.ndarray:
         place = self.items.index(item)
         return self.cells[:, [place]] if self.ranked[place] else self._answers(place)
 
     @cached_property
     def _parts(self) -> list[np.ndarray]:
-        """The items' own terms, the pairs' terms, and the ordinal items' shared terms."""
+        """The items' specific terms, the pairs' terms, and the ordinal items' shared terms."""
         places, none = range(len(self.items)), np.empty((len(self.cells), 0))
-        factors = [[self.own_terms(item) for item in pair] for pair in self.pairs]
+        factors = [[self.specific_terms(item) for item in pair] for pair in self.pairs]
         products = [(first[:, :, None] * second[:, None]).reshape(len(none), -1) for first, second in factors]
         shared = [self._answers(place) for place in places if self.ranked[place]]
-        return [np.hstack([none, *own]) for own in (map(self.own_terms, self.items), products, shared)]
+        return [
+            np.hstack([none, *columns])
+            for columns in (map(self.specific_terms, self.items), products, shared)
+        ]
 
     @cached_property
     def terms(self) -> np.ndarray:
-        """Shape (C, terms), with each class's own first."""
+        """Shape (C, terms), with those specific to a class first."""
         return np.ascontiguousarray(np.hstack(self._parts))
 
     @property
@@ -66,11 +69,11 @@ class Bundle:
         return slice(first, first + self._parts[1].shape[1])
 
     @property
-    def n_own(self) -> int:
+    def n_specific(self) -> int:
         return self.associations.stop if self.by_class else self.associations.start
 
     def n_unknowns(self, groups: int) -> int:
-        return self.terms.shape[1] + (groups - 1) * self.n_own
+        return self.terms.shape[1] + (groups - 1) * self.n_specific
 
     def n_parameters(self, groups: int) -> int:
         # An ordinal item's shared terms can absorb a slope that all classes have.
@@ -78,8 +81,8 @@ class Bundle:
 
     def places(self, groups: int) -> np.ndarray:
         """Where each class's coefficients (G, terms) lie among the unknowns."""
-        terms, own = np.arange(self.terms.shape[1]), self.n_own
-        return terms + own * np.where(terms < own, np.arange(groups)[:, None], groups - 1)
+        terms, specific = np.arange(self.terms.shape[1]), self.n_specific
+        return terms + specific * np.where(terms < specific, np.arange(groups)[:, None], groups - 1)
 
     @property
     def n_patterns(self) -> int:
@@ -90,7 +93,7 @@ class Bundle:
         return np.ravel_multi_index(tuple((answers % levels).T), tuple(levels))
 
     def patterns(self, codes: np.ndarray) -> np.ndarray:
-        """Each row's pattern, from its codes for all the block's items; -1 if it has none of these answers."""
+        """Each row's pattern, from its codes for all the items; -1 if it has none of these answers."""
         numbers = self._numbered(codes[:, self.items])
         return np.where(numbers < self.n_patterns, numbers, -1)
 
@@ -102,10 +105,10 @@ class Bundle:
     @cached_property
     def covers(self) -> np.ndarray:
         """The patterns that each cell agrees with, the complete one first."""
-        gaps = list(itertools.product([False, True], repeat=len(self.items)))[:-1]
-        return np.column_stack([self._numbered(np.where(own, -1, self.cells)) for own in gaps]).astype(
-            np.int64
-        )
+        patterns = list(itertools.product([False, True], repeat=len(self.items)))[:-1]
+        return np.column_stack(
+            [self._numbered(np.where(hidden, -1, self.cells)) for hidden in patterns]
+        ).astype(np.int64)
 
     @cached_property
     def agrees(self) -> np.ndarray:
@@ -120,11 +123,11 @@ class Bundle:
         return np.pad(means, [(0, 0), (0, 0), (0, 1)])
 
     def independent(self, shares: list[np.ndarray]) -> np.ndarray:
-        """Each cell's probability if the block's items had these shares, and were independent."""
+        """Each cell's probability if all the items had these shares, and were independent."""
         return reduce(np.kron, [shares[item] for item in self.items])
 
     def margin(self, table: np.ndarray, *items: int) -> np.ndarray:
-        """Sum a table (..., C) over all items but these, which come in the block's order."""
+        """Sum a table (..., C) over all items but these, which come in the table's order."""
         others = [place - len(self.items) for place, item in enumerate(self.items) if item not in items]
         return table.reshape(*table.shape[:-1], *self.sizes).sum(axis=tuple(others))
 

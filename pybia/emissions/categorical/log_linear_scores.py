@@ -29,15 +29,15 @@ def gradients(bundle: Bundle, cells: np.ndarray) -> np.ndarray:
 
 
 def estimate_places(bundles: list[Bundle], n_categories: np.ndarray, groups: int) -> list[np.ndarray]:
-    """Where the rows of each bundle's gradients lie among the block's estimates."""
+    """Where the rows of each bundle's gradients lie among the emission's estimates."""
     answers = np.arange(groups * n_categories.sum()).reshape(groups, -1)
     counts = np.array([bundle.associations.stop - bundle.associations.start for bundle in bundles])
     associations = answers.size + np.arange(groups * counts.sum()).reshape(groups, -1)
     by_item = np.split(answers, first_columns(n_categories)[1:], axis=1)
     by_bundle = np.split(associations, first_columns(counts)[1:], axis=1)
     return [
-        np.append(np.hstack([by_item[item] for item in bundle.items]), own)
-        for bundle, own in zip(bundles, by_bundle, strict=True)
+        np.append(np.hstack([by_item[item] for item in bundle.items]), places)
+        for bundle, places in zip(bundles, by_bundle, strict=True)
     ]
 
 

@@ -67,7 +67,9 @@ def _answers(view: View, items: list[int], width: int) -> tuple[list[str], np.nd
             values,
             f"Probability of answer \u201c{spelt[0]}\u201d",
         )
-    labels = [f"{_name(view, j, width - 10)}: {own}" for (j, _), own in zip(answers, spelt, strict=True)]
+    labels = [
+        f"{_name(view, j, width - 10)}: {answer}" for (j, _), answer in zip(answers, spelt, strict=True)
+    ]
     return labels, values, "Probability of the answer"
 
 

@@ -121,7 +121,7 @@ class LogLinearSteps(KernelSteps):
             if each.is_plain
             else Record(
                 loglinear.BundleTable(
-                    each.terms, each.covers + first, each.n_own, first, first + each.n_patterns
+                    each.terms, each.covers + first, each.n_specific, first, first + each.n_patterns
                 )
             )
             for each, first in zip(self.bundles, first_columns(self.patterns.n_categories), strict=True)

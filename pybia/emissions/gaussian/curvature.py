@@ -32,7 +32,7 @@ def gaussian_information(
 ) -> np.ndarray:
     """In the free parameters, if the components were known."""
     return coordinates.assembled(
-        curvature(coordinates, k, values, own, own) for k, own in enumerate(responsibilities)
+        curvature(coordinates, k, values, weights, weights) for k, weights in enumerate(responsibilities)
     )
 
 
@@ -52,16 +52,16 @@ def curvature(
     firsts, seconds = np.zeros((d, len(first))), np.zeros((len(first), len(first)))
     for rows in runs_of(coordinates, weights):
         u, hidden = coordinates.whitened(k, Patterns(values[rows]))
-        own, pulls = weights[rows], pulled[rows]
+        shares, pulls = weights[rows], pulled[rows]
         squares += (u * pulls @ u.T)[first, second]
         if hidden is None:
-            seen, pulled_seen = seen + own.sum() * identity, pulled_seen + pulls.sum() * identity
+            seen, pulled_seen = seen + shares.sum() * identity, pulled_seen + pulls.sum() * identity
             firsts += np.outer(u @ pulls, identity)
         else:
             projections = identity[:, None] - hidden
-            seen, pulled_seen = seen + projections @ own, pulled_seen + projections @ pulls
+            seen, pulled_seen = seen + projections @ shares, pulled_seen + projections @ pulls
             firsts += u * pulls @ projections.T
-            seconds -= (u[first] * u[second] * pulls - projections * own / 2) @ hidden.T
+            seconds -= (u[first] * u[second] * pulls - projections * shares / 2) @ hidden.T
     seconds += np.outer(squares - seen / 2, identity)
 
     cross = (firsts[second, places[:, first]] + firsts[first, places[:, second]]) / (1 + identity)
@@ -86,8 +86,8 @@ def _bending(coordinates: Coordinates, k: int, slope: np.ndarray, places: np.nda
     upper = np.zeros(len(first))
     if structure.shape != structure.orientation:
         variances = (coordinates.roots[k] ** 2).sum(axis=0)
-        gaps = 1 - variances[first] / variances[second]
-        upper = 1 / np.where(np.abs(gaps) > TIED, gaps, 2.0)
+        apart = 1 - variances[first] / variances[second]
+        upper = 1 / np.where(np.abs(apart) > TIED, apart, 2.0)
     entries, bending = np.arange(len(first)), np.zeros((len(first), len(first)))
     for a, b, part in (first, second, upper), (second, first, 1 - upper):
         bending[entries[:, None], places[b]] += (part / (1 + (first == second)))[:, None] * slope[a]

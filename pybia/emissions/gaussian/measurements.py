@@ -27,10 +27,10 @@ MOST_FULL_COVARIANCE_COLUMNS = 1500
 MATRICES_IN_A_SEARCH = 200  # d by d, for each component: a small batch, its steps and the optima kept
 LEAST_COVERAGE = 0.2  # or where few rows are complete, no component would ever count as large
 NOISE = 1e-12  # relative: values this close differ only by how they were computed
-LATTICE_GAPS = 60  # the smallest ones, which are enough to tell a step
+LATTICE_SPACINGS = 60  # the smallest ones, which are enough to tell a step
 LATTICE_TOLERANCE = 0.01  # of a step; single precision stays within it
-MOST_STEPS_IN_A_GAP = 1000
-MOST_STEPS_IN_THE_LEAST_GAP = 10
+MOST_STEPS_IN_A_SPACING = 1000
+MOST_STEPS_IN_THE_LEAST_SPACING = 10
 FEW_VALUES = 10
 FEW_STEPS = 3.0  # in a standard deviation
 HEAP_ROWS = 10
@@ -199,10 +199,10 @@ def check_measurements(frame: pd.DataFrame, weights: np.ndarray) -> Measurements
 
 def column_order(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """By where each column's mean lies in its range, which no change of units or origin moves; then by content."""
-    used, own = (values, weights) if weights.all() else (values[weights > 0], weights[weights > 0])
-    (low, high), means = extremes(used), own @ used / own.sum()
+    used, counts = (values, weights) if weights.all() else (values[weights > 0], weights[weights > 0])
+    (low, high), means = extremes(used), counts @ used / counts.sum()
     if np.isnan(means).any():
-        means = own @ np.nan_to_num(used) / (own @ ~np.isnan(used))
+        means = counts @ np.nan_to_num(used) / (counts @ ~np.isnan(used))
     places = ((means - low) / (high - low)).round(6)
     if len(set(places.tolist())) == len(places):
         return np.argsort(places)
@@ -254,8 +254,8 @@ def _describe(column: np.ndarray, weights: np.ndarray, alone: bool) -> tuple[flo
     if len(values) < 2:
         return mean, variance, 0, 0, 0, 0, 0
     # Ties count between different rows, or repeating every row would make any column look rounded.
-    gaps, ties = np.diff(values), masses if alone else copies
-    step = max(_lattice_step(gaps), _typical_step(gaps, ties))
+    spacings, ties = np.diff(values), masses if alone else copies
+    step = max(_lattice_step(spacings), _typical_step(spacings, ties))
     repeated = max(n, len(column)) >= 2 * len(values)
     coarse = step > 0 and repeated and (len(values) <= FEW_VALUES or variance <= (FEW_STEPS * step) ** 2)
     value, share, width = _heap(values, masses)
@@ -277,23 +277,27 @@ def _tally(column: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
     )
 
 
-def _lattice_step(gaps: np.ndarray) -> float:
-    """The largest step of which the smallest gaps are all whole multiples."""
-    least = np.partition(gaps, LATTICE_GAPS)[:LATTICE_GAPS] if len(gaps) > LATTICE_GAPS else gaps
-    ratios = least[least <= MOST_STEPS_IN_A_GAP * least.min()] / least.min()
-    if len(ratios) < min(len(gaps), 4):
+def _lattice_step(spacings: np.ndarray) -> float:
+    """The largest step of which the smallest spacings are all whole multiples."""
+    least = (
+        np.partition(spacings, LATTICE_SPACINGS)[:LATTICE_SPACINGS]
+        if len(spacings) > LATTICE_SPACINGS
+        else spacings
+    )
+    ratios = least[least <= MOST_STEPS_IN_A_SPACING * least.min()] / least.min()
+    if len(ratios) < min(len(spacings), 4):
         return 0.0
-    multiples = np.arange(1, MOST_STEPS_IN_THE_LEAST_GAP + 1)[:, None] * ratios
+    multiples = np.arange(1, MOST_STEPS_IN_THE_LEAST_SPACING + 1)[:, None] * ratios
     fits = np.abs(multiples - multiples.round()).max(axis=1) < LATTICE_TOLERANCE
     return float((least.min() * ratios).sum() / multiples[fits.argmax()].round().sum()) if fits.any() else 0.0
 
 
-def _typical_step(gaps: np.ndarray, ties: np.ndarray) -> float:
-    """The median gap between values that both recur, which also serves uneven steps and a few stray values."""
+def _typical_step(spacings: np.ndarray, ties: np.ndarray) -> float:
+    """The median spacing between values that both recur, which also serves uneven steps and a few stray values."""
     support = np.minimum(ties[:-1], ties[1:])
     if ties.sum() < 2 * len(ties) or support[support >= 2].sum() < support.sum() / 2:
         return 0.0
-    return float(np.quantile(gaps, 0.5, weights=support, method="inverted_cdf"))
+    return float(np.quantile(spacings, 0.5, weights=support, method="inverted_cdf"))
 
 
 def _heap(values: np.ndarray, masses: np.ndarray) -> tuple[float, float, float]:
@@ -302,13 +306,13 @@ def _heap(values: np.ndarray, masses: np.ndarray) -> tuple[float, float, float]:
     sides = [(values[part], masses[part]) for part in (slice(top + 1, None), slice(top - 1, None, -1))][
         : 1 + (top > 0)
     ]
-    around = np.concatenate([own[:HEAP_NEIGHBOURS] for _, own in sides])
+    around = np.concatenate([side_masses[:HEAP_NEIGHBOURS] for _, side_masses in sides])
     if masses[top] < max(HEAP_ROWS, HEAP_HEIGHT * around.mean()):
         return 0.0, 0.0, 0.0
-    # The nearest rows give the density. The gap to them does not count, or a far heap would blur all the rest.
+    # The nearest rows give the density. The spacing to them does not count, or a far heap would blur all the rest.
     wanted, widths = min(masses[top], (n - masses[top]) / 4), []
-    for places, own in sides:
-        last = int(np.searchsorted(own.cumsum(), wanted))
+    for places, side_masses in sides:
+        last = int(np.searchsorted(side_masses.cumsum(), wanted))
         if last < len(places):
             widths.append(abs(places[last] - places[0]) * min(masses[top] / wanted, 4))
     return values[top], masses[top] / n, min(widths, default=0.0)
@@ -325,8 +329,10 @@ def _jointly_coarse(rows: np.ndarray, weights: np.ndarray, means: np.ndarray, st
     if len(rounded) < 2 or len(rows) <= len(rounded):
         return False
     every = max(len(rows) // (5000 + 10 * len(rounded)), 1)
-    in_steps, own = (rows[::every, rounded] - means[rounded]) / steps[rounded], weights[::every]
-    return bool(np.linalg.eigvalsh((in_steps.T * own) @ in_steps / own.sum())[0] * JOINTLY_COARSE < 1 / 12)
+    in_steps, counts = (rows[::every, rounded] - means[rounded]) / steps[rounded], weights[::every]
+    return bool(
+        np.linalg.eigvalsh((in_steps.T * counts) @ in_steps / counts.sum())[0] * JOINTLY_COARSE < 1 / 12
+    )
 
 
 def resolution_notes(names: pd.Index, resolution: Resolution) -> list[str]:

@@ -1,7 +1,7 @@
 """The distribution of a row's missing values given its others.
 
 With the precision matrix P, and m the missing columns, they have the covariance C = inverse(P_mm), and differ from
-their mean by -C P_mo (x_o - mean_o). So a pattern of gaps costs one inverse, of the size of its gaps alone.
+their mean by -C P_mo (x_o - mean_o). So each pattern costs one inverse, of the size of m alone.
 """
 
 from functools import cached_property
@@ -27,13 +27,13 @@ class Group(NamedTuple):
 
 class Completion(NamedTuple):
     differences: np.ndarray
-    """Of the rows from the mean (n, d), with their expectations in the gaps."""
+    """Of the rows from the mean (n, d), with expectations for those missing."""
     spreads: list[np.ndarray]
     """For each group, the covariances (patterns, k, k) that remain."""
 
 
 class Patterns:
-    """The gaps of some rows. A covariance is a matrix, or the diagonal of one that has nothing else."""
+    """The missing values of some rows. A covariance is a matrix, or the diagonal of one that has nothing else."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.missing = values, np.isnan(values)
@@ -59,8 +59,8 @@ class Patterns:
         slopes, spreads = differences @ precision, []
         for rows, columns, pattern_of_row in self.groups:
             spread = np.linalg.inv(precision[columns[:, :, None], columns[:, None]])
-            gaps = rows[:, None], columns[pattern_of_row]
-            differences[gaps] = -np.einsum("rab,rb->ra", spread[pattern_of_row], slopes[gaps])
+            places = rows[:, None], columns[pattern_of_row]
+            differences[places] = -np.einsum("rab,rb->ra", spread[pattern_of_row], slopes[places])
             spreads.append(spread * scale[columns][:, :, None] * scale[columns][:, None])
         return Completion(differences * scale, spreads)
 
@@ -73,7 +73,7 @@ class Patterns:
         return total
 
     def log_dets(self, completion: Completion, covariance: np.ndarray) -> np.ndarray:
-        """For each row, log det(2 pi C): what its gaps take from the whole covariance's."""
+        """For each row, log det(2 pi C): what its missing values take from the whole covariance's."""
         if covariance.ndim == 1:
             return self.missing @ np.log(2 * np.pi * covariance)
         log_dets = np.zeros(len(self.values))
@@ -83,7 +83,7 @@ class Patterns:
 
 
 def filled(values: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The values, with their expectations under one Gaussian in the gaps."""
+    """The values, with their expectations under one Gaussian for those missing."""
     blocks = row_blocks(len(values), max(VALUES_IN_A_BLOCK // values.shape[1], 64))
     runs = [Patterns(values[run]).complete(mean, covariance).differences for run in blocks]
     return np.where(np.isnan(values), mean + np.concatenate(runs), values)

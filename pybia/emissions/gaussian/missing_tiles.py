@@ -1,4 +1,4 @@
-"""Where the gaps of some rows lie, as the kernels need to know it."""
+"""Where the missing values of some rows lie, as the kernels need to know it."""
 
 import math
 from functools import cached_property
@@ -15,7 +15,7 @@ from pybia._kernels.gaussian.layout import Halves
 from pybia.mixture.compiled import WIDEST, Hooks, tiled
 
 
-class GapTiles:
+class MissingTiles:
     """``missing`` (n, d) has its columns in the search's order."""
 
     def __init__(self, missing: np.ndarray, axis_aligned: bool) -> None:
@@ -27,7 +27,7 @@ class GapTiles:
 
     @cached_property
     def _index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The runs, places and bounds of ``kernels.Gaps``."""
+        """The runs, places and bounds of the kernels' ``MissingValues``."""
         missing = tiled(self.missing, dtype=bool).swapaxes(1, 2)[: 0 if self.axis_aligned else None]
         count, width, _ = missing.shape
         begins = np.ones((count, width), dtype=bool)
@@ -36,8 +36,10 @@ class GapTiles:
         ends = np.append(firsts, 0)[1:]
         runs = np.column_stack([firsts, np.where(ends > 0, ends, width), missing[tiles, firsts].sum(axis=1)])
         wanted = runs[:, 2] > 0
-        tile_of_gap, rows, columns = np.nonzero(missing)
-        bounds = [np.searchsorted(own, np.arange(count + 1)) for own in (tiles[wanted], tile_of_gap)]
+        tile_of_value, rows, columns = np.nonzero(missing)
+        bounds = [
+            np.searchsorted(tile_of, np.arange(count + 1)) for tile_of in (tiles[wanted], tile_of_value)
+        ]
         return runs[wanted], np.column_stack([columns, columns * width + rows]), np.column_stack(bounds)
 
     def record(
@@ -53,7 +55,7 @@ class GapTiles:
         overall = first_root.ravel(), inflation, float(weights @ present.all(axis=1) / weights.sum())
         ranked = np.sort(weights)[::-1] if counts_rows else np.empty(0)
         heaviest = ranked.cumsum() + np.append(ranked, 0)[1:] / 2
-        return Record(kernels.Gaps(*hooks, constants, *overall, heaviest, masks, *self._index))
+        return Record(kernels.MissingValues(*hooks, constants, *overall, heaviest, masks, *self._index))
 
     @cached_property
     def scratch(self) -> int:
@@ -63,7 +65,7 @@ class GapTiles:
 
     @cached_property
     def _work(self) -> float:
-        """Of filling the gaps twice, for a pack of components."""
+        """Of filling the missing values twice, for a pack of components."""
         (firsts, ends, k), d = self._index[0].T, self.missing.shape[1]
         return float(np.sum(60 + 30 * k + k**3 / 2 + (ends - firsts) * k * (d + k + 10)))
 

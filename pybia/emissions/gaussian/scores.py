@@ -33,19 +33,21 @@ class Coordinates:
     def _lift(self, k: int) -> tuple[np.ndarray, sparse.csr_array]:
         """The parameters that bear on component k, and how they move its a and the entries of its B."""
         d, count = self.means.shape[1], len(self.entries[0])
-        own = self.directions[:, k * count : (k + 1) * count]
-        used = np.flatnonzero(np.diff(own.indptr))
+        moves = self.directions[:, k * count : (k + 1) * count]
+        used = np.flatnonzero(np.diff(moves.indptr))
         places = np.concatenate([k * d + np.arange(d), self.means.size + used])
-        return places, sparse.csr_array(sparse.block_diag([sparse.eye_array(d), own[used]]))
+        return places, sparse.csr_array(sparse.block_diag([sparse.eye_array(d), moves[used]]))
 
     def gradients(self) -> sparse.csr_array:
         """Of the means and the covariances' entries."""
         if self.structure.axis_aligned:
-            of_means, of_entries = (sparse.diags_array(own.ravel()) for own in (self.roots, self.covariances))
+            of_means, of_entries = (
+                sparse.diags_array(part.ravel()) for part in (self.roots, self.covariances)
+            )
         else:
             of_means = sparse.block_diag(list(map(sparse.coo_array, self.roots)))
             of_entries = sparse.block_diag(
-                [sparse.coo_array(_congruence(own, *self.entries)) for own in self.roots]
+                [sparse.coo_array(_congruence(root, *self.entries)) for root in self.roots]
             )
         return sparse.block_diag([of_means, of_entries @ self.directions.T])
 
@@ -59,12 +61,12 @@ class Coordinates:
     def assembled(self, curvatures: Iterable[np.ndarray]) -> np.ndarray:
         """The sum of a symmetric matrix from each component, in its own a and B, as one in the free parameters."""
         total = np.zeros((self.size, self.size))
-        for (places, lift), own in zip(self.lifts, curvatures, strict=True):
-            total[np.ix_(places, places)] += lift @ (lift @ own).T
+        for (places, lift), curvature in zip(self.lifts, curvatures, strict=True):
+            total[np.ix_(places, places)] += lift @ (lift @ curvature).T
         return total
 
     def whitened(self, k: int, patterns: Patterns) -> tuple[np.ndarray, np.ndarray | None]:
-        """The rows' u (d, b) in component k, and the entries of the covariance of u that any gaps leave."""
+        """The rows' u (d, b) in component k, and the entries of the covariance of u that any missing values leave."""
         inverse, aligned = self.inverses[k], self.structure.axis_aligned
         if not patterns.missing.any():
             differences = (patterns.values - self.means[k]).T
@@ -93,11 +95,11 @@ class Coordinates:
         diagonal = self.entries[0] == self.entries[1]
         for k in np.flatnonzero(posteriors.any(axis=1)).tolist():
             (u, hidden), (places, lift) = self.whitened(k, patterns), self.lifts[k]
-            own = self.slopes(u, posteriors[k] if pulls is None else posteriors[k] * pulls[k])
-            own[len(u) :][diagonal] -= posteriors[k] / 2
+            slopes = self.slopes(u, posteriors[k] if pulls is None else posteriors[k] * pulls[k])
+            slopes[len(u) :][diagonal] -= posteriors[k] / 2
             if hidden is not None:
-                own[len(u) :] += hidden * posteriors[k] / (1 + diagonal[:, None])
-            scores[places] += lift @ own
+                slopes[len(u) :] += hidden * posteriors[k] / (1 + diagonal[:, None])
+            scores[places] += lift @ slopes
         return scores
 
 
@@ -130,7 +132,7 @@ def _directions(structure: CovarianceStructure, turns: np.ndarray, diagonal: np.
         (structure.orientation, entries[np.flatnonzero(~diagonal)]),
     ]
     copies = {"E": np.ones((1, len(turns))), "V": np.eye(len(turns))}
-    rows = sparse.vstack([sparse.kron(copies[letter], own) for letter, own in changes if letter != "I"])
+    rows = sparse.vstack([sparse.kron(copies[letter], change) for letter, change in changes if letter != "I"])
     return sparse.csr_array(rows @ sparse.diags_array(np.where(diagonal, 1.0, turns).ravel()))
 
 

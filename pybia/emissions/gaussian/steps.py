@@ -16,7 +16,7 @@ from pybia._kernels.gaussian import shared
 from pybia._kernels.gaussian.layout import Gaussians, Halves
 from pybia.emissions.gaussian.conditional import ConditionalSteps
 from pybia.emissions.gaussian.missing import filled
-from pybia.emissions.gaussian.missing_tiles import GapTiles
+from pybia.emissions.gaussian.missing_tiles import MissingTiles
 from pybia.emissions.gaussian.prior import hyperparameters, rule_for
 from pybia.engine.problem import ConditionalStep
 from pybia.mixture.compiled import WIDEST, Hooks, KernelSteps, tiled
@@ -48,18 +48,18 @@ class GaussianSteps(KernelSteps):
         self.prior = None if prior is None else hyperparameters(prior, columns, structure)
 
     @cached_property
-    def gaps(self) -> GapTiles | None:
+    def missing(self) -> MissingTiles | None:
         if not np.isnan(self.rows.min()):
             return None
-        return GapTiles(np.isnan(self.rows)[:, self.order], self.structure.axis_aligned)
+        return MissingTiles(np.isnan(self.rows)[:, self.order], self.structure.axis_aligned)
 
     @property
     def _likelihood_hooks(self) -> Hooks:
-        return self.gaps.hooks if self.gaps else SHARED_HOOKS if self._shares_work else HOOKS
+        return self.missing.hooks if self.missing else SHARED_HOOKS if self._shares_work else HOOKS
 
     @property
     def _shares_work(self) -> bool:
-        return self.structure.name == "EEE" and self.d >= MANY_COLUMNS and not self.gaps
+        return self.structure.name == "EEE" and self.d >= MANY_COLUMNS and not self.missing
 
     @property
     def hooks(self) -> Hooks:  # type: ignore[override]
@@ -77,7 +77,7 @@ class GaussianSteps(KernelSteps):
 
     @property
     def halves(self) -> Halves:
-        return self.gaps.halves if self.gaps else HALVES
+        return self.missing.halves if self.missing else HALVES
 
     @property
     def _counts_rows(self) -> bool:
@@ -99,10 +99,10 @@ class GaussianSteps(KernelSteps):
         tiles = tiled(self.rows, order)
         tiles -= self.centre[order, None]
         tiles /= scale[:, None]
-        gaps: Any = 0
-        if self.gaps:
+        missing: Any = 0
+        if self.missing:
             np.nan_to_num(tiles, copy=False)
-            gaps = self.gaps.record(scale, self._first_root(), self.weights, self._counts_rows)
+            missing = self.missing.record(scale, self._first_root(), self.weights, self._counts_rows)
         volume, shape, orientation = map("IEV".index, self.structure.name)
         return Record(
             Gaussians(
@@ -116,7 +116,7 @@ class GaussianSteps(KernelSteps):
                 self.part.min_variance_ratio,
                 -self.d * math.log(2 * math.pi) / 2 - float(np.log(scale).sum()),
                 self.coverage,
-                gaps,
+                missing,
                 self._prior_record(),
                 HOOKS.maximize,
                 HOOKS.finish,
@@ -156,9 +156,9 @@ class GaussianSteps(KernelSteps):
 
     def _centred(self) -> np.ndarray:
         """Starts need a place for every row, so missing values are filled from the overall distribution."""
-        if self.gaps and self.outline is not None:
+        if self.missing and self.outline is not None:
             return filled(self.rows, self.centre, self.outline) - self.centre
-        return np.nan_to_num(self.rows - self.centre, copy=False) if self.gaps else self.rows - self.centre
+        return np.nan_to_num(self.rows - self.centre, copy=False) if self.missing else self.rows - self.centre
 
     def sizes(self, groups: int) -> Sizes:
         d, entries, structure = self.d, self.matrix_size, self.structure
@@ -167,7 +167,7 @@ class GaussianSteps(KernelSteps):
         axes = stack if structure.shape != structure.orientation else 0
         scratch = SCRATCH_STACKS * stack + SCRATCH_TABLES * lanes * (d + 1) + WIDEST * d
         scratch += 2 * (d + 2) ** 2 * self._shares_work
-        scratch += self.gaps.scratch if self.gaps else 0
+        scratch += self.missing.scratch if self.missing else 0
         statistics = groups * (1 + d + entries + d * self._counts_rows)
         return Sizes(statistics, 1 + groups * (2 * d + entries + 2) + axes, scratch)
 
@@ -175,7 +175,7 @@ class GaussianSteps(KernelSteps):
         if is_shared and self._shares_work:
             d = self.d
             return len(self.rows) * d * (d + 6 * groups) / 20 + d * d * (d / 2 + 15 + 2 * groups)
-        return self._complete_cost(groups) + (self.gaps.cost(groups) if self.gaps else 0)
+        return self._complete_cost(groups) + (self.missing.cost(groups) if self.missing else 0)
 
     def _complete_cost(self, groups: int) -> float:
         d, structure = self.d, self.structure

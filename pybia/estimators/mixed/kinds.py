@@ -33,7 +33,9 @@ def choose_columns(frame: pd.DataFrame, weights: np.ndarray) -> tuple[pd.DataFra
     frame, described, notes = in_fitting_form(frame, weights)
     # An empty column stays, to be refused by name.
     left_out = [
-        name for name, own in described.items() if own.kind in UNUSABLE and own.kind is not Kind.EMPTY
+        name
+        for name, column in described.items()
+        if column.kind in UNUSABLE and column.kind is not Kind.EMPTY
     ]
     notes += [
         f"Column {listed([name])} {UNUSABLE[described.pop(name).kind]}, so it is left out. To fit it, list the "
@@ -49,9 +51,9 @@ def choose_columns(frame: pd.DataFrame, weights: np.ndarray) -> tuple[pd.DataFra
 
 def _as_lists(frame: pd.DataFrame, described: Mapping[Hashable, Description]) -> Kinds:
     kinds: Kinds = {kind: [] for kind in KINDS}
-    for name, own in described.items():
+    for name, column in described.items():
         by_type = "continuous" if frame[name].dtype.kind in "iuf" else "categorical"
-        kinds[MODELLED.get(own.kind, by_type)].append(name)
+        kinds[MODELLED.get(column.kind, by_type)].append(name)
     return kinds
 
 
