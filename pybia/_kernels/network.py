@@ -81,11 +81,8 @@ def count_neighbours(links: Links, tables: Floats3, scratch: Floats) -> None:
                 by_node[i, g] = tables[0, first + g, i]
         for side in range(len(links.starts)):
             for i in range(len(links.present)):
-                linked, begin, end = (
-                    pack(0.0),
-                    links.starts[side, min(i, n)],
-                    links.starts[side, min(i + 1, n)],
-                )
+                begin, end = links.starts[side, min(i, n)], links.starts[side, min(i + 1, n)]
+                linked = pack(0.0)
                 if len(links.values):
                     for link in range(begin, end):
                         linked += links.values[link] * packs(by_node)[links.ends[link], 0]

@@ -136,24 +136,22 @@ def invert_roots(matrices: Floats4, roots: Floats4, log_dets: Floats, scratch: F
 
 
 @tuned
-def turn(matrix: Vectors, axes: Vectors, a: int, b: int, difference: Vectors, off: Vectors) -> None:
-    """Turn axes a and b by the least angle t with tan(2 t) = off / difference, and ``matrix``, seen along them, too."""
-    tangent = off / (
-        difference + math.copysign(math.sqrt(difference * difference + off * off) + 1e-150, difference)
-    )
+def turn(matrix: Vectors, axes: Vectors, a: int, b: int, apart: Vectors, off: Vectors) -> None:
+    """Turn axes a and b by the least angle t with tan(2 t) = off / apart, and ``matrix``, seen along them, too."""
+    tangent = off / (apart + math.copysign(math.sqrt(apart * apart + off * off) + 1e-150, apart))
     cosine = 1.0 / math.sqrt(1.0 + tangent * tangent)
     sine = tangent * cosine
-    first, cross, other = matrix[a, a], matrix[a, b], matrix[b, b]
+    one, cross, other = matrix[a, a], matrix[a, b], matrix[b, b]
     for k in range(len(matrix)):
         first, second = axes[a, k], axes[b, k]
         axes[a, k], axes[b, k] = cosine * first + sine * second, cosine * second - sine * first
         first, second = matrix[a, k], matrix[b, k]
         matrix[a, k] = matrix[k, a] = cosine * first + sine * second
         matrix[b, k] = matrix[k, b] = cosine * second - sine * first
-    left, right = cosine * first + sine * cross, cosine * cross + sine * other
+    left, right = cosine * one + sine * cross, cosine * cross + sine * other
     matrix[a, a] = cosine * left + sine * right
     matrix[a, b] = matrix[b, a] = cosine * right - sine * left
-    matrix[b, b] = cosine * (cosine * other - sine * cross) - sine * (cosine * cross - sine * first)
+    matrix[b, b] = cosine * (cosine * other - sine * cross) - sine * (cosine * cross - sine * one)
 
 
 @helper

@@ -98,14 +98,14 @@ def _turn_together(seen: Floats4, axes: Floats4, variances: Floats2, scratch: Fl
     precisions, matrices = stacked(lanes), stacked(seen)
     for a in range(d):
         for b in range(a + 1, d):
-            difference = off = 0.0
+            apart = off = 0.0
             for p in range(len(seen)):
                 pull = precisions[p, a] - precisions[p, b]
-                difference += total(pull * (matrices[p, a, a] - matrices[p, b, b])) / 2
+                apart += total(pull * (matrices[p, a, a] - matrices[p, b, b])) / 2
                 off += total(pull * matrices[p, a, b])
-            if difference < 0:  # or else the least angle leads to a maximum
+            if apart < 0:  # or else the least angle leads to a maximum
                 for p in range(len(seen)):
-                    turn(matrices[p], stacked(axes)[p], a, b, pack(difference), pack(off))
+                    turn(matrices[p], stacked(axes)[p], a, b, pack(apart), pack(off))
 
 
 @helper
@@ -187,9 +187,9 @@ def _floors_along(
         p, lane = g // PACK, g % PACK
         for _ in range(SLACK_ITERATIONS):
             for a in range(d):
-                floor = seen[p, a, a, lane]
+                along = seen[p, a, a, lane]
                 room[a] = math.sqrt(
-                    larger(larger(scatter[g, a] / sizes[g], floors[g, a]) - floor, 1e-9 * floor)
+                    larger(larger(scatter[g, a] / sizes[g], floors[g, a]) - along, 1e-9 * along)
                 )
             for a in range(d):
                 floors[g, a] = 0.0
