@@ -15,10 +15,13 @@ from pybia.inference.survey import Sampling
 from pybia.inputs.design import Design
 from pybia.inputs.observed import standardized
 from pybia.inputs.table import LARGEST_VALUE, numeric_values, require_columns
-from pybia.messages import listed
+from pybia.messages import listed, with_flag
 from pybia.models.model import Record
 from pybia.runtime import over_rows
 from pybia.storage.labels import pack_index, unpack_index
+
+LARGE_HEAP = 0.1  # of the rows
+FEWEST_IN_A_HEAP = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +121,8 @@ class Numbers(Columns):
                 raise InputError(
                     f"The {self.distribution} distribution takes values strictly between {low:g} and {high:g}, but "
                     f"column {listed([name])} has others in {len(bad):,} of {len(frame):,} rows: it is "
-                    f"{listed(bad.iloc[:1])} in row {listed(bad.index[:1])}. Correct them, or choose another one."
+                    f"{float(bad.iloc[0]):g} in row {listed(bad.index[:1])}. Correct or rescale them, or choose "
+                    "another distribution."
                 )
         return np.where(outside, np.nan, values)
 
@@ -136,6 +140,24 @@ class Numbers(Columns):
 
     def unpacked(self, stored: Record) -> Self:
         return replace(self, names=unpack_index(stored["variables"]), values=stored["values"])
+
+
+def tie_notes(names: pd.Index, values: np.ndarray, weights: np.ndarray, distribution: str) -> list[str]:
+    """On continuous columns with a heap of equal values, where a density can rise without limit."""
+    notes = []
+    for name, column in zip(names, values.T, strict=True):
+        masses = pd.Series(weights[weights > 0]).groupby(column[weights > 0]).sum()
+        if len(masses) < 2:
+            raise InputError(
+                f"Column {listed([name])} is constant or empty. Leave it out" + with_flag("exclude") + "."
+            )
+        if masses.max() >= max(LARGE_HEAP * masses.sum(), FEWEST_IN_A_HEAP):
+            notes.append(
+                f"Column {listed([name])} is {masses.idxmax():g} in {masses.max() / masses.sum():.0%} of the rows. A "
+                f"{distribution} class can collapse onto tied values, and the search then misses sound fits. Cut the "
+                "column into categories, or let it be Gaussian, which allows for rounding."
+            )
+    return notes
 
 
 class Distinct(NamedTuple):

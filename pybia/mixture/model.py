@@ -14,14 +14,14 @@ from pybia.init.strategy import Strategy
 from pybia.inputs.design import NO_COVARIATES, Design, learn_design
 from pybia.inputs.formula import read_terms
 from pybia.inputs.table import as_frame, check_weights, code_notes, require_columns
-from pybia.messages import either, listed, setting
+from pybia.messages import either, joined, listed, setting
 from pybia.mixture.data import MixtureData
 from pybia.mixture.numpy_steps import EmissionSteps, StructureSteps
 from pybia.mixture.parameters import Estimate
 from pybia.mixture.parts import Emission, LatentStructure, MixtureFit
 from pybia.mixture.problem import MixtureProblem
 from pybia.mixture.sampled import check_sampled
-from pybia.models.model import Model, Rounding
+from pybia.models.model import FEWER, Model, Rounding
 
 Covariates = str | Sequence[Hashable] | None
 
@@ -114,7 +114,8 @@ class MixtureModel(Model):
         return all(emission.values_to_see for emission in self.emissions)
 
     def what_to_try(self, data: MixtureData) -> str:
-        return max((emission.what_to_try(self.n_components) for emission in self.emissions_on(data)), key=len)
+        advice = [emission.what_to_try(self.n_components) for emission in self.emissions_on(data)]
+        return joined([text for text in advice if text != FEWER] or [FEWER])
 
     def _free_cells(self, data: MixtureData) -> int | None:
         """Of the table of all possible rows, if it is finite."""

@@ -25,7 +25,10 @@ FAR, LEAST_INFORMATION = np.log(1000), 0.01
 
 
 class Surface:
-    """One factor's log-density as a function of P free coordinates a class."""
+    """One factor's log-density as a function of P free coordinates a class.
+
+    ``units`` are the lengths by which steps along each are measured: 1 for a log, and the data's for a location.
+    """
 
     def __init__(self, emission: Emission, factor: Factor, weights: np.ndarray) -> None:
         self.emission, self.factor = emission, factor
@@ -34,7 +37,9 @@ class Surface:
         n, m = len(factor.places), len(factor.X)
         self._pooling = sparse.csr_array((weights, (factor.places, np.arange(n))), (m + 1, n))[:m]
         self.counts = self._pooling.sum(axis=1)
-        self.units = np.ones(self.layout.size)
+        self.units, self.is_real = np.ones(self.layout.size), np.zeros(self.layout.size, dtype=bool)
+        for name, parameter in emission.parameters.items():
+            self.is_real[self.layout.places[name]] = parameter.scale == "plain"
 
     def pooled(self, responsibilities: np.ndarray) -> np.ndarray:
         """From (K, n), the weights (m, K) of the distinct values."""
@@ -58,24 +63,24 @@ class Surface:
         return total
 
     @np.errstate(all="ignore")
-    def calibrate(self, free: np.ndarray) -> None:
-        """Give each real parameter the unit in which the log-density at ``free`` (1, P) bends by about 1."""
-        trials, weights = 10.0 ** np.arange(-12, 13), self.counts[:, None] / max(self.counts.sum(), 1e-300)
-        for name, parameter in self.layout.parameters.items():
-            for place in (
-                range(self.layout.size)[self.layout.places[name]] if parameter.scale == "plain" else ()
-            ):
-                moves = np.outer([*trials, *-trials, 0], np.arange(self.layout.size) == place)
-                heights = self.objective(free + moves[:, None], weights)[:, 0]
-                bends = np.abs(heights[: len(trials)] + heights[len(trials) : -1] - 2 * heights[-1])
-                best = np.nanargmin(np.abs(np.log(np.append(bends, 1e-300) / 0.01)))
-                self.units[place] = trials[best] / np.sqrt(bends[best]) if best < len(trials) else 1.0
+    def calibrate(self, free: np.ndarray, weights: np.ndarray) -> None:
+        """Give each real parameter the unit in which the log-density bends by about 1, in a typical class."""
+        trials, shares = 10.0 ** np.arange(-12, 13), weights / weights.sum(axis=0)
+        for place in np.flatnonzero(self.is_real):
+            moves = np.outer([*trials, *-trials, 0], np.arange(self.layout.size) == place)
+            heights = self.objective(free + moves[:, None], shares)
+            bends = np.abs(heights[: len(trials)] + heights[len(trials) : -1] - 2 * heights[-1])
+            best = np.nan_to_num(np.abs(np.log(bends / 0.01)), nan=np.inf).argmin(axis=0)
+            logs = np.log(trials[best] / np.sqrt(bends[best, range(len(best))]))
+            self.units[place] = np.exp(logs.mean()) if np.isfinite(logs).all() else 1.0
 
-    def derivatives(self, free: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(
+        self, free: np.ndarray, weights: np.ndarray, nudge: float = NUDGE
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Of each class's weighted sum, in units: the gradient (K, P), and the information (K, P, P)."""
         points, first, second = _differences(self.layout.size)
-        heights = self.objective(free + (NUDGE * self.units * points)[:, None], weights)
-        return heights.T @ first / NUDGE, -np.tensordot(heights.T, second, axes=1) / NUDGE**2
+        heights = self.objective(free + (nudge * self.units * points)[:, None], weights)
+        return heights.T @ first / nudge, -np.tensordot(heights.T, second, axes=1) / nudge**2
 
     def ties(self, n_classes: int) -> np.ndarray:
         """How each free parameter (column) moves the coordinates of these classes (rows), given what is held."""
@@ -133,7 +138,10 @@ def surfaces(emission: Emission, X: np.ndarray, weights: np.ndarray) -> Iterator
 
 
 def linearize(emission: Emission, responsibilities: np.ndarray, values: Values) -> Linearization:
-    """Given the distinct rows' weights (G, n). A parameter on the boundary is held there."""
+    """Given the distinct rows' weights (G, n). A parameter on the boundary is held there.
+
+    Differences of two lengths are combined (Richardson), since a tight class bends sharply.
+    """
     groups, size = len(responsibilities), len(emission.estimates(values))
     first, places = 0, {}
     for name in emission.reported:
@@ -143,19 +151,16 @@ def linearize(emission: Emission, responsibilities: np.ndarray, values: Values) 
     for surface in surfaces(emission, emission.columns.values, np.ones(responsibilities.shape[1])):
         free, weights = emission.to_free(surface.factor.of(values)), surface.pooled(responsibilities)
         surface.counts = weights.sum(axis=1)
-        surface.calibrate(free[:1])
-        nudged = free + NUDGE * (np.vstack([np.diag(surface.units), -np.diag(surface.units)]))[:, None]
+        surface.calibrate(free, weights)
+        nudged = free + NUDGE * np.kron([[1], [-1], [2], [-2]], np.diag(surface.units))[:, None]
         ties, slopes = surface.ties(groups), _slopes(surface.log_densities(nudged).transpose(1, 2, 0))
-        information = ties.T @ linalg.block_diag(*surface.derivatives(free, weights)[1]) @ ties
+        near, far = (surface.derivatives(free, weights, nudge)[1] for nudge in (NUDGE, 2 * NUDGE))
+        information = ties.T @ linalg.block_diag(*(4 * near - far) / 3) @ ties
         informed = np.maximum(np.abs(np.diag(information)), np.diag(_products(slopes, weights, ties)))
-        is_far = np.abs(free) > FAR
-        for name, parameter in emission.parameters.items():
-            is_far[:, surface.layout.places[name]] &= parameter.scale != "plain"
+        is_far = (np.abs(free) > FAR) & ~surface.is_real
         held = (is_far.ravel() @ ties > 0) & (informed < LEAST_INFORMATION)
-        gradient, moved = (
-            np.zeros((size, *free.shape)),
-            surface.layout.values(nudged.reshape(-1, free.shape[1])),
-        )
+        gradient = np.zeros((size, *free.shape))
+        moved = surface.layout.values(nudged.reshape(-1, surface.layout.size))
         for name, rows in surface.factor.of(places).items():
             by_class = _slopes(moved[name].reshape(len(nudged), groups, -1))
             gradient[rows.reshape(groups, -1), np.arange(groups)[:, None]] = by_class.swapaxes(1, 2)
@@ -179,9 +184,9 @@ def linearize(emission: Emission, responsibilities: np.ndarray, values: Values) 
 
 
 def _slopes(heights: np.ndarray) -> np.ndarray:
-    """From heights (2 P, G, m) a nudge up and a nudge down each coordinate, the slopes (G, P, m)."""
-    up, down = np.split(heights, 2)
-    return ((up - down) / (2 * NUDGE)).swapaxes(0, 1)
+    """From heights (4 P, G, m) at one and two nudges up and down each coordinate, the slopes (G, P, m)."""
+    up, down, far_up, far_down = np.split(heights, 4)
+    return ((8 * (up - down) - (far_up - far_down)) / (12 * NUDGE)).swapaxes(0, 1)
 
 
 def _products(slopes: np.ndarray, weights: np.ndarray, ties: np.ndarray) -> np.ndarray:

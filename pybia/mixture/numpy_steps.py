@@ -1,7 +1,7 @@
 """The share of EM of a part that has no kernel, straight from its definition.
 
-Such a part need have no sufficient statistics. What it hands to the next M-step is that step's result, in free
-coordinates, so the engine extrapolates the estimates themselves.
+Such a part need have no sufficient statistics. So its M-step runs in ``statistics``, while the responsibilities are
+at hand, and ``maximize`` only takes up the result. The engine then extrapolates the estimates themselves.
 """
 
 from functools import cached_property
@@ -23,7 +23,7 @@ THINNEST = 1e-3  # of the variance within the classes, for a class of few rows
 
 
 class EmissionSteps(Steps):
-    """A line is the verdict, and the free coordinates of each factor's classes."""
+    """Its statistics and its parameters are both the verdict, and the free coordinates of each factor's classes."""
 
     def __init__(self, emission: Emission) -> None:
         self.part, self.rows, self.weights = emission, emission.columns.values, emission.columns.counts
@@ -45,7 +45,7 @@ class EmissionSteps(Steps):
                 raise InputError(f"{name}.log_density must give rows by classes, {(len(X), 2)}, not {shape}.")
             free = emission.to_free(values)[:1]
             if emission.needs_newton and np.isfinite(free).all():
-                surface.calibrate(free)
+                surface.calibrate(free, surface.counts[:, None])
         return free, surface.units
 
     @cached_property

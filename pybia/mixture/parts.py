@@ -20,11 +20,11 @@ from pybia.errors import InputError
 from pybia.init.strategy import Strategy
 from pybia.inputs.observed import observed_means
 from pybia.mixture.counts import Counts
-from pybia.mixture.data import Columns, MixtureData, Numbers
+from pybia.mixture.data import Columns, MixtureData, Numbers, tie_notes
 from pybia.mixture.parameter_tables import describe_parameters, parameter_tables
 from pybia.mixture.parameters import Estimate, Linearization, Part, Quantity, Real, Values
 from pybia.mixture.problem import MixtureProblem, Steps
-from pybia.models.model import Record, Rounding
+from pybia.models.model import FEWER, Record, Rounding
 from pybia.report.grouping import Grouping
 from pybia.report.pictures import Plot
 from pybia.report.summary import Contents
@@ -33,7 +33,7 @@ SAME_SHARE_DECIMALS = 7
 
 
 class Factor(NamedTuple):
-    """One of the independent factors of an emission's density."""
+    """One factor of an emission's density: a column if they are independent, and else all of them."""
 
     columns: slice
     X: np.ndarray
@@ -151,7 +151,10 @@ class Emission(Part, ABC):
     def check(self, frame: pd.DataFrame, weights: np.ndarray) -> tuple[Columns, list[str]]:
         """Its columns, coded from the rows of positive weight, and any notes on them."""
         blank = self.blank_columns(frame.columns)
-        return replace(blank, values=blank.encode(frame, weights > 0)), []
+        values, notes = blank.encode(frame, weights > 0), []
+        if self.independent and self.kind == "continuous":
+            notes = tie_notes(frame.columns, values, weights, self.name)
+        return replace(blank, values=values), notes
 
     def blank_columns(self, names: pd.Index) -> Numbers:
         coding = Counts if self.kind == "count" else Numbers
@@ -204,7 +207,10 @@ class Emission(Part, ABC):
 
     def what_to_try(self, n_classes: int) -> str:
         """As ``Model.what_to_try``."""
-        return "Try fewer components."
+        if not self.independent or self.kind != "continuous":
+            return FEWER
+        ties = tie_notes(self.columns.names, self.columns.values, self.columns.counts, self.name)
+        return " ".join([FEWER, *ties])
 
     def rounding(self, values: Values, sizes: np.ndarray) -> Rounding:
         """As ``Model.rounding``, given the classes' numbers of rows."""

@@ -30,7 +30,7 @@ from pybia.report.plots.colours import GREY, colour, marker
 
 MOST_PROFILED = 40
 MOST_BARS = 50
-POINTS_A_BAR = 20
+POINTS_A_BAR = 200
 
 
 def column_plots(views: list[View]) -> dict[str, Plot]:
@@ -139,6 +139,6 @@ def histogram(views: list[View], canvas: Canvas, variable: Hashable | None = Non
     for k, line in enumerate(fitted):
         marks += ax.plot(middles, line, color=colour(k), marker=marker(k), ms=4, lw=1)
     legend(ax, marks, ["Observed", "Fitted", *group_names(view.groups)])
-    ax.xaxis.set_major_locator(MaxNLocator(integer=is_count))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=is_count, steps=[1, 2, 5, 10]))
     ax.set(xlabel=variable_name(view, column), ylabel="Share of the rows")
     return ax

@@ -1,7 +1,8 @@
 """EM for any mixture, as the engine sees it: the parts, bound to the distinct rows.
 
-J candidates advance together. Each has a line of parameters: the verdict, each part's, and last the log prior.
-Its line of statistics holds what each part's next M-step needs.
+J candidates advance together, so arrays here are candidates by classes by rows, (J, G, n). A candidate is two lines
+of floats. Its parameters are a verdict, which is not 0 if it is spurious; each part's; and last the log prior. Its
+statistics hold what each part's next M-step needs.
 """
 
 from abc import ABC, abstractmethod

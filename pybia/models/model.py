@@ -24,6 +24,7 @@ from pybia.report.summary import Contents
 from pybia.runtime import progress_bar, require_memory
 from pybia.settings import check_count, check_number
 
+FEWER = "Try fewer components."
 RESPONSIBILITY_TABLES = 4  # of rows by components, alive at once
 
 
@@ -95,7 +96,7 @@ class Model(ABC):
 
     def what_to_try(self, data: Any) -> str:
         """The advice when no start gives a sound fit."""
-        return "Try fewer components."
+        return FEWER
 
     def strategy(self, init: Any) -> Strategy:
         return as_strategy(init)

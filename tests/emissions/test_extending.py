@@ -126,6 +126,35 @@ def test_no_class_collapses_onto_a_heap_or_a_close_pair():
     assert model.search_.candidates["fate"].isin(["collapsed", "spurious"]).any()
 
 
+def test_a_constant_column_and_a_heap_are_named():
+    data = measurements()
+    with pytest.raises(InputError, match="'y' is constant"):
+        CustomMixture(Normal).fit(data.assign(y=1.0))
+    with pytest.warns(pybia.DataWarning, match="'y' is 0 in 4.% of the rows"):
+        CustomMixture(Normal, 1).fit(data.assign(y=data["y"].clip(0) * (data["y"] > 0.1)))
+
+
+def test_the_errors_of_a_very_tight_class_are_accurate():
+    class Gamma(Emission):
+        parameters = {"shape": Positive("class", "column"), "rate": Positive("class", "column")}
+        independent, support = True, (0, np.inf)
+
+        def log_density(self, X, shape, rate):
+            return stats.gamma.logpdf(X, shape.T, scale=1 / rate.T)
+
+        def fit(self, X, weights):
+            shares = weights / weights.sum(axis=0)
+            mean = shares.T @ X
+            variance = (shares * (X - mean.T) ** 2).sum(axis=0)[:, None]
+            return {"shape": mean**2 / variance, "rate": mean / variance}
+
+    rng = np.random.default_rng(0)
+    data = np.append(rng.gamma(20, 1 / 20, 300), rng.gamma(1e7, 1e-6, 100))[:, None]
+    errors = CustomMixture(Gamma, init=np.repeat([0, 1], [300, 100])).fit(data).standard_errors()
+    assert errors["se"][0] == pytest.approx(np.sqrt(0.75 * 0.25 / 400), rel=0.01)
+    assert errors["se"][3] / errors["estimate"][3] == pytest.approx(np.sqrt(2 / 100), rel=0.2)
+
+
 def test_it_joins_other_columns_and_what_it_lacks_is_said(tmp_path):
     data = measurements().assign(item=lambda table: table["y"] > 1)
     model = MixedMixture(continuous={"x": Normal, "y": "gaussian"}, categorical=["item"], random_state=0).fit(

@@ -16,7 +16,7 @@ from pybia.emissions.gaussian.missing import outline
 from pybia.errors import InputError
 from pybia.inputs.table import LARGEST_VALUE, extremes, numeric_values
 from pybia.messages import either, listed, with_flag
-from pybia.mixture.data import Numbers
+from pybia.mixture.data import FEWEST_IN_A_HEAP, LARGE_HEAP, Numbers
 from pybia.models.model import Rounding
 from pybia.runtime import require_memory
 
@@ -33,10 +33,8 @@ MOST_STEPS_IN_A_SPACING = 1000
 MOST_STEPS_IN_THE_LEAST_SPACING = 10
 FEW_VALUES = 10
 FEW_STEPS = 3.0  # in a standard deviation
-HEAP_ROWS = 10
 HEAP_HEIGHT = 8.0  # times that of the values around it
 HEAP_NEIGHBOURS = 3  # on each side
-LARGE_HEAP = 0.1  # of the rows
 JOINTLY_COARSE = 0.25  # the share of the variance, in some direction, that rounding could explain
 ROWS_A_COLUMN = 3  # with fewer complete rows, some direction is thin by chance
 ON_THE_BOUND = 1.001  # in a finely recorded table, a fit that is merely near it was not held
@@ -307,7 +305,7 @@ def _heap(values: np.ndarray, masses: np.ndarray) -> tuple[float, float, float]:
         : 1 + (top > 0)
     ]
     around = np.concatenate([side_masses[:HEAP_NEIGHBOURS] for _, side_masses in sides])
-    if masses[top] < max(HEAP_ROWS, HEAP_HEIGHT * around.mean()):
+    if masses[top] < max(FEWEST_IN_A_HEAP, HEAP_HEIGHT * around.mean()):
         return 0.0, 0.0, 0.0
     # The nearest rows give the density. The spacing to them does not count, or a far heap would blur all the rest.
     wanted, widths = min(masses[top], (n - masses[top]) / 4), []

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybia.emissions.gaussian.measurements import LARGE_HEAP
 from pybia.messages import listed, plural, setting
+from pybia.mixture.data import LARGE_HEAP
 from pybia.workflows.groups import relevance
 from pybia.workflows.groups.existence import ENOUGH
 from pybia.workflows.groups.judging import Judgement
