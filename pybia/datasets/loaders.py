@@ -109,7 +109,7 @@ def load_cheating() -> Dataset:
 
 
 def load_election() -> Dataset:
-    """Twelve ratings of Gore and Bush by 1,785 people, with gaps. ``frame`` adds five covariates."""
+    """Twelve ratings of Gore and Bush by 1,785 people, with missing answers. ``frame`` adds five covariates."""
     credit = "The 2000 American National Election Study, from the R package poLCA."
     return _bundled("election", credit, others=["VOTE3", "AGE", "EDUC", "GENDER", "PARTY"])
 

@@ -79,19 +79,19 @@ def merge_gaussians(rows: np.ndarray, weights: np.ndarray, n_groups: int) -> np.
 
     def joined_terms(a: int, others: np.ndarray) -> np.ndarray:
         size = sizes[a] + sizes[others]
-        gaps = (means[others] - means[a]) * np.sqrt(sizes[a] * sizes[others] / size)[:, None]
-        logs = np.log((traces[a] + traces[others] + (gaps**2).sum(axis=1) + alpha) / size)
+        offsets = (means[others] - means[a]) * np.sqrt(sizes[a] * sizes[others] / size)[:, None]
+        logs = np.log((traces[a] + traces[others] + (offsets**2).sum(axis=1) + alpha) / size)
         full = counts[a] + counts[others] > d  # fewer rows have a determinant of zero
-        scatter = scatters[others[full]] + scatters[a] + gaps[full, :, None] * gaps[full, None, :]
+        scatter = scatters[others[full]] + scatters[a] + offsets[full, :, None] * offsets[full, None, :]
         with np.errstate(divide="ignore"):
             logs[full] = np.logaddexp(logs[full], np.linalg.slogdet(scatter)[1] - d * np.log(size[full]))
         return size * logs
 
     def merge(a: int, b: int, others: np.ndarray) -> np.ndarray:
         terms[a] = joined_terms(a, np.array([b]))[0]
-        gap, share = means[b] - means[a], sizes[b] / (sizes[a] + sizes[b])
-        scatters[a] += scatters[b] + sizes[a] * share * np.outer(gap, gap)
-        means[a] += share * gap
+        offset, share = means[b] - means[a], sizes[b] / (sizes[a] + sizes[b])
+        scatters[a] += scatters[b] + sizes[a] * share * np.outer(offset, offset)
+        means[a] += share * offset
         traces[a], sizes[a], counts[a] = scatters[a].trace(), sizes[a] + sizes[b], counts[a] + counts[b]
         return joined_terms(a, others) - terms[a] - terms[others]
 
@@ -126,9 +126,9 @@ def merge_cells(
         return lost - URGENT * (np.minimum(sizes[a], sizes[b]) < fewest)
 
     def merge(a: int, b: int, others: np.ndarray) -> np.ndarray:
-        gap, share = means[b] - means[a], sizes[b] / (sizes[a] + sizes[b])
-        scatters[a] += scatters[b] + sizes[a] * share * (gap @ gap)
-        means[a], sizes[a] = means[a] + share * gap, sizes[a] + sizes[b]
+        offset, share = means[b] - means[a], sizes[b] / (sizes[a] + sizes[b])
+        scatters[a] += scatters[b] + sizes[a] * share * (offset @ offset)
+        means[a], sizes[a] = means[a] + share * offset, sizes[a] + sizes[b]
         terms[a] = term(sizes[a], scatters[a])
         return loss(a, others, ((means[others] - means[a]) ** 2).sum(axis=1))
 

@@ -151,9 +151,9 @@ class Cell:
         return self._seed
 
     def search(self, data: Any) -> Search:
-        own = self.posed.search(data)
+        blank = self.posed.search(data)
         return Search(
-            own.problem, own.row_map, self.rng, own.tol, own.max_iter, None, self.ledger, self.optima
+            blank.problem, blank.row_map, self.rng, blank.tol, blank.max_iter, None, self.ledger, self.optima
         )
 
     def _opened(self, data: Any) -> Search | None:

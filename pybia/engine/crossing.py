@@ -33,7 +33,9 @@ def crossed(best: Places, other: Places) -> np.ndarray | None:
 def _regions(best: Places, other: Places) -> tuple[np.ndarray, np.ndarray]:
     """For the components of both, in turn: their region, and whether they lack a twin."""
     weights, pairs = best.problem.weights, zip(best.shares, best.members, strict=True)
-    common = np.array([np.minimum(own[rows], other.shares[:, rows]) @ weights[rows] for own, rows in pairs])
+    common = np.array(
+        [np.minimum(shares[rows], other.shares[:, rows]) @ weights[rows] for shares, rows in pairs]
+    )
     sizes = best.shares @ weights, other.shares @ weights
     twins = common > TWINS * np.maximum.outer(*sizes)
     alone = ~twins.any(axis=1), ~twins.any(axis=0)

@@ -92,9 +92,9 @@ def take_up(rehearsal: Search, search: Search, plan: Plan) -> None:
     if not leaders:
         return
     ids = np.concatenate(
-        [ledger.enter("subsample", 1, problem.n_observations, ledger.support(each)) for each in leaders]
+        [ledger.enter("subsample", 1, problem.n_observations, ledger.support(leader)) for leader in leaders]
     )
-    step = problem.expect(rehearsal.problem.loosened(join([each.batch for each in leaders]).parameters))
+    step = problem.expect(rehearsal.problem.loosened(join([leader.batch for leader in leaders]).parameters))
     plan.race.run(quickened(search), search.record(Batch(ids, np.ones_like(ids), *step)))
 
 
@@ -132,9 +132,9 @@ def _swap_rows(search: Search, plan: Plan) -> None:
 
 def _rounds_beside(search: Search, plan: Plan) -> None:
     """First without the optima known, against which most starts would be dropped before they could show promise."""
-    own = search.branch(search.problem)
-    _rounds(own, plan)
-    for optimum in own.optima:
+    apart = search.branch(search.problem)
+    _rounds(apart, plan)
+    for optimum in apart.optima:
         adopt_optimum(search.optima, optimum, search.tol)
     if search.optima and not search.optima[0].failed_moves:
         _rounds(search, plan)
@@ -203,7 +203,7 @@ def _fresh_starts(search: Search, plan: Plan, count: int) -> Batch:
 
 
 def _blends(search: Search, best: Optimum, others: list[Optimum]) -> Batch:
-    shares = search.problem.responsibilities(join([each.batch for each in [best, *others]]).parameters)
+    shares = search.problem.responsibilities(join([optimum.batch for optimum in [best, *others]]).parameters)
     blends = starts.blend(search.problem, search.rng, shares[0], shares[1:])
     return search.start(blends, "average of two optima", lineage(search, best))
 
@@ -242,10 +242,10 @@ def tour(search: Search, plan: Plan) -> None:
         polish(search, 1)
         if len(known) < 2 or known[0].objective - known[1].objective > CLOSE_RIVAL:
             return
-        nearness = {each: 1 - (known[0].objective - each.objective) / NEAR for each in known}
-        waiting = [each for each in known if each.failed_moves < STAGES_A_RIVAL * count * nearness[each]]
+        nearness = {rival: 1 - (known[0].objective - rival.objective) / NEAR for rival in known}
+        waiting = [rival for rival in known if rival.failed_moves < STAGES_A_RIVAL * count * nearness[rival]]
         if not waiting:
             return
-        waiting.sort(key=lambda each: each.failed_moves)
-        batches = [local_moves(search, plan, each, count) for each in waiting[:RIVALS_A_STAGE]]
+        waiting.sort(key=lambda rival: rival.failed_moves)
+        batches = [local_moves(search, plan, rival, count) for rival in waiting[:RIVALS_A_STAGE]]
         race.run(search, join(batches), rivals=MOST_OPTIMA - 1)

@@ -79,7 +79,7 @@ class Grid:
         self._round(Cell.reconsider, dict.fromkeys(searched, (replace(plan, effort=effort),)))
 
     def _climb(self, effort: float) -> None:
-        """From the fewest components up, so that each model can split its own smaller fit.
+        """From the fewest components up, so that each model can split its smaller fit.
 
         At each size the structures that led at the last one go first, and lend their fits to the others.
         """
@@ -93,8 +93,8 @@ class Grid:
     def _begin(self, places: list[int], lenders: list[int], effort: float) -> None:
         arguments: dict[int, tuple[Any, ...]] = {}
         for place in places:
-            own = [other for other in self._chain(place) if self.sizes[other] < self.sizes[place]]
-            arguments[place] = (self._news(place, own + lenders), effort)
+            smaller = [other for other in self._chain(place) if self.sizes[other] < self.sizes[place]]
+            arguments[place] = (self._news(place, smaller + lenders), effort)
         self._round(Cell.begin, arguments)
 
     def _contest(self, effort: float, plan: Plan) -> None:

@@ -81,7 +81,7 @@ class Ledger:
     def enter(self, origin: str, count: int, rows: float, roots: frozenset[int] | None) -> np.ndarray:
         ids = range(len(self.origins), len(self.origins) + count)
         self.origins += [origin] * count
-        self.roots += [frozenset([own]) if roots is None else roots for own in ids]
+        self.roots += [frozenset([candidate]) if roots is None else roots for candidate in ids]
         self.fates += ["abandoned"] * count
         self.rows += [rows] * count
         return np.arange(ids.start, ids.stop, dtype=np.int64)
@@ -117,10 +117,10 @@ class Ledger:
 def adopt_optimum(optima: list[Optimum], optimum: Optimum, tolerance: float) -> None:
     """Add one that another search of the same problem has found, with what is known of it."""
     merge_optima(optima, optimum.batch, [0], tolerance)
-    for own in optima:
-        if optimum.candidate in own.members:
-            own.members += [member for member in optimum.members if member not in own.members]
-            own.failed_moves += optimum.failed_moves
+    for known in optima:
+        if optimum.candidate in known.members:
+            known.members += [member for member in optimum.members if member not in known.members]
+            known.failed_moves += optimum.failed_moves
 
 
 def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], tolerance: float) -> None:
@@ -129,11 +129,15 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
     for place in sorted(places, key=lambda place: -objectives[place]):
         candidate, objective = ids[place], objectives[place]
         width = SAME_OPTIMUM + 10 * tolerance * abs(objective)
-        known = [o for o in optima if abs(o.objective - objective) <= width or o.candidate == candidate]
+        known = [
+            other
+            for other in optima
+            if abs(other.objective - objective) <= width or other.candidate == candidate
+        ]
         if not known:
             optima.append(Optimum(batch, place, [candidate]))
             continue
-        optimum = max(known, key=lambda o: o.objective)
+        optimum = max(known, key=lambda other: other.objective)
         for twin in known:
             if twin is not optimum:
                 optimum.members += twin.members
@@ -142,7 +146,7 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
             optimum.members.append(candidate)
         if objective > optimum.objective or optimum.candidate == candidate:
             optimum.hold(batch, place)
-    optima.sort(key=lambda o: -o.objective)
+    optima.sort(key=lambda other: -other.objective)
     del optima[MOST_OPTIMA:]
 
 

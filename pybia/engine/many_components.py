@@ -29,17 +29,17 @@ def search_by_places(search: Search, plan: Plan) -> bool:
     first_candidate, first_iteration = len(ledger.origins), ledger.n_iterations()
     is_clear: dict[Optimum, bool] = {}
 
-    def repair_best(own: Search) -> bool:
-        if own.optima[0] not in is_clear:
-            verdict = own.problem.has_independent_rows and repair(own, plan, memory)
-            is_clear[own.optima[0]] = verdict
-        return is_clear[own.optima[0]]
+    def repair_best(branch: Search) -> bool:
+        if branch.optima[0] not in is_clear:
+            verdict = branch.problem.has_independent_rows and repair(branch, plan, memory)
+            is_clear[branch.optima[0]] = verdict
+        return is_clear[branch.optima[0]]
 
     for turn in range(round(max(plan.rounds, plan.support) * effort)):
-        own, rival = search.branch(search.problem), search.optima[0] if search.optima else None
-        climb(own, plan, _start(search, plan, turn))
-        if own.optima:
-            verdict, end = repair_best(own), own.optima[0]
+        attempt, rival = search.branch(search.problem), search.optima[0] if search.optima else None
+        climb(attempt, plan, _start(search, plan, turn))
+        if attempt.optima:
+            verdict, end = repair_best(attempt), attempt.optima[0]
             adopt_optimum(search.optima, end, search.tol)
             if end.candidate in search.optima[0].members:
                 is_clear[search.optima[0]] = verdict
@@ -79,11 +79,11 @@ def _start(search: Search, plan: Plan, turn: int) -> Group:
         return "over-seeded", None, over_seeded(search.problem, search.rng, turn)
     start = "over-seeded", None, over_seeded(search.problem, search.rng, turn // 2)
     if turn % 2 == 0:
-        own = Search(simpler, search.row_map, search.rng, search.tol, search.max_iter, search.on_step)
-        climb(own, plan := replace(plan, patience=1, race=replace(plan.race, most_laps=ROUGH_LAPS)), start)
-        if own.optima:
-            repair(own, plan, {})
-            return "simpler model", None, simpler.responsibilities(own.optima[0].batch.parameters)
+        rough = Search(simpler, search.row_map, search.rng, search.tol, search.max_iter, search.on_step)
+        climb(rough, plan := replace(plan, patience=1, race=replace(plan.race, most_laps=ROUGH_LAPS)), start)
+        if rough.optima:
+            repair(rough, plan, {})
+            return "simpler model", None, simpler.responsibilities(rough.optima[0].batch.parameters)
     return start
 
 
@@ -98,7 +98,7 @@ def climb(search: Search, plan: Plan, start: Group) -> None:
 
 def _combinations(search: Search, plan: Plan, rival: Optimum) -> Iterator[Group]:
     problem, roots = search.problem, lineage(search, search.optima[0])
-    ours, theirs = (Places(search, each.batch.parameters, {}) for each in (search.optima[0], rival))
+    ours, theirs = (Places(search, optimum.batch.parameters, {}) for optimum in (search.optima[0], rival))
     if problem.has_independent_rows and (start := crossed(ours, theirs)) is not None:
         yield "best regions of two optima", roots, start
     if plan.averages:

@@ -72,9 +72,9 @@ def _k_means(view: np.ndarray, weights: np.ndarray, rng: np.random.Generator, n_
     for count in np.diff(np.linspace(0, n_cells, SEEDING_ROUNDS + 1).round().astype(int)).tolist():
         chances = np.cumsum(weights * distances if n_centres else weights)
         rows = np.searchsorted(chances, chances[-1] * rng.random(max(count, 1)))
-        nearest, own = _nearest(view, view[rows])
-        cells = np.where(own < distances, n_centres + nearest, cells)
-        distances, n_centres = np.minimum(own, distances), n_centres + len(rows)
+        nearest, to_new = _nearest(view, view[rows])
+        cells = np.where(to_new < distances, n_centres + nearest, cells)
+        distances, n_centres = np.minimum(to_new, distances), n_centres + len(rows)
     return _lloyd(view, weights, renumbered(cells), LLOYD_ITERATIONS)
 
 

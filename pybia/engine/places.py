@@ -60,7 +60,7 @@ class Places:
         self.search, self.problem, self.parameters, self.memory = search, search.problem, parameters, memory
         self.scores = self.problem.scores(parameters)[0]
         self.shares = self.problem.of_components(softmax(self.scores))
-        self.members = [np.flatnonzero(own > MEMBER) for own in self.shares]
+        self.members = [np.flatnonzero(shares > MEMBER) for shares in self.shares]
         self._central_rows, self._best_scores = self.scores.argmax(axis=1).tolist(), self.scores.max(axis=0)
 
     @cached_property
@@ -81,8 +81,8 @@ class Places:
         """The components, by what the likelihood would lose without each, were nothing refitted."""
         losses = []
         for shares, rows in zip(self.shares, self.members, strict=True):
-            own = shares[rows].clip(max=1 - 1e-15)
-            losses.append(-self.problem.weights[rows] @ (np.log1p(-own) + own))
+            held = shares[rows].clip(max=1 - 1e-15)
+            losses.append(-self.problem.weights[rows] @ (np.log1p(-held) + held))
         return np.argsort(losses, kind="stable").tolist()
 
     def heirs(self, component: int) -> list[int]:
@@ -124,8 +124,8 @@ class Places:
 
     def _change(self, components: list[int]) -> tuple[Change, Problem | None]:
         """The change that is remembered for this place; or a new one, and the place's problem if it has one."""
-        key = tuple(self._central_rows[each] for each in components)
-        rows = np.unique(np.concatenate([self.members[each] for each in components]))
+        key = tuple(self._central_rows[component] for component in components)
+        rows = np.unique(np.concatenate([self.members[component] for component in components]))
         held = self.shares[at(components, rows)].sum(axis=0)
         if known := self.memory.get(key):
             there = self.shares[at(components, known.rows)].sum(axis=0)
@@ -164,7 +164,7 @@ def _refitted(problem: Problem, shares: np.ndarray) -> float:
 def grown(places: Places) -> np.ndarray | None:
     """A start (1, G + 1, n) for the next larger model, by the split that gains most."""
     splits = [places.split(component) for component in range(len(places.shares))]
-    divided = int(np.argmax([each.gain for each in splits]))
+    divided = int(np.argmax([change.gain for change in splits]))
     if not np.isfinite((split := splits[divided]).gain):
         return None
     start = np.concatenate([places.shares, np.zeros_like(places.shares[:1])])

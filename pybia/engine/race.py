@@ -53,7 +53,7 @@ class Race(Rules):
         """
         if not (count := batch.size):
             return batch
-        standing = [each.objective for each in search.optima[: 1 + rivals]]
+        standing = [optimum.objective for optimum in search.optima[: 1 + rivals]]
         field = join([batch, batch.take([0])]) if average else batch  # with a place for the average
         run = Run(search.problem, field, search.tol, search.max_iter, True, self, standing, rivals)
         if spared:
@@ -173,10 +173,10 @@ def quickened(search: Search) -> Search:
 def polish(search: Search, count: int) -> None:
     """Converge the leading optima. One that was only a pause on the way to a degenerate fit goes."""
     optima, fates = search.optima, search.ledger.fates
-    while rough := [each.batch for each in optima[:count] if not each.polished]:
+    while rough := [known.batch for known in optima[:count] if not known.polished]:
         batch = join(rough)
         search.complete(batch)
-        optima[:] = [each for each in optima if fates[each.candidate] not in ("collapsed", "spurious")]
+        optima[:] = [known for known in optima if fates[known.candidate] not in ("collapsed", "spurious")]
         for optimum in optima:
             optimum.polished |= optimum.candidate in batch.ids
 

@@ -55,7 +55,7 @@ def repair(search: Search, plan: Plan, memory: Memory) -> bool:
         if trial.size and trial.objective[0] <= before and not _all_measured(exchanges, hopes):
             hopes.update(_measured(places, exchanges, trial))
         else:  # most likely, one component was too small to stand
-            hopes[min((each.split for each in exchanges), key=Change.smallest_part)] = -np.inf
+            hopes[min((exchange.split for exchange in exchanges), key=Change.smallest_part)] = -np.inf
     return False
 
 
@@ -103,14 +103,14 @@ def _tried(search: Search, start: tuple[str, frozenset[int], np.ndarray]) -> Bat
 
 
 def _all_measured(exchanges: list[Exchange], hopes: Hopes) -> bool:
-    return all(each.removal in hopes and each.split in hopes for each in exchanges)
+    return all(exchange.removal in hopes and exchange.split in hopes for exchange in exchanges)
 
 
 def _measured(places: Places, exchanges: list[Exchange], trial: Batch) -> dict[Change, float]:
     """A failed trial's outcome, shared among its changes by the rows nearest to each. The good can then be paired."""
-    changes = [change for each in exchanges for change in (each.removal, each.split)]
-    nearest = places.scores[[own for each in exchanges for own in (each.removed, each.divided)]].argmax(
-        axis=0
-    )
+    changes = [change for exchange in exchanges for change in (exchange.removal, exchange.split)]
+    nearest = places.scores[
+        [component for exchange in exchanges for component in (exchange.removed, exchange.divided)]
+    ].argmax(axis=0)
     rises = log_density(places.problem.scores(trial.parameters)[0]) - places.log_density
     return dict(zip(changes, np.bincount(nearest, places.problem.weights * rises, len(changes)), strict=True))

@@ -113,8 +113,8 @@ class Run:
 
     def enter(self, place: int, newcomer: Batch) -> None:
         """Give a place that was kept ``WAITING`` to one more candidate."""
-        for column, own in zip(self.batch, newcomer, strict=True):
-            column[place] = own[0]
+        for column, entries in zip(self.batch, newcomer, strict=True):
+            column[place] = entries[0]
         self.field.trial[place], self.work[3 * place] = newcomer.parameters[0], newcomer.statistics[0]
         self.marks[place, laps.BEGAN], self.status[place] = newcomer.objective[0], laps.RUNNING
 

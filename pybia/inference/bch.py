@@ -42,8 +42,8 @@ def bch_means(
     products[:groups, :groups] = np.diag(counted @ weights)
     inverse = np.linalg.inv(products)
     estimates, influences = (values * weights) @ regressors.T @ inverse, []
-    for own, fitted in zip(values, estimates, strict=True):
-        residuals = own - fitted[groups:] @ controls - fitted[:groups, None]
+    for outcome, fitted in zip(values, estimates, strict=True):
+        residuals = outcome - fitted[groups:] @ controls - fitted[:groups, None]
         # A change of rates[u, v] moves a row's weight in class t by -counted[u] * undo[v, t].
         of_means = np.einsum("ut,vt->tuv", (counted * weights) @ residuals.T, undo)
         of_slopes = (controls[:, None] * counted * weights) @ (undo @ residuals).T

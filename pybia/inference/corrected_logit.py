@@ -61,7 +61,10 @@ class Likelihood:
         second = np.einsum("stn,sun->tun", given * self.shares[:, None], given) - priors * priors[:, None]
         second[np.diag_indices(len(priors))] -= self._surprise(priors, given)
         return np.block(
-            [[(self.design.T * own) @ self.design for own in row] for row in second[1:, 1:] * self.weights]
+            [
+                [(self.design.T * factors) @ self.design for factors in row]
+                for row in second[1:, 1:] * self.weights
+            ]
         )
 
     def by_rates(self, free: np.ndarray) -> np.ndarray:

@@ -21,10 +21,14 @@ class RivalTable(pd.DataFrame):
 
 
 def rival_table(
-    optima: pd.DataFrame, others: Iterable[np.ndarray], own: np.ndarray, weights: np.ndarray, index: pd.Index
+    optima: pd.DataFrame,
+    others: Iterable[np.ndarray],
+    chosen: np.ndarray,
+    weights: np.ndarray,
+    index: pd.Index,
 ) -> pd.DataFrame:
-    """``optima``, with the rows that the labels of each classify otherwise than ``own`` do."""
-    masks = [_differing(labels, own, weights) for labels in others]
+    """``optima``, with the rows that the labels of each classify otherwise than ``chosen`` do."""
+    masks = [_differing(labels, chosen, weights) for labels in others]
     return RivalTable(optima).assign(
         n_different=[int(mask.sum()) for mask in masks],
         share_different=[weights[mask].sum() / weights.sum() for mask in masks],

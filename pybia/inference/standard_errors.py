@@ -22,8 +22,8 @@ ROWS_A_BLOCK = 256
 def information(scores: Iterable[tuple[np.ndarray, np.ndarray]], size: int) -> np.ndarray:
     """From runs of rows, each with its scores (size, b) and weights (b,)."""
     total = np.zeros((size, size), order="F")
-    for own, weights in scores if size else ():
-        total = blas.dsyrk(1.0, (own * np.sqrt(weights)).T, 1.0, total, trans=1, overwrite_c=True)
+    for of_run, weights in scores if size else ():
+        total = blas.dsyrk(1.0, (of_run * np.sqrt(weights)).T, 1.0, total, trans=1, overwrite_c=True)
     return _mirrored(total)
 
 

@@ -90,10 +90,10 @@ def check_survey(design: Any, frame: pd.DataFrame) -> tuple[np.ndarray, Sampling
             f"The survey design names the column {listed(absent)}, and the data have {listed(frame.columns)}."
         )
     for role in ROLES:
-        if (name := getattr(design, role)) is not None and (gaps := frame[name].isna().to_numpy()).any():
+        if (name := getattr(design, role)) is not None and (missing := frame[name].isna().to_numpy()).any():
             raise InputError(
-                f"The survey's {role} column {listed([name])} is missing in {gaps.sum():,} of {len(frame):,} rows, "
-                f"first in row {listed(frame.index[gaps][:1])}. Fill it in, or drop those rows."
+                f"The survey's {role} column {listed([name])} is missing in {missing.sum():,} of {len(frame):,} rows, "
+                f"first in row {listed(frame.index[missing][:1])}. Fill it in, or drop those rows."
             )
     strata, names = np.zeros(len(frame), dtype=np.int64), pd.Index([])
     if design.strata is not None:
@@ -156,11 +156,11 @@ def score_variance(
     squares: Any = 0.0
     of_strata: Any = 0.0
     for run in np.split(rows, np.unique(np.searchsorted(clusters, clusters[::ROWS_AT_ONCE]))[1:]):
-        own, firsts = np.unique(sampling.clusters[run], return_index=True)
-        strata = sampling.strata[own]
+        units, firsts = np.unique(sampling.clusters[run], return_index=True)
+        strata = sampling.strata[units]
         totals = np.add.reduceat(of_rows(run) * weights[run], firsts, axis=1) * factors[strata]
         members = sparse.csr_array(
-            (np.ones(len(own)), (strata, np.arange(len(own)))), (len(counts), len(own))
+            (np.ones(len(units)), (strata, np.arange(len(units)))), (len(counts), len(units))
         )
         squares, of_strata = squares + _squared(totals), of_strata + members @ totals.T
     return squares - _squared(of_strata.T / np.sqrt(counts))

@@ -14,7 +14,7 @@ from pybia.init.strategy import Strategy
 from pybia.messages import setting
 from pybia.settings import check_count, check_number
 
-LAST_GAP = 0.01  # the power only approaches 1, so plain EM takes over this close to it
+NEAR_ONE = 0.01  # the power only approaches 1, so plain EM takes over this close to it
 JITTER = 1e-6  # a low power makes components identical, and identical components never part
 
 
@@ -52,8 +52,8 @@ class Annealing(Strategy):
         check_count("n_starts", self.n_starts)
 
     def run(self, search: Search) -> None:
-        gap = 1 - self.nu0
-        stages = math.ceil(math.log(LAST_GAP / gap, max(self.r, 1e-300))) if gap > LAST_GAP else 0
+        distance = 1 - self.nu0
+        stages = math.ceil(math.log(NEAR_ONE / distance, max(self.r, 1e-300))) if distance > NEAR_ONE else 0
         if stages * self.s >= search.max_iter:
             raise InputError(
                 f"This annealing schedule takes {stages * self.s:,} iterations, and "
@@ -66,7 +66,7 @@ class Annealing(Strategy):
             if batch.size:
                 parts = [batch.take(run) for run in search.slices(batch.size)]
                 batch = search.record(
-                    join([self._stage(search, part, 1 - gap * self.r**stage) for part in parts])
+                    join([self._stage(search, part, 1 - distance * self.r**stage) for part in parts])
                 )
         search.converge(batch)
 

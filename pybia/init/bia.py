@@ -73,7 +73,7 @@ class BIA(Strategy):
         groups = search.problem.n_components
         cost_of_a_parameter = np.log(search.problem.n_observations) if self.penalty == "bic" else 2.0
         criteria = [
-            -2 * batch.objective + cost_of_a_parameter * own.problem.n_parameters for own, batch in pools
+            -2 * batch.objective + cost_of_a_parameter * owner.problem.n_parameters for owner, batch in pools
         ]
         eligible = [
             (values.min(), place)
@@ -95,8 +95,8 @@ class BIA(Strategy):
     def _short_runs(self, search: Search) -> list[tuple[Search, Batch]]:
         groups = search.problem.n_components
         starts = [search.row_map.read_start(start, groups) for start in self.starts]
-        own = [search.draw(random_partitions, self.n_starts, "random partition")] if self.n_starts else []
-        pools = [(search, join(own + [search.start(start[None], "given") for start in starts]))]
+        drawn = [search.draw(random_partitions, self.n_starts, "random partition")] if self.n_starts else []
+        pools = [(search, join(drawn + [search.start(start[None], "given") for start in starts]))]
         for settings in self.models if self.n_starts else ():
             check_count(
                 "n_components in " + setting("models"), settings.get("n_components", groups), least=groups

@@ -25,7 +25,7 @@ class Strategy(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Given(Strategy):
-    """Plain EM from the user's own labels or responsibilities."""
+    """Plain EM from the user's labels or responsibilities."""
 
     start: Any
 

@@ -58,13 +58,13 @@ def coded_as_in_fit(frame: pd.DataFrame, categories: Mapping[Hashable, pd.Index 
 
 
 def _recoded(column: pd.Series, labels: dict[Any, str], known: pd.Index) -> pd.Series:
-    code_of, own, changes, unseen = codes_of(labels), set(known), {}, []
+    code_of, answers, changes, unseen = codes_of(labels), set(known), {}, []
     for value in column.dropna().unique():
         code = code_of.get(value, as_number(value))
         label = labels.get(code, spell(code))
         spellings = [value, f"{label} ({spell(code)})", label, code]
-        changes[value] = next((each for each in spellings if each in own), value)
-        if code in labels and code in USUAL_SPELLINGS | DASHES and not own & {*spellings}:
+        changes[value] = next((spelling for spelling in spellings if spelling in answers), value)
+        if code in labels and code in USUAL_SPELLINGS | DASHES and not answers & {*spellings}:
             changes[value] = np.nan  # a model may have been fitted with such a code read as missing
             unseen.append(value)
     if unseen:

@@ -31,4 +31,4 @@ def in_fitting_form(
 
 
 def of_kind(described: Mapping[Hashable, Description], *kinds: Kind) -> list[Hashable]:
-    return [name for name, own in described.items() if own.kind in kinds]
+    return [name for name, description in described.items() if description.kind in kinds]

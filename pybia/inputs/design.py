@@ -86,10 +86,12 @@ class Design:
         matrix = np.ones((len(frame), len(recipes)))
         for place, recipe in enumerate(recipes):
             for variable, part in recipe:
-                own = values[variable]
-                matrix[:, place] *= own[:, 0] == part if variable in self.levels else own[:, part or 0]
-        for own in values.values():
-            matrix[np.isnan(own[:, 0])] = np.nan
+                columns = values[variable]
+                matrix[:, place] *= (
+                    columns[:, 0] == part if variable in self.levels else columns[:, part or 0]
+                )
+        for columns in values.values():
+            matrix[np.isnan(columns[:, 0])] = np.nan
         return matrix
 
     def _values(

@@ -33,7 +33,7 @@ Term = tuple[Variable | Transform, ...]
 
 
 class _FormulaReader:
-    """Gives each variable a stand-in, such as v0, so that formulaic's own rules on names and calls never apply."""
+    """Gives each variable a stand-in, such as v0, so that formulaic's rules on names and calls never apply."""
 
     def __init__(self, columns: Sequence[Hashable]) -> None:
         self.columns = {str(column): column for column in columns}

@@ -80,9 +80,9 @@ def _joined(parts: Sequence[Partition]) -> Partition:
 
 def _common_categories(dtypes: list[pd.CategoricalDtype]) -> pd.CategoricalDtype:
     """pandas forgets that a column is categorical when it joins parts whose categories differ."""
-    own = [dtype.categories for dtype in dtypes if len(dtype.categories)] or [dtypes[0].categories]
-    categories = own[0].append(own[1:]).unique()
-    if all(each.is_monotonic_increasing and each.dtype == categories.dtype for each in own):
+    declared = [dtype.categories for dtype in dtypes if len(dtype.categories)] or [dtypes[0].categories]
+    categories = declared[0].append(declared[1:]).unique()
+    if all(index.is_monotonic_increasing and index.dtype == categories.dtype for index in declared):
         categories = categories.sort_values()
     return pd.CategoricalDtype(categories, all(dtype.ordered for dtype in dtypes))
 

@@ -21,7 +21,7 @@ from pybia.runtime import over_rows, share_out
 
 LARGEST_VALUE = 1e100  # squares and their sums must stay finite
 VALUES_IN_THE_CACHE = 100_000
-ALREADY_TOLD = "codes_pointed_out"  # in ``attrs``, where the reader's own warnings are shown beside the fit's
+ALREADY_TOLD = "codes_pointed_out"  # in ``attrs``, where the reader's warnings are shown beside the fit's
 
 
 def is_lazy(X: Any) -> bool:
@@ -102,7 +102,7 @@ def _holds_decimals(column: pd.Series) -> bool:
     if pd.api.types.infer_dtype(column) not in ("decimal", "mixed", "mixed-integer"):
         return False
     types = set(map(type, column.dropna()))
-    return Decimal in types and all(issubclass(each, Decimal | Real) for each in types)
+    return Decimal in types and all(issubclass(kind, Decimal | Real) for kind in types)
 
 
 def has_names(columns: pd.Index) -> bool:
@@ -138,8 +138,13 @@ def refuse_reordered(name: str, values: Any, index: pd.Index) -> None:
     """Values go by position, so labels that say otherwise are a mistake."""
     if not isinstance(values, pd.Series | pd.DataFrame):
         return
-    own = values.index
-    if len(own) == len(index) and not own.equals(index) and own.is_unique and own.isin(index).all():
+    labels = values.index
+    if (
+        len(labels) == len(index)
+        and not labels.equals(index)
+        and labels.is_unique
+        and labels.isin(index).all()
+    ):
         raise InputError(
             f"{name} has the data's index in another order. Align it with {name}.loc[data.index], "
             f"or pass {name}.to_numpy() to go by position."
@@ -282,6 +287,6 @@ def identifier_notes(frame: pd.DataFrame, weights: np.ndarray) -> list[str]:
         return []
     return [
         f"Column {listed([name])} looks like an ID, but is in the model. Leave it out, unless it is a measurement."
-        for name, own in describe_columns(frame, weights).items()
-        if own.kind is Kind.IDENTIFIER
+        for name, description in describe_columns(frame, weights).items()
+        if description.kind is Kind.IDENTIFIER
     ]

@@ -68,14 +68,14 @@ def _climb(
     for _ in range(MOST_ITERATIONS):
         change = 0.0
         for side, hidden in enumerate((unexposed, unexposed.T)[: len(degrees)]):
-            logs, own, prior = state.log_means[side], degrees[side], state.spreads[side, 0] ** 2
+            logs, degree, prior = state.log_means[side], degrees[side], state.spreads[side, 0] ** 2
             partners = np.exp(state.log_means[-1 - side])
             expected = np.exp(logs) * np.maximum(partners.sum() - partners - hidden @ partners, 0)
-            expected *= own.sum() / expected.sum()
-            half = 1 + own * prior - logs
+            expected *= degree.sum() / expected.sum()
+            half = 1 + degree * prior - logs
             state.variances[side] = variances = 2 * prior / (np.sqrt(half**2 + 2 * prior) + half)
             centres = logs - variances / 2
-            step = np.clip((own - expected - centres / prior) / (expected + 1 / prior), -1, 1)
+            step = np.clip((degree - expected - centres / prior) / (expected + 1 / prior), -1, 1)
             # The overall rate makes up for a common factor, so only the prior has a say in it.
             step -= (centres + step).mean()
             logs += step

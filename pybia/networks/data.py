@@ -104,26 +104,26 @@ def check_network(
         notes.append(f"The block model has no self-loops, so the {loops} on the diagonal were left out.")
     if values.diagonal().any():
         values = _off_diagonal(values)
-    gaps = values.copy()
-    gaps.data = 1.0 * np.isnan(values.data)
-    gaps.eliminate_zeros()
+    missing = values.copy()
+    missing.data = 1.0 * np.isnan(values.data)
+    missing.eliminate_zeros()
     named = _as_pattern(unobserved, nodes, is_new)
-    links = _without(values, gaps)
+    links = _without(values, missing)
     if binarize:
         links.data[:] = 1.0
-    one_way = _one_way(links, gaps + named)
+    one_way = _one_way(links, missing + named)
     if directed is None:
         directed = bool(one_way.nnz) if declared is None else declared
     if not directed:
         _require_symmetry(links, one_way, nodes)
         named = named + named.T
-        if gaps.nnz:
-            links, gaps = _mirrored(links, gaps, notes)
-    hidden = sparse.csr_array(gaps + named > 0, dtype=float)
+        if missing.nnz:
+            links, missing = _mirrored(links, missing, notes)
+    hidden = sparse.csr_array(missing + named > 0, dtype=float)
     links = _without(links, hidden)
     _check_values(links, nodes, counts)
-    if gaps.nnz and links.nnz + hidden.nnz == len(nodes) * (len(nodes) - 1):
-        _doubt_gaps(links, counts, notes)
+    if missing.nnz and links.nnz + hidden.nnz == len(nodes) * (len(nodes) - 1):
+        _doubt_missing(links, counts, notes)
     network = Network(links, hidden, nodes, directed, counts, tuple(notes))
     if len(unseen := nodes[network.unseen]):
         note = f"No pair was observed for {plural(len(unseen), 'node')} ({listed(unseen)}), so no block is assigned."
@@ -167,13 +167,13 @@ def _require_symmetry(links: sparse.csr_array, one_way: sparse.coo_array, nodes:
 
 
 def _mirrored(
-    links: sparse.csr_array, gaps: sparse.csr_array, notes: list[str]
+    links: sparse.csr_array, missing: sparse.csr_array, notes: list[str]
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """In an undirected network, a pair is known if either of its two entries is."""
-    both = sparse.csr_array(gaps.multiply(gaps.T))
-    if both.nnz < gaps.nnz:
+    both = sparse.csr_array(missing.multiply(missing.T))
+    if both.nnz < missing.nnz:
         notes.append(
-            f"The network is undirected, so for {plural(gaps.nnz - both.nnz, 'pair')} with a gap on one side of "
+            f"The network is undirected, so for {plural(missing.nnz - both.nnz, 'pair')} with a gap on one side of "
             "the diagonal, the value on the other side was used."
         )
     return sparse.csr_array(links.maximum(links.T)), both
@@ -190,8 +190,8 @@ def _check_values(links: sparse.csr_array, nodes: pd.Index, counts: bool) -> Non
         _refuse(links, nodes, links.data != 1, cure + as_one)
 
 
-def _doubt_gaps(links: sparse.csr_array, counts: bool, notes: list[str]) -> None:
-    """A pivot table has gaps where there is no link."""
+def _doubt_missing(links: sparse.csr_array, counts: bool, notes: list[str]) -> None:
+    """A pivot table has missing values where there is no link."""
     doubt = (
         "Every pair is either linked or unobserved, since "
         + either("NaN", "a gap")

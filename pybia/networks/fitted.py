@@ -51,8 +51,8 @@ class FittedNetwork(Fitted):
 
     @property
     def connectivity(self) -> np.ndarray:
-        links, gaps = self._variational.links, self._variational.gaps
-        return links / gaps if self.model.kind.poisson else links / (links + gaps)
+        links, exposure = self._variational.links, self._variational.exposure
+        return links / exposure if self.model.kind.poisson else links / (links + exposure)
 
     @property
     def activity(self) -> np.ndarray:

@@ -24,8 +24,8 @@ def as_matrix(graph: Any, counts: bool) -> tuple[sparse.csr_array, pd.Index, boo
         return _from_networkx(graph, counts)
     shape = np.shape(graph)
     if any(
-        getattr(own, "kind", "") == "c"
-        for own in np.ravel(getattr(graph, "dtypes", getattr(graph, "dtype", ())))
+        getattr(dtype, "kind", "") == "c"
+        for dtype in np.ravel(getattr(graph, "dtypes", getattr(graph, "dtype", ())))
     ):
         raise InputError("Complex data not supported: a link is 0, 1 or a count. Pass real numbers.")
     if len(shape) != 2 or shape[0] != shape[1]:
@@ -88,7 +88,7 @@ def locate_pairs(pairs: Any, nodes: pd.Index, what: str, *, skip_unknown: bool =
             ends = [source for source, _ in rows], [target for _, target in rows]
         except (TypeError, ValueError):
             raise wrong from None
-        sides = [pd.Index(own, tupleize_cols=False) for own in ends]
+        sides = [pd.Index(names, tupleize_cols=False) for names in ends]
     places = np.array([nodes.get_indexer(side) for side in sides])
     known = (places >= 0).all(axis=0)
     if not known.all() and not skip_unknown:

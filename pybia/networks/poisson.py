@@ -13,7 +13,7 @@ def link_chances(
     """The chance of a count above 0 for k pairs, from their memberships (G, k) and products of activities (k,)."""
     chances = np.zeros(len(exposure))
     for (g, h), shape in np.ndenumerate(rates.links):
-        chances -= senders[g] * receivers[h] * np.expm1(-shape * np.log1p(exposure / rates.gaps[g, h]))
+        chances -= senders[g] * receivers[h] * np.expm1(-shape * np.log1p(exposure / rates.exposure[g, h]))
     return np.minimum(chances, 1.0)
 
 
@@ -34,7 +34,7 @@ def sample_counts(
         else:  # event by event, at a cost that follows the links
             counts = np.ones(rng.poisson(expected), dtype=np.int64)
             rows, columns = (
-                rng.choice(len(own), len(counts), p=own / own.sum()) for own in (sending, receiving)
+                rng.choice(len(side), len(counts), p=side / side.sum()) for side in (sending, receiving)
             )
         entries.append(np.array([members[g][rows], members[h][columns], counts]))
     sources, targets, counts = np.concatenate(entries, axis=1)

@@ -7,7 +7,7 @@ the bound on the log evidence is
 
 where sums over pairs take only the observed ones. For binary links, whose chances have a Beta(a, b) prior,
 
-    cell_gh = log B(a + links_gh, b + gaps_gh) / B(a, b).
+    cell_gh = log B(a + links_gh, b + absent_gh) / B(a, b).
 
 Counts are Poisson, with mean t_i t_j rate_gh (Karrer and Newman 2011). The activities t are 1 in the plain model,
 and those of ``activity.py`` in the corrected one. A rate has a Gamma prior of shape a and rate r, which is b over
@@ -49,7 +49,7 @@ class LinkKind(NamedTuple):
 class Priors(NamedTuple):
     block: float
     link: float
-    gap: float
+    no_link: float
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ class Posterior(NamedTuple):
     """The Betas' or Gammas' two parameters (G, G) and the bound, and the line of parameters that holds them."""
 
     links: np.ndarray
-    gaps: np.ndarray
+    exposure: np.ndarray
+    """With its prior: the absent links for a Beta, and the pairs' exposure for a Gamma."""
     bound: float
     parameters: Parameters
 
@@ -115,7 +116,7 @@ class BlockProblem(Problem):
             )
         if poisson and network.adjacency.nnz:
             constant -= network.log_factorials
-            priors = priors._replace(gap=priors.gap / network.adjacency.data.mean())
+            priors = priors._replace(no_link=priors.no_link / network.adjacency.data.mean())
         matrices = [network.adjacency, hidden] if self._has_refunds else [network.adjacency]
         if network.directed:
             matrices = [side for matrix in matrices for side in (matrix, sparse.csr_array(matrix.T))]
@@ -158,9 +159,9 @@ class BlockProblem(Problem):
     def posterior(self, memberships: np.ndarray) -> Posterior:
         groups, parameters = self.n_components, self._line(memberships, 0.0)
         self._assess(parameters, refit=True)
-        own = parameters[0, 1 + self._table_size :].copy()
-        links, gaps = own[groups:-1].reshape(2, groups, groups)
-        return Posterior(links, gaps, float(own[-1]), own)
+        line = parameters[0, 1 + self._table_size :].copy()
+        links, exposure = line[groups:-1].reshape(2, groups, groups)
+        return Posterior(links, exposure, float(line[-1]), line)
 
     def mean_field(self, memberships: np.ndarray, posterior: Posterior) -> np.ndarray:
         """Each node's log scores (G, n), were it alone to move, under a posterior that may be another network's."""
@@ -183,11 +184,11 @@ class BlockProblem(Problem):
 
 def _stacked(matrices: list[sparse.csr_array]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ``starts``, ``ends`` and ``values`` of ``Links``."""
-    offsets = np.cumsum([0] + [each.nnz for each in matrices[:-1]])
-    starts = np.array([each.indptr for each in matrices], dtype=np.int64) + offsets[:, None]
-    ends = np.concatenate([each.indices for each in matrices], dtype=np.int64)
-    are_ones = all((each.data == 1).all() for each in matrices)
-    return starts, ends, np.empty(0) if are_ones else np.concatenate([each.data for each in matrices])
+    offsets = np.cumsum([0] + [matrix.nnz for matrix in matrices[:-1]])
+    starts = np.array([matrix.indptr for matrix in matrices], dtype=np.int64) + offsets[:, None]
+    ends = np.concatenate([matrix.indices for matrix in matrices], dtype=np.int64)
+    are_ones = all((matrix.data == 1).all() for matrix in matrices)
+    return starts, ends, np.empty(0) if are_ones else np.concatenate([matrix.data for matrix in matrices])
 
 
 def sample_network(

@@ -260,7 +260,7 @@ def _batteries(scales: Mapping[Hashable, _Tally], columns: list[Hashable]) -> li
     for (low, high), core in sorted(cores.items(), key=lambda pair: pair[0][0] - pair[0][1]):
         if core[0] in taken:
             continue
-        own_stems, first, last = {stems[name] for name in core} - {""}, places[core[0]], places[core[-1]]
+        core_stems, first, last = {stems[name] for name in core} - {""}, places[core[0]], places[core[-1]]
         batteries.append([])
         for name, tally in scales.items():
             bottom, top = tally.values[0], tally.values[-1]
@@ -268,7 +268,7 @@ def _batteries(scales: Mapping[Hashable, _Tally], columns: list[Hashable]) -> li
             is_short = (bottom, top) in cores and (high - low) - (top - bottom) > 1
             fits = low <= bottom and top <= high and (low == bottom or high == top) and not is_short
             is_among = first <= places[name] <= last and (high - low) - (top - bottom) <= 2
-            if name not in taken and fits and (stems[name] in own_stems or is_among):
+            if name not in taken and fits and (stems[name] in core_stems or is_among):
                 batteries[-1].append(name)
         taken.update(batteries[-1])
     return batteries
@@ -285,11 +285,11 @@ def most_answers(column: pd.Series, categories: pd.Index) -> int:
 
 def suspicions(described: Mapping[Hashable, Description], cure: str | None = None) -> Iterator[str]:
     """A sentence for each column that is kept as numbers, though it seems to hold dates or to number the rows."""
-    for name, own in described.items():
+    for name, description in described.items():
         # In a file without a header, a V1 that counts up may be a first variable that is sorted.
-        if own.suspicion and not (name == "V1" and "V2" in described):
+        if (suspicion := description.suspicion) and not (name == "V1" and "V2" in described):
             yield (
-                f"Kept {quote(name)} as numbers, but it looks like {own.suspicion}. Unless it is a measurement, "
+                f"Kept {quote(name)} as numbers, but it looks like {suspicion}. Unless it is a measurement, "
                 + (cure or "set " + setting("exclude", str(name)))
                 + "."
             )

@@ -27,8 +27,8 @@ def with_transport_zeros(frame: pd.DataFrame) -> tuple[pd.DataFrame, str | None]
     if not are_zeros.any():
         return frame, None
     mended, spoilt = frame.copy(deep=False), np.flatnonzero(are_zeros.any(axis=0))
-    for own in spoilt:
-        mended.isetitem(int(places[own]), np.where(are_zeros[:, own], 0.0, numbers[:, own]))
+    for column in spoilt:
+        mended.isetitem(int(places[column]), np.where(are_zeros[:, column], 0.0, numbers[:, column]))
     return mended, (
         f"Read 5.397605e-79 as 0 in {listed(frame.columns[places[spoilt]])}. That is what some programs make of "
         "a zero in a SAS transport file."
@@ -101,13 +101,13 @@ def code_warnings(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) 
     Where another column has the same number as a real answer, the advice names the column.
     """
     numbers = {name: column.to_numpy() for name, column in frame.items() if column.dtype.kind in "iuf"}
-    numbers = {name: own for name, own in numbers.items() if own.dtype.kind != "O"}
-    suspects = {name: find_codes(own) for name, own in numbers.items()}
+    numbers = {name: values for name, values in numbers.items() if values.dtype.kind != "O"}
+    suspects = {name: find_codes(values) for name, values in numbers.items()}
 
     @cache
     def is_an_answer(code: str) -> bool:
-        return any(float(code) in own for own in labels.values()) or any(
-            code not in suspects[name] and (own == float(code)).any() for name, own in numbers.items()
+        return any(float(code) in labelled for labelled in labels.values()) or any(
+            code not in suspects[name] and (values == float(code)).any() for name, values in numbers.items()
         )
 
     for name, found in suspects.items():

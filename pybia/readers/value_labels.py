@@ -29,7 +29,7 @@ def label_numbers(labels: Mapping[Any, str]) -> dict[Any, float]:
     matches = {code: match for code, label in labels.items() if (match := NUMBER_AND_UNIT.fullmatch(label))}
     units = Counter(match.group(1, 3) for match in matches.values())
     unit, count = units.most_common(1)[0] if units else (None, 0)
-    has_two_units = unit is not None and bool(unit[1]) and any(own[1] and own != unit for own in units)
+    has_two_units = unit is not None and bool(unit[1]) and any(other[1] and other != unit for other in units)
     if count < min(max(2, len(labels) / 2), FEWEST_NUMBERS) or has_two_units:
         return {}
     texts = {code: match[2] for code, match in matches.items() if match.group(1, 3) == unit}
@@ -51,7 +51,7 @@ def as_numbers(
 ) -> tuple[pd.Series, str | None]:
     """A labelled column as numbers: those of its labels if it has such, or else its codes. And what to tell.
 
-    ``given`` has the user's own numbers for some labels.
+    ``given`` has the user's numbers for some labels.
     """
     numbers, code_of = label_numbers(labels), codes_of(labels)
     chosen = {likeness(text): value for text, value in (given or {}).items()}
@@ -74,7 +74,7 @@ def as_numbers(
     example = f"{spell(numbers[code])} for the code {spell(code)}"
     note = f"Took the values of {quote(column.name)} from its labels, such as {example}."
     return values, note + _on_worded(
-        column.name, {own: changes[own] for own in worded}, column.value_counts()
+        column.name, {label: changes[label] for label in worded}, column.value_counts()
     )
 
 

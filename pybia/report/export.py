@@ -32,12 +32,16 @@ MINUS = re.compile(r"(?<![\w.])-(?=\d)")
 
 def combined(summaries: Sequence[Summary]) -> Summary:
     """The first summary, with the printed tables and the notes of the others too."""
-    notes = list(dict.fromkeys(note for own in summaries for note in own.notes))
-    return replace(summaries[0], notes=notes, _sections=[each for own in summaries for each in own._sections])
+    notes = list(dict.fromkeys(note for summary in summaries for note in summary.notes))
+    return replace(
+        summaries[0],
+        notes=notes,
+        _sections=[section for summary in summaries for section in summary._sections],
+    )
 
 
 def _tables(summaries: Sequence[Summary]) -> Iterator[tuple[Summary, Section, list[list[str]], str]]:
-    """Each table's cells, and its note. A summary's own notes go under its first table."""
+    """Each table's cells, and its note. A summary's notes go under its first table."""
     for summary in summaries:
         for place, section in enumerate(summary._sections):
             note = " ".join([section._footer(), *(summary.notes if place == 0 else [])]).strip()

@@ -33,9 +33,9 @@ def render_page(
     parts = [
         {
             "heading": heading,
-            "tables": [own for own in [*summary._sections, *more] if own.topic == topic],
+            "tables": [table for table in [*summary._sections, *more] if table.topic == topic],
             "figures": [
-                (_picture(own.draw), own.caption) for own in plots if own.topic == topic and own.caption
+                (_picture(plot.draw), plot.caption) for plot in plots if plot.topic == topic and plot.caption
             ],
         }
         for topic, heading in PARTS.items()
@@ -47,7 +47,7 @@ def render_page(
         subtitle=None if title is None else summary.title,
         remarks=[label(note) for note in notes if note not in summary.notes],
         cautions=map(label, summary.notes),
-        parts=[own for own in parts if own["tables"] or own["figures"]],
+        parts=[part for part in parts if part["tables"] or part["figures"]],
         version=__version__,
     )
 

@@ -11,9 +11,9 @@ from pybia.report.summary import Summary
 def reworded(summary: Summary, word: Callable[[str], str]) -> Summary:
     """Pass the notes, the captions and the cells that name a setting through ``word``."""
 
-    def section(own: Section) -> Section:
-        cells = own.cells.map(lambda cell: word(cell) if isinstance(cell, Message) else cell)
-        return replace(own, cells=cells, caption=word(own.caption))
+    def section(original: Section) -> Section:
+        cells = original.cells.map(lambda cell: word(cell) if isinstance(cell, Message) else cell)
+        return replace(original, cells=cells, caption=word(original.caption))
 
     notes, sections = list(map(word, summary.notes)), list(map(section, summary._sections))
     return replace(summary, notes=notes, _sections=sections)
@@ -22,7 +22,7 @@ def reworded(summary: Summary, word: Callable[[str], str]) -> Summary:
 def as_part(summary: Summary, topic: str) -> Summary:
     """Its tables under one topic of a report, each headed by the title that they would otherwise lose."""
     sections = [
-        replace(own, heading=f"{summary.title}: {own.heading.lower()}", topic=topic)
-        for own in summary._sections
+        replace(section, heading=f"{summary.title}: {section.heading.lower()}", topic=topic)
+        for section in summary._sections
     ]
     return replace(summary, _sections=sections)

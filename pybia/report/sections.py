@@ -75,7 +75,7 @@ def as_cells(table: pd.DataFrame, **decimals: int) -> pd.DataFrame:
         return f"{value:,}" if isinstance(value, int | np.integer) else label(value)
 
     shown = table.iloc[:MOST_ROWS]
-    cells = {name: [cell(value, name) for value in own] for name, own in shown.items()}
+    cells = {name: [cell(value, name) for value in values] for name, values in shown.items()}
     return pd.DataFrame(cells, index=shown.index, dtype=object)
 
 
@@ -108,7 +108,7 @@ class Section:
         above = None
         for key, row in zip(index, self.cells.to_numpy(), strict=True):
             keys = key if depth > 1 else (key,)
-            labels = [label(each, longest) for each in keys]
+            labels = [label(part, longest) for part in keys]
             if self.nested and above == str(keys[0]):
                 labels[0] = ""
             above = str(keys[0])
@@ -125,16 +125,18 @@ class Section:
         columns = list(zip(*self._grid(LONGEST_LABEL), strict=True))
         depth = self.cells.index.nlevels
         padded = [
-            [(str.ljust if place < depth else str.rjust)(cell, max(map(len, own))) for cell in own]
-            for place, own in enumerate(columns)
+            [(str.ljust if place < depth else str.rjust)(cell, max(map(len, cells))) for cell in cells]
+            for place, cells in enumerate(columns)
         ]
         # Columns that do not fit go in a further panel, under the same row labels.
         panels = [padded[: depth + 1]]
         for column in padded[depth + 1 :]:
-            if sum(len(own[0]) + 2 for own in [*panels[-1], column]) > WIDTH:
+            if sum(len(cells[0]) + 2 for cells in [*panels[-1], column]) > WIDTH:
                 panels.append(padded[:depth])
             panels[-1].append(column)
-        body = ["\n".join(f"  {'  '.join(row)}".rstrip() for row in zip(*own, strict=True)) for own in panels]
+        body = [
+            "\n".join(f"  {'  '.join(row)}".rstrip() for row in zip(*lines, strict=True)) for lines in panels
+        ]
         footer = textwrap.wrap(self._footer(), WIDTH, initial_indent="  ", subsequent_indent="  ")
         text = "\n".join([self.heading, "\n\n".join(body), *footer])
         return text.replace("G²", "G2").replace("X²", "X2")  # many code pages have no superscript

@@ -46,9 +46,9 @@ def write_workbook(summaries: Sequence[Summary], path: Path) -> None:
 
 def _sheet_name(name: str, taken: list[str]) -> str:
     stem = re.sub(r"[\\/*?:\[\]']", " ", label(name)).strip()[: LONGEST_NAME - 4] or "table"
-    used = {own.lower() for own in [*taken, "history"]}  # Excel keeps that name for itself
+    used = {title.lower() for title in [*taken, "history"]}  # Excel keeps that name for itself
     names = (stem if count == 1 else f"{stem} {count}" for count in range(1, len(used) + 2))
-    return next(own for own in names if own.lower() not in used)
+    return next(title for title in names if title.lower() not in used)
 
 
 def _flat(table: pd.DataFrame) -> tuple[list[Any], Iterable[Sequence[Any]]]:
@@ -59,7 +59,7 @@ def _flat(table: pd.DataFrame) -> tuple[list[Any], Iterable[Sequence[Any]]]:
     )
     header = [f"{word} {name}" if word and not isinstance(name, str) else name for name in table.columns]
     keys = [index.get_level_values(level) for level in range(depth)]
-    return [*index.names[:depth], *header], zip(*keys, *(own for _, own in table.items()), strict=True)
+    return [*index.names[:depth], *header], zip(*keys, *(column for _, column in table.items()), strict=True)
 
 
 def _value(value: Any) -> Any:

@@ -134,13 +134,14 @@ def unpack_index(packed: dict[str, Any]) -> pd.Index:
 def pack_table(frame: pd.DataFrame) -> dict[str, Any]:
     """The ``index``, and each of the ``columns`` in the form of an index that has the column's name."""
     columns = [
-        pd.Index(own.array, dtype=own.dtype, name=name, tupleize_cols=False) for name, own in frame.items()
+        pd.Index(column.array, dtype=column.dtype, name=name, tupleize_cols=False)
+        for name, column in frame.items()
     ]
     return {"index": pack_index(frame.index), "columns": list(map(pack_index, columns))}
 
 
 def unpack_table(packed: dict[str, Any]) -> pd.DataFrame:
     index, columns = unpack_index(packed["index"]), list(map(unpack_index, packed["columns"]))
-    values = {place: pd.Series(own.array, dtype=own.dtype) for place, own in enumerate(columns)}
+    values = {place: pd.Series(column.array, dtype=column.dtype) for place, column in enumerate(columns)}
     frame = pd.DataFrame(values, index=pd.RangeIndex(len(index))).set_axis(index)
-    return frame.set_axis(pd.Index([own.name for own in columns], tupleize_cols=False), axis="columns")
+    return frame.set_axis(pd.Index([column.name for column in columns], tupleize_cols=False), axis="columns")

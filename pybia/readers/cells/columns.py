@@ -76,9 +76,9 @@ def convert_columns(
         for name, column in plain.items()
     }
     if choices is not None:
-        numerals = {name: own for name, own in numerals.items() if name not in choices}
+        numerals = {name: found for name, found in numerals.items() if name not in choices}
         ticked = _lists_of_codes(numerals, decimal, body.delimiter, is_qualtrics, notes)
-        numerals = {name: own for name, own in numerals.items() if name not in ticked}
+        numerals = {name: found for name, found in numerals.items() if name not in ticked}
     decimal = decimal or choose_decimal(numerals, body.delimiter, notes)
     converted = {}
     for column in columns:
@@ -102,7 +102,7 @@ def _recoded(column: ParsedColumn, values: Mapping[str, float]) -> np.ndarray:
     """The number that the user gives for each of the column's texts, or else NaN."""
     numbers = np.full(len(column.texts), np.nan)
     for text, value in values.items():
-        numbers[[likeness(own) == likeness(text) for own in column.texts]] = value
+        numbers[[likeness(written) == likeness(text) for written in column.texts]] = value
     return numbers
 
 
@@ -110,10 +110,10 @@ def _lists_of_codes(
     columns: dict[str, Numerals], decimal: str | None, delimiter: str | None, is_qualtrics: bool, notes: Notes
 ) -> set[str]:
     """The columns in which ``8,9`` is two ticks. Where it could be a number, the rest of the file decides."""
-    possible = {name for name, own in columns.items() if lists_codes(own.texts, is_qualtrics)}
+    possible = {name for name, column in columns.items() if lists_codes(column.texts, is_qualtrics)}
     certain = {name for name in possible if not columns[name].marks}
     doubtful = sorted(possible - certain)
-    proven = {own.marks for name, own in columns.items() if own.example and name not in possible}
+    proven = {column.marks for name, column in columns.items() if column.example and name not in possible}
     if decimal == "," or not doubtful:
         return certain
     has_points = decimal == "." or "." in proven or delimiter in (",", None)
@@ -157,7 +157,7 @@ def _as_numbers(name: str, texts: np.ndarray, decimal: str, notes: Notes) -> np.
 
 
 def clean_numbers(name: str, numbers: np.ndarray, missing: MissingValues) -> np.ndarray:
-    """Blank the user's codes. Whole numbers with no gaps are integers, whether written 12 or 12.0."""
+    """Blank the user's codes. Whole numbers with none missing are integers, whether written 12 or 12.0."""
     coded = missing.in_numbers(name, numbers)
     return narrow(np.where(coded, np.nan, numbers) if coded.any() else numbers)
 

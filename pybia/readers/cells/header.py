@@ -15,7 +15,7 @@ from pybia.readers.notes import Notes
 
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 50_000
-GAPS = USUAL_SPELLINGS | DASHES | AMONG_NUMBERS
+MISSING_MARKS = USUAL_SPELLINGS | DASHES | AMONG_NUMBERS
 QUALTRICS_ROW = '{"ImportId"'
 SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
@@ -41,7 +41,7 @@ def row_text(row: np.ndarray) -> str:
 
 def numeric_columns(cells: np.ndarray) -> np.ndarray:
     """Mark the columns in which most values are numbers."""
-    values = ([cell for cell in column if cell not in GAPS] for column in cells.T)
+    values = ([cell for cell in column if cell not in MISSING_MARKS] for column in cells.T)
     return np.array([2 * sum(map(is_number, column)) > len(column) for column in values])
 
 
@@ -84,7 +84,7 @@ def _count_titles(grid: CellGrid, may_have_header: bool) -> int:
             continue
         if words[0] == "#" and grid.delimiter == " " and len(words) != width:
             continue  # a comment, split into words
-        if all(is_number(word) or word in GAPS for word in words):
+        if all(is_number(word) or word in MISSING_MARKS for word in words):
             return position
         if len(words) == 2 and words[0].endswith(":") and not words[1].endswith(":"):
             continue
@@ -94,7 +94,7 @@ def _count_titles(grid: CellGrid, may_have_header: bool) -> int:
                 continue
             return position
         names_below = numeric.any() and all(
-            cell not in GAPS and not is_number(cell) for cell in below[numeric]
+            cell not in MISSING_MARKS and not is_number(cell) for cell in below[numeric]
         )
         lacks_only_row_names = len(words) == width - 1 and not row[used][0]
         if is_partial and lacks_only_row_names and not (names_below and below[used][0]):
@@ -155,7 +155,7 @@ def find_table(
 def _plainly_has_header(grid: CellGrid, given: list[str]) -> bool:
     """Whether the first row holds the given names, or has words above numbers."""
     sample = sample_of(trim(grid, None, Notes()))
-    is_word = np.array([cell not in GAPS and not is_number(cell) for cell in sample[0]])
+    is_word = np.array([cell not in MISSING_MARKS and not is_number(cell) for cell in sample[0]])
     is_same = [cell.casefold() for cell in sample[0] if cell] == [name.casefold() for name in given]
     numeric = numeric_columns(sample[1:])
     return is_same or bool(2 * is_word[numeric].sum() > numeric.sum())
@@ -167,9 +167,9 @@ def _without_totals(body: CellGrid, notes: Notes) -> CellGrid:
     if word.casefold().strip(": ") not in SUMMARY_WORDS or (body.cells[:, 0] == word).sum() > 1:
         return body
     for column in body.tidied().T[1:]:
-        texts = column[[cell not in GAPS for cell in column]]
+        texts = column[[cell not in MISSING_MARKS for cell in column]]
         for mark, pattern in NUMBER.items():
-            if column[-1] not in GAPS and len(texts) > 2 and all(map(pattern.fullmatch, texts)):
+            if column[-1] not in MISSING_MARKS and len(texts) > 2 and all(map(pattern.fullmatch, texts)):
                 *parts, total = to_numbers(texts, mark).tolist()
                 if total and math.isclose(sum(parts), total, rel_tol=1e-4):
                     notes.alert(f"Skipped {body.place(-1)}, {quote(word)}, which holds the column totals.")
@@ -217,7 +217,7 @@ def check_widths(body: CellGrid, width: int, notes: Notes) -> None:
 def _starts_with_names(grid: CellGrid) -> bool:
     sample = sample_of(grid)
     first, below = sample[0], sample[1:]
-    named = [position for position, cell in enumerate(first) if cell not in GAPS]
+    named = [position for position, cell in enumerate(first) if cell not in MISSING_MARKS]
     numbers = [position for position in named if is_number(first[position])]
     words = sorted(set(named) - set(numbers))
     recurring = [position for position in words if first[position] in below[:, position]]

@@ -27,7 +27,9 @@ class Merge(NamedTuple):
 def resolve_merges(grid: CellGrid, merges: list[Merge], header_row: int | None, notes: Notes) -> CellGrid:
     """``grid`` has every row of the sheet. Titles and footnotes stay as they are."""
     filled = grid.cells != ""
-    merges = [each for each in merges if filled[each.top : each.top + 1, each.left : each.left + 1].any()]
+    merges = [
+        merge for merge in merges if filled[merge.top : merge.top + 1, merge.left : merge.left + 1].any()
+    ]
     if not merges:
         return grid
     first = (
@@ -49,28 +51,28 @@ def resolve_merges(grid: CellGrid, merges: list[Merge], header_row: int | None, 
 def _first_row(filled: np.ndarray, merges: list[Merge]) -> int:
     """The first row with several cells that, merged or not, cover most of the table's width."""
     covered = filled.copy()
-    for each in merges:
-        covered[each.top, each.left : each.right] = True
+    for merge in merges:
+        covered[merge.top, merge.left : merge.right] = True
     used = np.asarray(filled.any(axis=0))
     is_full = 2 * covered[:, used].sum(axis=1) > used.sum()
     is_several = filled.sum(axis=1) >= min(2, used.sum())
     # A title starts in the first column, so a lone merged cell further right is a heading.
-    headings = [each.top for each in merges if each.is_wide and used[: each.left].any()]
+    headings = [merge.top for merge in merges if merge.is_wide and used[: merge.left].any()]
     return int((is_full & (is_several | np.isin(np.arange(len(filled)), headings))).argmax())
 
 
 def _has_subheadings(cells: np.ndarray, merges: list[Merge], row: int) -> bool:
     """Whether the next row names the columns under this row's merged headings."""
     above, below = cells[row], cells[row + 1]
-    wide = [each for each in merges if each.is_wide and each.top == row == each.bottom - 1]
-    groups = [below[each.left : each.right].tolist() for each in wide]
+    wide = [merge for merge in merges if merge.is_wide and merge.top == row == merge.bottom - 1]
+    groups = [below[merge.left : merge.right].tolist() for merge in wide]
     named = [list(filter(None, group)) for group in groups]
     if not any(len(group) > 1 for group in named) or any(len(set(group)) < len(group) for group in named):
         return False
-    if any(each.top <= row < each.bottom - 1 for each in merges):
+    if any(merge.top <= row < merge.bottom - 1 for merge in merges):
         return True
     alone = above != ""
-    alone[[each.left for each in wide]] = False
+    alone[[merge.left for merge in wide]] = False
     if alone.any() and not below[alone].any():
         return True
     if any(cell and cell in cells[row + 2 :, column] for column, cell in enumerate(below)):
@@ -81,9 +83,9 @@ def _has_subheadings(cells: np.ndarray, merges: list[Merge], row: int) -> bool:
 def _joined_names(cells: np.ndarray, merges: list[Merge], first: int, last: int) -> list[str]:
     """Each column's lowest name, after the headings above it where the lowest names repeat."""
     band = cells[first : last + 1].copy()
-    for each in merges:
-        if first <= each.top <= last:
-            band[each.top - first, each.left : each.right] = cells[each.top, each.left]
+    for merge in merges:
+        if first <= merge.top <= last:
+            band[merge.top - first, merge.left : merge.right] = cells[merge.top, merge.left]
     paths = [list(filter(None, column)) for column in band.T]
     lowest = [path[-1] for path in paths if path]
     return [" ".join(path if len(set(lowest)) < len(lowest) else path[-1:]) for path in paths]
@@ -94,15 +96,15 @@ def _filled_in(cells: np.ndarray, merges: list[Merge], first: int, last: int, no
     filled, result = cells != "", cells.copy()
     in_row, has_values = filled.sum(axis=1), filled.any(axis=0)
     is_real = (in_row > 0) | ((has_values.sum() == 1) & (np.arange(len(cells)) > last))
-    for each in merges:
-        in_row[each.top + 1 : each.bottom] += 1
-    for each in merges:
-        is_caption = each.is_wide and (each.top <= last or in_row[each.top] == 1)
-        is_heading = each.top <= last and has_values.sum() == 1
-        if each.bottom > first and not (is_caption or is_heading):
-            rows = each.top + np.flatnonzero(is_real[each.top : each.bottom])
-            columns = each.left + np.flatnonzero(has_values[each.left : each.right])
-            result[np.ix_(rows, columns)] = cells[each.top, each.left]
+    for merge in merges:
+        in_row[merge.top + 1 : merge.bottom] += 1
+    for merge in merges:
+        is_caption = merge.is_wide and (merge.top <= last or in_row[merge.top] == 1)
+        is_heading = merge.top <= last and has_values.sum() == 1
+        if merge.bottom > first and not (is_caption or is_heading):
+            rows = merge.top + np.flatnonzero(is_real[merge.top : merge.bottom])
+            columns = merge.left + np.flatnonzero(has_values[merge.left : merge.right])
+            result[np.ix_(rows, columns)] = cells[merge.top, merge.left]
     if n_cells := int((result != cells)[last + 1 :].sum()):
         notes.add(f"Copied merged values into the {plural(n_cells, 'cell')} that they cover.")
     return result

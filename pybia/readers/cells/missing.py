@@ -1,4 +1,4 @@
-"""Which cells mean "no value": the usual spellings, and the user's own codes."""
+"""Which cells mean "no value": the usual spellings, and the user's codes."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -20,7 +20,7 @@ USUAL_SPELLINGS = frozenset(
 DASHES = frozenset({"-", "--", "---", "\u2013", "\u2014"})
 # Mplus writes *, and Stata and SAS write .a to .z. Among words, these could be answers.
 AMONG_NUMBERS = frozenset({"*", "._", *(f".{letter}" for letter in ascii_letters)})
-PLAIN_GAPS = ("", "NA")  # nobody needs a warning that these were read as missing
+PLAINLY_MISSING = ("", "NA")  # nobody needs a warning that these were read as missing
 
 Codes = str | float | Iterable[str | float]
 
@@ -102,7 +102,7 @@ class MissingValues:
         for spelling, n_cells in self._cells.items():
             what = quote(spelling) if spelling else "blanks"
             columns = listed(dict.fromkeys(self._columns[spelling]))
-            tell = notes.add if spelling in PLAIN_GAPS else notes.alert
+            tell = notes.add if spelling in PLAINLY_MISSING else notes.alert
             tell(f"Read {what} as missing: {plural(n_cells, 'cell')} in {columns}.")
         if unused := sorted({code for codes in self._codes.values() for code in codes} - self._matched):
             notes.add(f"No cell has the missing-value code {listed(unused)}.")

@@ -26,7 +26,7 @@ def _ticks(texts: Collection[str]) -> list[list[str]]:
         return [text.split() for text in texts]
     if all(map(CODES.fullmatch, texts)):
         return [re.split(", ?", text) for text in texts]
-    separator = next((each for each in SEPARATORS if any(map(each.search, texts))), SEPARATORS[0])
+    separator = next((pattern for pattern in SEPARATORS if any(map(pattern.search, texts))), SEPARATORS[0])
     return [[option for option in separator.split(text) if option] for text in texts]
 
 
@@ -38,14 +38,14 @@ def lists_codes(texts: Collection[str], in_any_order: bool = False) -> bool:
     if not all(map(CODES.fullmatch, texts)) or not any("," in text for text in texts):
         return False
     ticks = _ticks(texts)
-    if any(len(set(own)) < len(own) or re.search(r",0|\b0\d", ",".join(own)) for own in ticks):
+    if any(len(set(ticked)) < len(ticked) or re.search(r",0|\b0\d", ",".join(ticked)) for ticked in ticks):
         return False
     if not all(map(is_number, texts)):  # such as 1,2,4
-        return len({code for own in ticks for code in own}) <= MOST_OPTIONS
-    pairs = {(int(first), int(second)) for own in ticks for first, second in pairwise(own)}
+        return len({code for ticked in ticks for code in ticked}) <= MOST_OPTIONS
+    pairs = {(int(first), int(second)) for ticked in ticks for first, second in pairwise(ticked)}
     if in_any_order:  # but always the same one, that of the questionnaire
         return all(second < 100 and (second, first) not in pairs for first, second in pairs)
-    alone = {int(own[0]) for own in ticks if len(own) == 1}
+    alone = {int(ticked[0]) for ticked in ticks if len(ticked) == 1}
     are_halves = {second for _, second in pairs} == {5}
     are_rising = all(0 < first < second <= HIGHEST_CODE for first, second in pairs)
     return are_rising and not are_halves and any(alone.intersection(pair) for pair in pairs)
@@ -61,10 +61,10 @@ def lists_choices(texts: Collection[str]) -> bool:
         return True
     if all(map(is_number, texts)):
         return False
-    ticks = [own for own in _ticks(texts) if own]
-    if any(len(set(own)) < len(own) for own in ticks) or all(len(own) > 1 for own in ticks):
+    ticks = [ticked for ticked in _ticks(texts) if ticked]
+    if any(len(set(ticked)) < len(ticked) for ticked in ticks) or all(len(ticked) > 1 for ticked in ticks):
         return False  # nobody ticks an option twice, and somebody ticks only one
-    first, later = {own[0] for own in ticks}, {option for own in ticks for option in own[1:]}
+    first, later = {ticked[0] for ticked in ticks}, {option for ticked in ticks for option in ticked[1:]}
     return len(first | later) <= MOST_OPTIONS and 2 * len(first & later) >= max(len(later), 3)
 
 
@@ -75,7 +75,9 @@ def _distinct(column: pd.Series) -> tuple[np.ndarray, list[str]]:
 
 
 def _items(column: pd.Series, codes: np.ndarray, ticks: list[list[str]], options: list[str]) -> pd.DataFrame:
-    table = np.array([*([option in own for option in options] for own in ticks), [np.nan] * len(options)])
+    table = np.array(
+        [*([option in ticked for option in options] for ticked in ticks), [np.nan] * len(options)]
+    )
     items = pd.DataFrame(table[codes], column.index, [f"{column.name}[{option}]" for option in options])
     return items.astype(int) if (codes >= 0).all() else items
 
@@ -94,7 +96,7 @@ def split_choices(frame: pd.DataFrame, names: Iterable[Hashable]) -> tuple[pd.Da
         codes, texts = _distinct(frame[name])
         ticks = _ticks(texts)
         options = sorted(
-            {option for own in ticks for option in own},
+            {option for ticked in ticks for option in ticked},
             key=lambda option: (int(option) if option.isdecimal() else np.inf, option),
         )
         items = _items(frame[name], codes, ticks, options)

@@ -109,4 +109,6 @@ def _xls_content(xlrd: Any, page: Any) -> Content:
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     book = page.book
-    return [list(map(value, row)) for row in page.get_rows()], [Merge(*each) for each in page.merged_cells]
+    return [list(map(value, row)) for row in page.get_rows()], [
+        Merge(*bounds) for bounds in page.merged_cells
+    ]

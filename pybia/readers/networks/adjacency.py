@@ -11,7 +11,7 @@ from pybia.errors import InputError
 from pybia.messages import listed, plural
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import CellGrid, tidy
-from pybia.readers.cells.header import GAPS, check_widths
+from pybia.readers.cells.header import MISSING_MARKS, check_widths
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.edges import read_numbers
 from pybia.readers.networks.links import RawNetwork
@@ -42,7 +42,7 @@ def find_square(grid: CellGrid, header_row: int | None) -> Square | None:
     if excess == 0:
         is_short = len(grid) > 1 and grid.widths[0] + 1 == grid.widths[1]  # R's write.table
         top = first[:-1] if is_short else first[1:]
-        has_words = any(cell not in GAPS and not is_number(cell) for cell in first)
+        has_words = any(cell not in MISSING_MARKS and not is_number(cell) for cell in first)
         is_mirrored = len(set(top)) == len(top) and set(top) == set(side[1:])
         has_top = has_side = (
             bool(int(header_row))
@@ -85,8 +85,8 @@ def read_adjacency(square: Square, directed: bool | None, decimal: str | None, n
             )
         elif list(square.side) == [str(row + 1) for row in range(n_nodes)]:
             names = square.side if square.top[0] in ("V1", "X1") else square.top
-    if len(gaps := np.flatnonzero(np.isnan(matrix.diagonal()))):
-        matrix[gaps, gaps] = 0
+    if len(missing := np.flatnonzero(np.isnan(matrix.diagonal()))):
+        matrix[missing, missing] = 0
         notes.add("Read the gaps on the diagonal as 0.")
     return from_matrix(matrix, pd.RangeIndex(n_nodes) if names is None else as_labels(names), directed, notes)
 
@@ -105,9 +105,9 @@ def from_matrix(values: Any, nodes: pd.Index, directed: bool | None, notes: Note
         directed = bool(((matrix - matrix.T).data > 0).any())
         if directed:
             notes.add("The table is not symmetric, so it was read as directed, from rows to columns.")
-    if gaps := int(np.isnan(matrix.data).sum()):
+    if n_missing := int(np.isnan(matrix.data).sum()):
         notes.alert(
-            f"Found {plural(gaps, 'gap')} in the table. A gap is an unobserved pair, which is left out of a fit; "
+            f"Found {plural(n_missing, 'gap')} in the table. A gap is an unobserved pair, which is left out of a fit; "
             "where it means no link, write 0."
         )
     return RawNetwork(matrix, nodes, directed)

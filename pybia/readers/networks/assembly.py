@@ -49,10 +49,10 @@ def assemble(edges: Edges, directed: bool, notes: Notes) -> RawNetwork:
             values = np.append(values, values[mirror])
         return sparse.csr_array((values, (rows, columns)), shape=(len(nodes), len(nodes)))
 
-    if len(gaps := np.flatnonzero(np.isnan(weights))):
-        source, target = nodes[ends[gaps[0]]]
+    if len(missing := np.flatnonzero(np.isnan(weights))):
+        source, target = nodes[ends[missing[0]]]
         notes.alert(
-            f"Found {plural(len(gaps), 'edge')} without a weight, starting with {quote(source)} to {quote(target)}. "
+            f"Found {plural(len(missing), 'edge')} without a weight, starting with {quote(source)} to {quote(target)}. "
             "Such a pair is unobserved, and is left out of a fit."
         )
     if len(keys) == len(ends):

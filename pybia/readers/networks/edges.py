@@ -166,7 +166,7 @@ def _read_weights(body: CellGrid, name: str, position: int, decimal: str | None,
 
 
 def read_numbers(body: CellGrid, positions: dict[str, int], decimal: str | None, notes: Notes) -> np.ndarray:
-    """Read the values of links. A gap stays NaN, which is an unobserved pair."""
+    """Read the values of links. A missing value stays NaN, which is an unobserved pair."""
     columns = convert_columns(body, positions, MissingValues({}), decimal, notes)
     for name, values in columns.items():
         if values.dtype == object:
@@ -189,9 +189,9 @@ def _point_out_lookalikes(labels: np.ndarray, notes: Notes) -> None:
         groups[_meaning(label)].append(label)
     if alike := [label for group in groups.values() if len(group) > 1 for label in group]:
         notes.alert(f"Kept these similar names as separate nodes: {listed(alike)}.")
-    if gaps := sorted((USUAL_SPELLINGS | DASHES).intersection(labels)):
-        notes.alert(f"Kept {listed(gaps)} as the name of a node. Delete its rows if it marks a gap.")
-    words = [label for label in labels if not is_number(label) and label not in gaps]
+    if like_missing := sorted((USUAL_SPELLINGS | DASHES).intersection(labels)):
+        notes.alert(f"Kept {listed(like_missing)} as the name of a node. Delete its rows if it marks a gap.")
+    words = [label for label in labels if not is_number(label) and label not in like_missing]
     if 0 < 10 * len(words) < len(labels):
         notes.alert(f"Kept {listed(words)} as a node, though the other nodes are numbers.")
 

@@ -52,7 +52,7 @@ def read_with_dictionaries(text: str, notes: Notes) -> Edges:
         if line.strip() and not line.lstrip().startswith("#"):
             parts = EDGE_WITH_DICTIONARY.fullmatch(line)
             splits = [parts[1].split(mark) for mark in ("\t", ",", ";", None)] if parts else []
-            ends = next((own for own in splits if len(own) == 2), None)
+            ends = next((words for words in splits if len(words) == 2), None)
             if parts is None or ends is None:
                 raise InputError(
                     f"Line {number} is not two nodes and their attributes: {quote(line)}. Save the graph as GraphML."
@@ -88,6 +88,8 @@ def _edges(graph: Any, names: list[str], weight_names: tuple[str, ...], notes: N
         notes.add(
             f"No edge attribute is named 'weight', so each edge has weight 1. Left out {listed(others)}."
         )
-    weights = np.array([own.get(weight, defaults.get(weight, 1)) for *_, own in edges], dtype=float)
+    weights = np.array(
+        [attributes.get(weight, defaults.get(weight, 1)) for *_, attributes in edges], dtype=float
+    )
     ends = np.array([(places[source], places[target]) for source, target, _ in edges]).reshape(-1, 2)
     return Edges(as_labels(np.array(names, dtype=object)), ends, weights), graph.is_directed()

@@ -10,7 +10,7 @@ from pybia.errors import InputError
 from pybia.messages import joined, plural, setting
 from pybia.readers.cells.choice import Names
 from pybia.readers.cells.grid import CellGrid
-from pybia.readers.cells.header import GAPS, sample_of, trim
+from pybia.readers.cells.header import MISSING_MARKS, sample_of, trim
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.adjacency import Square, find_square, read_adjacency
 from pybia.readers.networks.declared import assemble_under_heading, has_heading, read_declared
@@ -59,7 +59,7 @@ def read_network(
     -------
     RawNetwork
         ``adjacency``, ``nodes`` and ``directed``, ready for `StochasticBlockModel`. Weights, self-loops
-        and gaps are kept, for the model to refuse or handle.
+        and missing values are kept, for the model to refuse or handle.
 
     Raises
     ------
@@ -176,7 +176,7 @@ def _find_layout(grid: CellGrid, square: Square | None) -> str:
         is_binary = set(sample[1:, 1:].ravel()) <= {"0", "1", ""}
         return "adjacency" if is_wide and is_binary else "edges"
     values = sample_of(square.values)
-    distinct = set(values.ravel()) - GAPS
+    distinct = set(values.ravel()) - MISSING_MARKS
     if square.names_agree and distinct <= {"0", "1"}:
         return "adjacency"
     if is_wide and len(square.values) > WIDEST_PLAIN_EDGE_LIST + 1:
@@ -185,7 +185,7 @@ def _find_layout(grid: CellGrid, square: Square | None) -> str:
         return "edges"
     if distinct <= {"0", "1"} and len(square.values) > 2:
         return "adjacency"
-    if set(values.diagonal()) <= GAPS | {"0", "0.0"} or is_wide:
+    if set(values.diagonal()) <= MISSING_MARKS | {"0", "0.0"} or is_wide:
         if square.names_agree or (is_wide and (values == values.T).all()):
             return "adjacency"
         raise InputError(

@@ -17,7 +17,9 @@ def read_parquet(file: Path) -> tuple[pd.DataFrame, list[Coding]]:
         frame = pd.read_parquet(file, engine="pyarrow")
         described = (parquet.read_schema(file).pandas_metadata or {}).get("columns", [])
     # Arrow restores only categories of text. That others were categories is left in pandas' description.
-    declared = {each["name"]: each["metadata"] for each in described if each["pandas_type"] == "categorical"}
+    declared = {
+        field["name"]: field["metadata"] for field in described if field["pandas_type"] == "categorical"
+    }
     for position, (name, column) in enumerate(list(frame.items())):
         if str(name) in declared and column.dtype != "category":
             codes, values = pd.factorize(column, sort=True)

@@ -101,8 +101,8 @@ def read_r(
         parsed = parse_file(file)
         root = RValue(parsed.object, [encoding] if encoding else ["utf-8", parsed.extra.encoding or "utf-8"])
         objects = dict(root.members()) if root.kind in ("LIST", "VEC") and not root.is_table else {"": root}
-        tables = [name for name, item in objects.items() if item.is_table]
-        tables = tables or [name for name, item in objects.items() if "ts" in item.listed("class")]
+        tables = [name for name, value in objects.items() if value.is_table]
+        tables = tables or [name for name, value in objects.items() if "ts" in value.listed("class")]
         if "" in tables and len(root.node.value) > 1 and objects[""] is not root:
             raise InputError(
                 f"{file.name} holds a list without names. Name its tables in R, or save one alone."
@@ -141,8 +141,8 @@ def _columns(name: str, value: RValue, notes: Notes) -> Iterator[tuple[str, Any,
         return
     headings = _dimension_names(value, 1) if len(shape) == 2 else []
     for position in range(int(np.prod(shape[1:]))):
-        own = headings[position] if headings else None
-        heading = f"{name}.{own or position + 1}" if name else own or ""
+        inner_name = headings[position] if headings else None
+        heading = f"{name}.{inner_name or position + 1}" if name else inner_name or ""
         yield heading, values[position * shape[0] : (position + 1) * shape[0]], coding
 
 
@@ -159,7 +159,7 @@ def _vector(name: str, value: RValue, notes: Notes) -> Any:
     if "integer64" in classes:  # 64-bit integers, kept in the bytes of doubles
         whole = values.astype(np.float64).view(np.int64)
         return pd.arrays.IntegerArray(whole, whole == MISSING_INTEGER64)
-    timed = [each for each in classes if each in SECONDS_IN]
+    timed = [r_class for r_class in classes if r_class in SECONDS_IN]
     if timed and value.kind in ("INT", "REAL"):
         return _times(
             np.ma.filled(values.astype(float), np.nan) * SECONDS_IN[timed[0]], timed[0], value.listed("tzone")

@@ -55,14 +55,17 @@ class RawTable:
             names = [name for name in names if name != self.row_names]
         chosen = choose_columns(names, columns, exclude, id_column)
         if isinstance(missing, Mapping):
-            gaps = MissingValues({find_column(name, names, "missing"): missing[name] for name in missing})
+            missing_values = MissingValues(
+                {find_column(name, names, "missing"): missing[name] for name in missing}
+            )
         else:
-            gaps = MissingValues(dict.fromkeys(chosen, as_list(missing)))
-        given = {name: own for name, own in checked_recode(recode, names).items() if name in chosen}
+            missing_values = MissingValues(dict.fromkeys(chosen, as_list(missing)))
+        given = {name: numbers for name, numbers in checked_recode(recode, names).items() if name in chosen}
         codings = {name: self.codings.get(name, Coding()) for name in chosen}
         if self.body is None:
             values = {
-                name: clean_typed(name, self.written[name], codings[name], gaps, notes) for name in chosen
+                name: clean_typed(name, self.written[name], codings[name], missing_values, notes)
+                for name in chosen
             }
         else:
             positions = {name: self.written.columns.get_loc(name) for name in chosen}
@@ -70,14 +73,14 @@ class RawTable:
                 used = self.written[[name for name in (id_column, *chosen) if name]]
                 refuse_uncalculated(self.body, used.to_numpy(), used.columns)
             values = convert_columns(
-                self.body, positions, gaps, self.decimal, notes, given, choices, self.is_qualtrics
+                self.body, positions, missing_values, self.decimal, notes, given, choices, self.is_qualtrics
             )
-        gaps.report(notes)
+        missing_values.report(notes)
 
         frame, zeros_note = with_transport_zeros(pd.DataFrame(values).set_axis(index, axis="index"))
         labels = {name: coding.labels for name, coding in codings.items() if coding.labels}
-        for name, own in given.items():
-            frame[name] = recoded(frame[name], self.written[name], own, labels.pop(name, {}), notes)
+        for name, numbers in given.items():
+            frame[name] = recoded(frame[name], self.written[name], numbers, labels.pop(name, {}), notes)
         for alert in filter(None, [zeros_note, *code_warnings(frame, labels)]):
             notes.alert(alert)
         if applied := [name for name in labels if frame[name].dtype == "category"]:
@@ -85,7 +88,9 @@ class RawTable:
         if empty := list(frame.columns[frame.isna().all()]):
             notes.add(f"Found no values in {listed(empty)}.")
         if labels:
-            frame.attrs["value_labels"] = Labels({name: list(own.items()) for name, own in labels.items()})
+            frame.attrs["value_labels"] = Labels(
+                {name: list(pairs.items()) for name, pairs in labels.items()}
+            )
         if titles := {name: coding.title for name, coding in codings.items() if coding.title}:
             frame.attrs["column_labels"] = Labels(titles)
         return frame

@@ -35,11 +35,11 @@ def read_with_readstat(
         "SAS transport": library.read_xport,
     }[file_format]
     with explaining_damage(file, file_format), _one_table(file, file_format, sheet) as path:
-        # The library's own conversion wraps durations at 24 hours, and knows only some formats of dates.
+        # The library's conversion wraps durations at 24 hours, and knows only some formats of dates.
         frame, meta, decode = decoder.read(partial(read, str(path), disable_datetime_conversion=True))
         labels = {
-            name: {decode(code): decode(label) for code, label in own.items()}
-            for name, own in meta.variable_value_labels.items()
+            name: {decode(code): decode(label) for code, label in pairs.items()}
+            for name, pairs in meta.variable_value_labels.items()
         }
         if file_format == "SAS":
             labels = _catalog_labels(library, file, meta.variable_to_label, decoder, notes)
@@ -47,22 +47,22 @@ def read_with_readstat(
         for name in list(frame.columns):
             if decode is not _as_it_is and meta.readstat_variable_types[name] == "string":
                 frame[name] = frame[name].map(decode)
-            ranges = [(decode(own["lo"]), decode(own["hi"])) for own in meta.missing_ranges.get(name, [])]
+            ranges = [(decode(span["lo"]), decode(span["hi"])) for span in meta.missing_ranges.get(name, [])]
             ranges += [(letter, letter) for letter in meta.missing_user_values.get(name, [])]  # .a to .z
             storage, title = meta.readstat_variable_types[name], decode(meta.column_names_to_labels.get(name))
             as_times = time_converter(file_format, meta.original_variable_types[name] or "")
             if as_times and storage != "string":
-                if (gaps := declared_missing(frame[name], ranges)).any():
+                if (missing := declared_missing(frame[name], ranges)).any():
                     notes.alert(
-                        f"Read declared codes as missing: {plural(gaps.sum(), 'cell')} in {quote(name)}."
+                        f"Read declared codes as missing: {plural(missing.sum(), 'cell')} in {quote(name)}."
                     )
-                frame[name] = as_times(frame[name].mask(gaps).to_numpy(dtype=float, na_value=np.nan))
+                frame[name] = as_times(frame[name].mask(missing).to_numpy(dtype=float, na_value=np.nan))
                 codings.append(Coding(title=title))
             else:
-                own = labels.get(name, {})
+                labelled = labels.get(name, {})
                 if storage != "string":  # lettered missing values have labels, whether or not they occur
-                    own = {code: label for code, label in own.items() if not isinstance(code, str)}
-                codings.append(Coding(own, ranges, storage == "float", title))
+                    labelled = {code: label for code, label in labelled.items() if not isinstance(code, str)}
+                codings.append(Coding(labelled, ranges, storage == "float", title))
         frame.columns = list(map(decode, frame.columns))
     decoder.report(notes)
     return frame, codings
@@ -125,13 +125,13 @@ def _one_table(file: Path, file_format: str, sheet: str | int | None) -> Iterato
             f"{file.name} ends in the middle of a record, so it is cut short. Download it again."
         )
     members = [match for match in MEMBER.finditer(content) if not match.start() % RECORD]
-    names = [content[own.start() + 2 * RECORD + 8 :][: 32 if own[1] else 8] for own in members]
+    names = [content[member.start() + 2 * RECORD + 8 :][: 32 if member[1] else 8] for member in members]
     tables = [name.decode("latin1").strip() for name in names]
     if len(tables) < 2 and sheet is None:
         yield file
         return
     place = tables.index(only_table(file, tables) if sheet is None else choose_sheet(file, tables, sheet))
-    starts = [*(own.start() for own in members), len(content)]
+    starts = [*(member.start() for member in members), len(content)]
     with TemporaryDirectory() as folder:
         (path := Path(folder, "table.xpt")).write_bytes(
             content[: starts[0]] + content[starts[place] : starts[place + 1]]
@@ -152,11 +152,11 @@ def _catalog_labels(
     except InputError as error:
         notes.alert(f"{error} The table keeps its codes.")
         return {}
-    known = {_format_name(name): own for name, own in meta.value_labels.items()}
+    known = {_format_name(name): pairs for name, pairs in meta.value_labels.items()}
     labels = {
-        name: {decode(code): decode(label) for code, label in known[_format_name(own)].items()}
-        for name, own in formats.items()
-        if _format_name(own) in known
+        name: {decode(code): decode(label) for code, label in known[_format_name(display)].items()}
+        for name, display in formats.items()
+        if _format_name(display) in known
     }
     if labels:
         notes.add(f"Took the value labels from {catalog.name}.")

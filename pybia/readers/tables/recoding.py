@@ -1,4 +1,4 @@
-"""The user's own numbers for texts or labels, such as 0.25 for "<0.5"."""
+"""The user's numbers for texts or labels, such as 0.25 for "<0.5"."""
 
 import math
 from collections.abc import Mapping
@@ -20,11 +20,13 @@ def checked_recode(recode: Any, names: list[str]) -> dict[str, dict[str, float]]
     example = ", as in " + recode_example("age", "Over 80", 85) + "."
     if recode is None:
         return {}
-    if not isinstance(recode, Mapping) or not all(isinstance(own, Mapping) for own in recode.values()):
+    if not isinstance(recode, Mapping) or not all(
+        isinstance(numbers, Mapping) for numbers in recode.values()
+    ):
         raise InputError(
             setting("recode") + " takes columns, each with its texts and their numbers" + example
         )
-    for text, value in (pair for own in recode.values() for pair in own.items()):
+    for text, value in (pair for numbers in recode.values() for pair in numbers.items()):
         if not isinstance(text, str) or is_number(text) or not _is_finite(value):
             raise InputError(
                 setting("recode")
@@ -32,8 +34,8 @@ def checked_recode(recode: Any, names: list[str]) -> dict[str, dict[str, float]]
                 + example
             )
     return {
-        find_column(name, names, setting("recode")): {text.strip(): float(own[text]) for text in own}
-        for name, own in recode.items()
+        find_column(name, names, setting("recode")): {text.strip(): float(numbers[text]) for text in numbers}
+        for name, numbers in recode.items()
     }
 
 

@@ -102,7 +102,7 @@ def read_table(
     described = describe_columns(frame)
     for warning in suspicions(described) if columns is None else ():
         table.notes.alert(warning)
-    for name in (name for name, own in described.items() if own.kind is Kind.CHOICES):
+    for name in (name for name, description in described.items() if description.kind is Kind.CHOICES):
         table.notes.add(
             f"Kept {quote(name)}, which holds several choices in a cell, as text. For yes/no items, set "
             + setting("choices", str(name))

@@ -69,7 +69,7 @@ def text(value: Any, width: int = 40, lines: int = 1) -> str:
 
 def inches(labels: Sequence[str]) -> float:
     """Roughly the width of the longest label."""
-    return 0.075 * max((len(line) for each in labels for line in each.splitlines()), default=0)
+    return 0.075 * max((len(line) for name in labels for line in name.splitlines()), default=0)
 
 
 def set_ticks(axis: Any, places: Any, labels: Sequence[str], most: int = MOST_TICKS, **style: Any) -> None:
@@ -135,9 +135,15 @@ def scatter_groups(
 ) -> None:
     sizes, style = np.broadcast_to(size, len(x)), {"rasterized": len(x) > 500} | style
     for k in np.unique(groups):
-        own = groups == k
+        rows = groups == k
         ax.scatter(
-            x[own], y[own], s=sizes[own], color=colour(k), marker=marker(k), linewidths=0.9 * (k < 0), **style
+            x[rows],
+            y[rows],
+            s=sizes[rows],
+            color=colour(k),
+            marker=marker(k),
+            linewidths=0.9 * (k < 0),
+            **style,
         )
 
 
@@ -184,10 +190,10 @@ def dot_profiles(
     """A row a variable, and a line of marks for each group. ``ends`` are the two ends of each mark's bar."""
     count = len(values)
     ax = row_axes(canvas, labels, 4.6 + legend_width(groups), 0.42 if len(labels) <= 15 else 0.26)
-    for k, own in enumerate(values):
+    for k, profile in enumerate(values):
         rows = np.arange(len(labels)) + (k - (count - 1) / 2) * min(0.14, 0.6 / count)
-        ax.plot(own, rows, color=colour(k), lw=0.8, alpha=0.35)
-        ax.plot(own, rows, color=colour(k), ls="", marker=marker(k), ms=5.5)
+        ax.plot(profile, rows, color=colour(k), lw=0.8, alpha=0.35)
+        ax.plot(profile, rows, color=colour(k), ls="", marker=marker(k), ms=5.5)
         if ends is not None:
             ax.hlines(rows, ends[0][k], ends[1][k], color=colour(k), lw=1.3)
     for row in range(0, len(labels), 2):

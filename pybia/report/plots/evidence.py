@@ -33,11 +33,11 @@ def criteria(table: pd.DataFrame, winner: int, criterion: str, word: str, canvas
     lines = table.groupby("structure", sort=False) if structured else [(FIGURES[criterion], table)]
     top = _top_of_scale(table) if structured and criterion in LOWER_IS_BETTER else np.inf
     handles, names = [], []
-    for k, (name, own) in enumerate(lines):
-        if own["value"].notna().any():
+    for k, (name, models) in enumerate(lines):
+        if models["value"].notna().any():
             style = {"color": colour(k), "marker": marker(k), "ls": "-" if k // 7 % 2 == 0 else "--"}
-            handles += ax.plot(own["n_components"], own["value"], lw=1.1, ms=4.5, **style)
-            names.append(f"{name} (off the scale)" if own["value"].min() > top else str(name))
+            handles += ax.plot(models["n_components"], models["value"], lw=1.1, ms=4.5, **style)
+            names.append(f"{name} (off the scale)" if models["value"].min() > top else str(name))
     if top < np.inf:
         pad = 0.05 * (top - table["value"].min())
         ax.set_ylim(table["value"].min() - pad, top + pad)
@@ -94,8 +94,8 @@ def traces(report: SearchReport, chosen: int, objective: str, canvas: Canvas) ->
     # A candidate that ran on a sample of the rows is scaled to the whole, as an estimate.
     scale = (candidates["observations"].max() / candidates["observations"]).to_numpy()
     steps = report.traces.dropna()
-    gaps = report.optima["objective"].iloc[0] - steps["objective"] * scale[steps["candidate"]]
-    points = np.column_stack([steps["iteration"], gaps])
+    distances = report.optima["objective"].iloc[0] - steps["objective"] * scale[steps["candidate"]]
+    points = np.column_stack([steps["iteration"], distances])
     paths = {candidate: points[rows] for candidate, rows in steps.groupby("candidate").indices.items()}
     unsound = candidates["fate"].isin(["collapsed", "spurious"])
     finished = candidates["optimum"].notna()
@@ -107,16 +107,16 @@ def traces(report: SearchReport, chosen: int, objective: str, canvas: Canvas) ->
     ]
     handles, names = [], []
     for name, mask, style in kinds:
-        own = [paths[candidate] for candidate in candidates.index[mask] if candidate in paths]
-        if own:
-            drawn = own[:: 1 + len(own) // MOST_TRACES]
+        lines = [paths[candidate] for candidate in candidates.index[mask] if candidate in paths]
+        if lines:
+            drawn = lines[:: 1 + len(lines) // MOST_TRACES]
             ax.add_collection(LineCollection(drawn, **style))
             handles.append(Line2D([], [], **style))
-            names.append(name if name == "This fit" else f"{name} ({len(own):,})")
+            names.append(name if name == "This fit" else f"{name} ({len(lines):,})")
     ax.plot(*paths[winner][-1], marker="D", color=colour(0))
     ax.set_xscale("log")
     ax.set_yscale("symlog", linthresh=1, linscale=0.6)
-    sound = gaps[~unsound.to_numpy()[steps["candidate"]]]
+    sound = distances[~unsound.to_numpy()[steps["candidate"]]]
     ax.set(
         xlim=(0.9, 1.15 * max(points[:, 0].max(), 10)),
         ylim=(1.3 * max(sound.max(), 1), 1.3 * min(sound.min(), -0.3)),
@@ -138,9 +138,9 @@ def uncertainty(groups: Grouping, canvas: Canvas) -> Any:
     doubt, percents = groups.uncertainty, np.linspace(0, 100, 501)
     handles, names = [], []
     for k, name in member_names(groups).items():
-        own = (labels == k) & (weights > 0)
-        if own.any():
-            curve = np.percentile(doubt[own], percents, weights=weights[own], method="inverted_cdf")
+        members = (labels == k) & (weights > 0)
+        if members.any():
+            curve = np.percentile(doubt[members], percents, weights=weights[members], method="inverted_cdf")
             style = {"color": colour(k), "marker": marker(k), "ms": 5, "markevery": (100 - 13 * k % 100, 100)}
             handles += ax.plot(percents, curve, lw=1.5, clip_on=False, **style)
             names.append(name)
