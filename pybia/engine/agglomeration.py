@@ -118,11 +118,8 @@ def merge_cells(
 
     def loss(a: Any, b: Any, distances: np.ndarray) -> np.ndarray:
         size = sizes[a] + sizes[b]
-        lost = (
-            term(size, scatters[a] + scatters[b] + distances * sizes[a] * sizes[b] / size)
-            - terms[a]
-            - terms[b]
-        )
+        scatter = scatters[a] + scatters[b] + distances * sizes[a] * sizes[b] / size
+        lost = term(size, scatter) - terms[a] - terms[b]
         return lost - URGENT * (np.minimum(sizes[a], sizes[b]) < fewest)
 
     def merge(a: int, b: int, others: np.ndarray) -> np.ndarray:

@@ -88,9 +88,9 @@ class Seed:
 
     def scores(self, data: Any) -> np.ndarray:
         """Shape (G, n)."""
-        scores = (
-            self.posed.search(data).problem.scores(self.parameters)[0] if self.kept is None else self.kept
-        )
+        if self.kept is not None:
+            return self.kept
+        scores = self.posed.search(data).problem.scores(self.parameters)[0]
         if self.posed.blank:
             self.kept = scores
         return scores
@@ -152,9 +152,7 @@ class Cell:
 
     def search(self, data: Any) -> Search:
         blank = self.posed.search(data)
-        return Search(
-            blank.problem, blank.row_map, self.rng, blank.tol, blank.max_iter, None, self.ledger, self.optima
-        )
+        return replace(blank, rng=self.rng, on_step=None, ledger=self.ledger, optima=self.optima)
 
     def _opened(self, data: Any) -> Search | None:
         try:
@@ -181,11 +179,8 @@ class Cell:
         search = quickened(search)
         if _goes_by_places(search.problem):
             if all(seed.size != self.size for seed in seeds):
-                climb(
-                    search,
-                    replace(plan, race=Race()),
-                    ("over-seeded", None, over_seeded(search.problem, self.rng)),
-                )
+                start = over_seeded(search.problem, self.rng)
+                climb(search, replace(plan, race=Race()), ("over-seeded", None, start))
             return self._by_places(data, seeds, search, plan)
         fresh = fresh_starts(search, plan, plan.width(plan.n_starts, search))
         return self._race(search, plan, chain(fresh, _starts_from(seeds, data, search, plan)))
@@ -270,10 +265,9 @@ def _starts_from(seeds: Sequence[Seed], data: Any, search: Search, plan: Plan) -
         if size == problem.n_components:
             yield "another structure", NO_ROOTS, seed.start(data, problem)
             continue
-        origin, move, count = (
-            ("split of a smaller model", starts.grow, SPLITS)
-            if size < problem.n_components
-            else ("merge of a larger model", starts.shrink, MERGES)
-        )
+        if size < problem.n_components:
+            origin, move, count = "split of a smaller model", starts.grow, SPLITS
+        else:
+            origin, move, count = "merge of a larger model", starts.shrink, MERGES
         for run in search.slices(plan.width(count, search)):
             yield origin, NO_ROOTS, starts.make_move(move, problem, rng, scores, run.stop - run.start)

@@ -28,9 +28,8 @@ def cuts(
     sides = [_two_means(line, core) for line in (scores[:, -1], sphered @ flattest, skewed)]
     # A small group may also lie round the row that fits worst, or where such rows are closest together.
     least, squares = fewest / weights.sum(), np.einsum("ij,ij->i", scores, scores)
-    strays = np.argsort(fit, kind="stable")[
-        : np.clip(round(TAILS[0] * len(fit)), round(fewest) + 2, MOST_STRAYS)
-    ]
+    n_strays = np.clip(round(TAILS[0] * len(fit)), round(fewest) + 2, MOST_STRAYS)
+    strays = np.argsort(fit, kind="stable")[:n_strays]
     apart = squares[strays, None] + squares[strays] - 2 * scores[strays] @ scores[strays].T
     crowded = strays[np.sort(apart, axis=1)[:, : len(strays) // 3 + 1].sum(axis=1).argmin()]
     sides.append(_top(skewed, shares, max(TAILS[1], least)))

@@ -234,10 +234,8 @@ def tour(search: Search, plan: Plan) -> None:
     """Move from every optimum near the best. A narrow peak is often reached only by way of lower ones."""
     known, widening = search.optima, min(max(math.sqrt(CHEAP / search.problem.cost), 1), 4)
     count = plan.width(STAGE_MOVES * widening, search)
-    race, plan = (
-        replace(plan.race, finalists=round(2 * RIVALS_A_STAGE * widening)).widened(plan.effort),
-        replace(plan, moves=TOUR),
-    )
+    race = replace(plan.race, finalists=round(2 * RIVALS_A_STAGE * widening)).widened(plan.effort)
+    plan = replace(plan, moves=TOUR)
     for _ in range(round(plan.stages * narrowing(search) ** 2)):
         polish(search, 1)
         if len(known) < 2 or known[0].objective - known[1].objective > CLOSE_RIVAL:

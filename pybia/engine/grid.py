@@ -44,10 +44,10 @@ class Grid:
         self.n_jobs, self.compiled, self.bar = n_jobs, compiled, bar
         self.sizes = np.array([cell.size for cell in cells])
         self.structures = np.array([cell.structure for cell in cells])
-        kinds = {cell.contains: np.isin(self.structures, list(cell.contains)) for cell in _kinds(cells)}
-        self._inside = np.array([kinds[cell.contains] for cell in cells]) & (
-            self.sizes <= self.sizes[:, None]
-        )
+        kinds = {cell.contains for cell in cells}
+        nested = {contains: np.isin(self.structures, list(contains)) for contains in kinds}
+        no_larger = self.sizes <= self.sizes[:, None]
+        self._inside = np.array([nested[cell.contains] for cell in cells]) & no_larger
         np.fill_diagonal(self._inside, False)
         self._places = {(cell.structure, cell.size): place for place, cell in enumerate(cells)}
         self._seen: dict[tuple[int, int], float] = {}
@@ -111,9 +111,8 @@ class Grid:
         # The largest models go first, so that no worker is left with a long job at the end.
         places = sorted(arguments, key=lambda place: (-self.cells[place].size, -place))
         jobs = [(self.cells[place], self.data, *arguments[place]) for place in places]
-        for place, cell in zip(
-            places, run_jobs(job, jobs, self.n_jobs, self.bar, self.compiled), strict=True
-        ):
+        done = run_jobs(job, jobs, self.n_jobs, self.bar, self.compiled)
+        for place, cell in zip(places, done, strict=True):
             self.cells[place], self._objectives[place] = cell, cell.objective
         self._scores = self.judge(self.cells)
 
@@ -188,9 +187,8 @@ class Grid:
         inner, heights = self._highest_nested()
         for place in places:
             size = self.cells[place].size
-            near = (
-                self._chain(place) + [other for other in peers[size] if other != place][:BORROWED_STRUCTURES]
-            )
+            borrowed = [other for other in peers[size] if other != place][:BORROWED_STRUCTURES]
+            near = self._chain(place) + borrowed
             if heights[place] > -np.inf and self.sizes[inner[place]] >= size - 1:
                 near.append(inner[place])
             if seeds := self._news(place, near):
@@ -223,7 +221,3 @@ class Grid:
                 f"Its best sound maximum, {self.cells[place].objective:.2f}, lies below that of {name}, which is "
                 "nested in it, and no sound fit came of starting there. Use the simpler model."
             )
-
-
-def _kinds(cells: Sequence[Cell]) -> list[Cell]:
-    return list({cell.contains: cell for cell in cells}.values())

@@ -129,11 +129,7 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
     for place in sorted(places, key=lambda place: -objectives[place]):
         candidate, objective = ids[place], objectives[place]
         width = SAME_OPTIMUM + 10 * tolerance * abs(objective)
-        known = [
-            other
-            for other in optima
-            if abs(other.objective - objective) <= width or other.candidate == candidate
-        ]
+        known = [o for o in optima if abs(o.objective - objective) <= width or o.candidate == candidate]
         if not known:
             optima.append(Optimum(batch, place, [candidate]))
             continue
@@ -152,7 +148,7 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
 
 def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
     """Whether an optimum converged, and how many independent starts led to it."""
-    return ledger.fates[int(optimum.batch.ids[0])] == "converged", max(len(ledger.support(optimum)), 1)
+    return ledger.fates[optimum.candidate] == "converged", max(len(ledger.support(optimum)), 1)
 
 
 def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: str) -> SearchReport:
@@ -174,7 +170,7 @@ def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: 
         "optimum": pd.arrays.IntegerArray(reached, reached < 0),
     }
     values = np.array([optimum.objective for optimum in optima])
-    leaders = [int(optimum.batch.ids[0]) for optimum in optima]
+    leaders = [optimum.candidate for optimum in optima]
     converged, times_reached = zip(*(standing(ledger, optimum) for optimum in optima), strict=True)
     found = {
         "objective": values,

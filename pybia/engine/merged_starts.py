@@ -41,12 +41,10 @@ def k_means_of_sizes(
     for size in range(len(totals), min(sizes) - 1, -1):
         if size in sizes:
             found[size] = _lloyd(view, weights, renumbered(cells), REFINING_ITERATIONS)
+        if size == 1:
+            break
         a, b = divmod(int(costs.argmin()), len(totals))
-        joined = (
-            LINKAGES["ward.D"](costs[a], costs[b], costs[a, b], totals[a], totals[b], totals)
-            if size > 1
-            else 0
-        )
+        joined = LINKAGES["ward.D"](costs[a], costs[b], costs[a, b], totals[a], totals[b], totals)
         costs[a] = costs[:, a] = joined
         costs[b] = costs[:, b] = np.inf
         totals[a] += totals[b]
@@ -80,10 +78,8 @@ def _k_means(view: np.ndarray, weights: np.ndarray, rng: np.random.Generator, n_
 
 def cell_means(view: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's mean and size."""
-    members, sizes = (
-        sparse.csc_array((weights, cells, np.arange(len(cells) + 1))),
-        np.bincount(cells, weights),
-    )
+    members = sparse.csc_array((weights, cells, np.arange(len(cells) + 1)))
+    sizes = np.bincount(cells, weights)
     return members @ view / sizes[:, None], sizes
 
 

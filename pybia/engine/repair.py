@@ -11,7 +11,7 @@ import numpy as np
 from pybia.engine.ledger import Batch
 from pybia.engine.places import Change, Memory, Places, at, log_density
 from pybia.engine.race import CLOSE_RIVAL, Plan, lineage
-from pybia.engine.search import Rules, Run, Search
+from pybia.engine.search import Group, Rules, Run, Search
 
 ROUNDS = 16
 TRIAL_LAPS = 2
@@ -93,11 +93,10 @@ def _start(places: Places, exchanges: list[Exchange]) -> np.ndarray:
     return start[None]
 
 
-def _tried(search: Search, start: tuple[str, frozenset[int], np.ndarray]) -> Batch:
+def _tried(search: Search, start: Group) -> Batch:
     """A few laps, after which the batch is empty if it has degenerated."""
-    run = Run(
-        search.problem, search.launch([start], smoothed=True), search.tol, search.max_iter, True, Rules()
-    )
+    batch = search.launch([start], smoothed=True)
+    run = Run(search.problem, batch, search.tol, search.max_iter, True, Rules())
     run.go(TRIAL_LAPS, search.ledger, search.on_step)
     return search.screen(search.keep(run.batch, np.isfinite(run.batch.objective), "collapsed"))
 
@@ -109,8 +108,7 @@ def _all_measured(exchanges: list[Exchange], hopes: Hopes) -> bool:
 def _measured(places: Places, exchanges: list[Exchange], trial: Batch) -> dict[Change, float]:
     """A failed trial's outcome, shared among its changes by the rows nearest to each. The good can then be paired."""
     changes = [change for exchange in exchanges for change in (exchange.removal, exchange.split)]
-    nearest = places.scores[
-        [component for exchange in exchanges for component in (exchange.removed, exchange.divided)]
-    ].argmax(axis=0)
+    components = [component for exchange in exchanges for component in (exchange.removed, exchange.divided)]
+    nearest = places.scores[components].argmax(axis=0)
     rises = log_density(places.problem.scores(trial.parameters)[0]) - places.log_density
     return dict(zip(changes, np.bincount(nearest, places.problem.weights * rises, len(changes)), strict=True))

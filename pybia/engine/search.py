@@ -168,7 +168,6 @@ class Run:
                 laps.digest_steps(self.record.address, places, phase, objective)
 
 
-TO_THE_END = Rules()
 FATES = ("abandoned", "converged", "max_iter", "abandoned", "collapsed", "spurious")  # by status
 
 Group = tuple[str, frozenset[int] | None, np.ndarray]
@@ -270,7 +269,7 @@ class Search:
 
     def advance(self, batch: Batch, n_iter: int) -> Batch:
         """Run ``n_iter`` plain iterations. A candidate at a standstill waits for the others."""
-        run = Run(self.problem, batch, min(self.tol, STANDSTILL), sys.maxsize, False, TO_THE_END)
+        run = Run(self.problem, batch, min(self.tol, STANDSTILL), sys.maxsize, False, Rules())
         run.go(n_iter, self.ledger, self.on_step)
         return self.keep(run.batch, run.status != laps.COLLAPSED, "collapsed")
 
@@ -297,7 +296,7 @@ class Search:
 
     def complete(self, batch: Batch, accelerated: bool = True) -> None:
         """Like ``converge``, by SQUAREM."""
-        run = Run(self.problem, batch, self.tol, self.max_iter, accelerated, TO_THE_END)
+        run = Run(self.problem, batch, self.tol, self.max_iter, accelerated, Rules())
         run.go(math.inf, self.ledger, self.on_step)
         self.conclude(run.batch, run.status)
 

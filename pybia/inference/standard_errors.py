@@ -89,9 +89,8 @@ def undetermined(information: np.ndarray, gradients: sparse.csr_array) -> np.nda
 def delta_method(information: np.ndarray, gradients: sparse.csr_array) -> np.ndarray:
     """Each quantity's standard error; NaN if it is undetermined."""
     inverse = invert(information, FLAT)
-    return np.where(
-        inverse.undetermined(gradients), np.nan, np.linalg.norm(_product(gradients, inverse.root), axis=1)
-    )
+    errors = np.linalg.norm(_product(gradients, inverse.root), axis=1)
+    return np.where(inverse.undetermined(gradients), np.nan, errors)
 
 
 def sandwich(information: np.ndarray, variance: np.ndarray, gradients: sparse.csr_array) -> np.ndarray:

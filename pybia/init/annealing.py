@@ -65,9 +65,8 @@ class Annealing(Strategy):
         for stage in range(stages):
             if batch.size:
                 parts = [batch.take(run) for run in search.slices(batch.size)]
-                batch = search.record(
-                    join([self._stage(search, part, 1 - distance * self.r**stage) for part in parts])
-                )
+                nu = 1 - distance * self.r**stage
+                batch = search.record(join([self._stage(search, part, nu) for part in parts]))
         search.converge(batch)
 
     def _stage(self, search: Search, batch: Batch, nu: float) -> Batch:

@@ -72,10 +72,8 @@ class _CallReader:
                 "factor around a column's name. Compute anything else as a column first."
             )
         allowed = BASES[function].ARGUMENTS if function in BASES else ("base",) if function == "log" else ()
-        names = [
-            *allowed[: len(node.args) - 1],
-            *(self.words.get(entry.arg or "", "") for entry in node.keywords),
-        ]
+        keywords = [self.words.get(entry.arg or "", "") for entry in node.keywords]
+        names = [*allowed[: len(node.args) - 1], *keywords]
         values = [*node.args[1:], *(entry.value for entry in node.keywords)]
         if not node.args or len(set(names) & set(allowed)) != len(values):
             raise FormulaError(f"the arguments of {function}() are {', '.join(['a covariate', *allowed])}.")

@@ -137,9 +137,8 @@ def _learn_transform(transform: Transform, frame: pd.DataFrame) -> Transform:
                 f"The covariate term {transform.name!r} needs numbers, but {listed([column])} has type "
                 f"{frame[column].dtype}. Convert it to numbers, or use it as it is."
             )
-    return transform.evaluate({column: _numbers(frame[column]) for column in transform.columns}, frame.index)[
-        0
-    ]
+    numbers = {column: _numbers(frame[column]) for column in transform.columns}
+    return transform.evaluate(numbers, frame.index)[0]
 
 
 def learn_design(terms: list[Term], frame: pd.DataFrame) -> Design:

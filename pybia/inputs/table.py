@@ -214,9 +214,8 @@ def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lines = np.ascontiguousarray(values[run].T)  # NumPy is several times slower across short rows
         return np.fmin.reduce(lines, axis=1), np.fmax.reduce(lines, axis=1)
 
-    lows, highs = zip(
-        *over_rows(of_run, len(values), max(VALUES_IN_THE_CACHE // values.shape[1], 16)), strict=True
-    )
+    rows_a_run = max(VALUES_IN_THE_CACHE // values.shape[1], 16)
+    lows, highs = zip(*over_rows(of_run, len(values), rows_a_run), strict=True)
     return np.fmin.reduce(lows), np.fmax.reduce(highs)
 
 
@@ -225,11 +224,9 @@ def _unusable_value(frame: pd.DataFrame, values: np.ndarray, bad: np.ndarray, su
     rows = np.flatnonzero(bad[:, column])
     what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
     if np.isnan(values[rows[0], column]):
-        what, cure = (
-            "missing (NaN)",
-            f"{subject} needs complete rows: "
-            + either("drop or impute them", "use " + setting("drop_incomplete")),
-        )
+        what = "missing (NaN)"
+        remedy = either("drop or impute them", "use " + setting("drop_incomplete"))
+        cure = f"{subject} needs complete rows: " + remedy
     return InputError(
         f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
         f"row {listed([frame.index[rows[0]]])}. "

@@ -106,9 +106,9 @@ class Transform:
             if isinstance(operand, Call):
                 call, values = call_values(operand)
                 return call, values[:, 0]
-            return operand, numbers[operand.label] if isinstance(operand, Column) else np.full(
-                len(index), operand
-            )
+            if isinstance(operand, Column):
+                return operand, numbers[operand.label]
+            return operand, np.full(len(index), operand)
 
         def call_values(call: Call) -> tuple[Call, np.ndarray]:
             operands, inputs = zip(*map(operand_values, call.operands), strict=True)

@@ -93,12 +93,8 @@ def check_network(
         )
     values.sum_duplicates()
     _refuse(values, nodes, np.isinf(values.data), "Use NaN for a pair that nobody observed.")
-    _refuse(
-        values,
-        nodes,
-        values.data < 0,
-        "Links cannot be negative. Negative values in data may be codes for NaN.",
-    )
+    cure = "Links cannot be negative. Negative values in data may be codes for NaN."
+    _refuse(values, nodes, values.data < 0, cure)
     notes = []
     if loops := np.count_nonzero(values.diagonal() > 0):
         notes.append(f"The block model has no self-loops, so the {loops} on the diagonal were left out.")
@@ -205,8 +201,6 @@ def _doubt_missing(links: sparse.csr_array, counts: bool, notes: list[str]) -> N
 def _refuse(values: sparse.csr_array, nodes: pd.Index, bad: np.ndarray, cure: str) -> None:
     if bad.any():
         entry = int(bad.argmax())
-        source, target = (
-            nodes[np.searchsorted(values.indptr, entry, side="right") - 1],
-            nodes[values.indices[entry]],
-        )
+        source = nodes[np.searchsorted(values.indptr, entry, side="right") - 1]
+        target = nodes[values.indices[entry]]
         raise InputError(f"The link from {source} to {target} is {values.data[entry]:.10g}. " + cure)

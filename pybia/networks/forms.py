@@ -23,10 +23,8 @@ def as_matrix(graph: Any, counts: bool) -> tuple[sparse.csr_array, pd.Index, boo
     if hasattr(graph, "is_directed"):
         return _from_networkx(graph, counts)
     shape = np.shape(graph)
-    if any(
-        getattr(dtype, "kind", "") == "c"
-        for dtype in np.ravel(getattr(graph, "dtypes", getattr(graph, "dtype", ())))
-    ):
+    dtypes = np.ravel(getattr(graph, "dtypes", getattr(graph, "dtype", ())))
+    if any(getattr(dtype, "kind", "") == "c" for dtype in dtypes):
         raise InputError("Complex data not supported: a link is 0, 1 or a count. Pass real numbers.")
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(

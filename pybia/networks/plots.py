@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from pybia.messages import plural
-from pybia.networks.tables import NetworkView
+from pybia.networks.tables import NetworkView, sums_between
 from pybia.report.plots.canvas import (
     MOST_POINTS,
     Canvas,
@@ -122,21 +122,16 @@ def _label_blocks(ax: Any, view: NetworkView, places: np.ndarray, numbers: np.nd
 
 def blocks(view: NetworkView, canvas: Canvas) -> Any:
     """The adjacency matrix in block order; in a large network a pixel is the density of many pairs."""
-    n, links = len(view.groups.labels), sparse.coo_array(view.network.adjacency)
+    n, links = len(view.groups.labels), view.network.adjacency
     side, ranks = min(n, MOST_PIXELS), np.argsort(_order(view))
     if n > side:
         side = int(np.clip(np.sqrt(links.nnz / 4), 20, side))  # so that a typical pixel holds a few links
     pixels = ranks * side // n
     nodes = np.bincount(pixels)
-
-    def gathered(matrix: sparse.coo_array) -> np.ndarray:
-        return np.bincount(pixels[matrix.row] * side + pixels[matrix.col], matrix.data, side**2).reshape(
-            side, side
-        )
-
-    hidden = gathered(sparse.coo_array(view.network.unobserved))
+    linked = sums_between(links, pixels, side)
+    hidden = sums_between(view.network.unobserved, pixels, side)
     pairs = np.outer(nodes, nodes) - np.diag(nodes) - hidden
-    densities = np.ma.masked_where((hidden > 0) & (pairs == 0), gathered(links) / np.maximum(pairs, 1))
+    densities = np.ma.masked_where((hidden > 0) & (pairs == 0), linked / np.maximum(pairs, 1))
     has_bar = n > side or view.model.counts
     ax = canvas.axes(6.4 if has_bar else 5.4, 5.4)
     scale = PowerNorm(0.5, vmin=0, vmax=densities.max() or 1)

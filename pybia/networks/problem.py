@@ -151,10 +151,8 @@ class BlockProblem(Problem):
         return self._assess(np.ascontiguousarray(parameters), refit=False)
 
     def responsibilities(self, parameters: Parameters) -> np.ndarray:
-        tables = parameters[:, 1 : 1 + self._table_size].reshape(
-            len(parameters), self.n_components, self._width
-        )
-        return tables[:, :, : self.n_rows]
+        tables = parameters[:, 1 : 1 + self._table_size]
+        return tables.reshape(len(parameters), self.n_components, self._width)[:, :, : self.n_rows]
 
     def posterior(self, memberships: np.ndarray) -> Posterior:
         groups, parameters = self.n_components, self._line(memberships, 0.0)
@@ -177,9 +175,8 @@ class BlockProblem(Problem):
     def fit(self, parameters: Parameters) -> BlockFit:
         """The first candidate, with its largest block first."""
         memberships = self.responsibilities(parameters)[0]
-        return BlockFit(
-            memberships[np.lexsort((memberships.argmax(axis=1), -memberships.sum(axis=1).round(6)))]
-        )
+        order = np.lexsort((memberships.argmax(axis=1), -memberships.sum(axis=1).round(6)))
+        return BlockFit(memberships[order])
 
 
 def _stacked(matrices: list[sparse.csr_array]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -200,9 +197,8 @@ def sample_network(
     ends = []
     for (sender, receiver), chance in np.ndenumerate(connectivity):
         rows, columns = members[sender], members[receiver]
-        pairs = rng.choice(
-            rows.size * columns.size, rng.binomial(rows.size * columns.size, chance), replace=False
-        )
+        n_pairs = rows.size * columns.size
+        pairs = rng.choice(n_pairs, rng.binomial(n_pairs, chance), replace=False)
         ends.append([rows[pairs // max(columns.size, 1)], columns[pairs % max(columns.size, 1)]])
     sources, targets = np.concatenate(ends, axis=1)
     kept = sources != targets if directed else sources < targets

@@ -36,10 +36,14 @@ class NetworkView(NamedTuple):
         return "Mean count of a pair" if self.model.counts else "Probability of a link"
 
     def between_blocks(self, matrix: sparse.csr_array) -> np.ndarray:
-        """The sum of a matrix's entries from each block to each."""
-        entries, groups, labels = sparse.coo_array(matrix), len(self.connectivity), self.groups.labels
-        cells = labels[entries.row] * groups + labels[entries.col]
-        return np.bincount(cells, entries.data, groups**2).reshape(groups, groups)
+        return sums_between(matrix, self.groups.labels, len(self.connectivity))
+
+
+def sums_between(matrix: sparse.csr_array, labels: np.ndarray, groups: int) -> np.ndarray:
+    """The sum of a matrix's entries from each group of nodes to each."""
+    entries = sparse.coo_array(matrix)
+    cells = labels[entries.row] * groups + labels[entries.col]
+    return np.bincount(cells, entries.data, groups**2).reshape(groups, groups)
 
 
 def describe(view: NetworkView, contents: Contents) -> None:

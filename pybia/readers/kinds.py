@@ -70,9 +70,8 @@ DATE_RANGES = {
 }
 DATE_TEXT = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}\b(?![.,]\d)")
 GRADE = re.compile(r"\d+(st|nd|rd|th|[A-F]|[a-f])")
-QUANTITY = re.compile(
-    r"[^\w]{0,3}\d[\d.,' ]*(?:[eE][+-]?\d+)?\s*([^\d\s]{0,12}\d?)\W?"
-)  # <0.5, $12, 7 kg, 45%
+# Such as <0.5, $12, 7 kg or 45%.
+QUANTITY = re.compile(r"[^\w]{0,3}\d[\d.,' ]*(?:[eE][+-]?\d+)?\s*([^\d\s]{0,12}\d?)\W?")
 
 
 def describe_columns(frame: pd.DataFrame, weights: np.ndarray | None = None) -> dict[Hashable, Description]:
@@ -155,9 +154,8 @@ class _Tally(NamedTuple):
         if not 0 <= values[0] <= (values[-1] > LONGEST_SCALE) or values[-1] < 3:
             return False
         mean = np.average(values, weights=rows)
-        thins_out = mean < values[-1] / 2 and rows[-1] <= max(
-            THIN_TAIL * rows.sum(), THIN_TAIL_ROWS * n_columns
-        )
+        thin_tail = max(THIN_TAIL * rows.sum(), THIN_TAIL_ROWS * n_columns)
+        thins_out = mean < values[-1] / 2 and rows[-1] <= thin_tail
         return bool(thins_out and np.average((values - mean) ** 2, weights=rows) <= MOST_DISPERSION * mean)
 
 

@@ -73,9 +73,8 @@ def as_numbers(
     code = max(numbers, key=numbers.__getitem__)
     example = f"{spell(numbers[code])} for the code {spell(code)}"
     note = f"Took the values of {quote(column.name)} from its labels, such as {example}."
-    return values, note + _on_worded(
-        column.name, {label: changes[label] for label in worded}, column.value_counts()
-    )
+    of_worded = {label: changes[label] for label in worded}
+    return values, note + _on_worded(column.name, of_worded, column.value_counts())
 
 
 def _worded_ends(labels: Mapping[Any, str], numbers: Mapping[Any, float]) -> dict[Any, float]:

@@ -52,10 +52,8 @@ def plot_heat_map(values: pd.Series, ax: Axes | None = None) -> Axes:
     else:
         down, across = index.unique(0), index.unique(1)
         cells = pd.DataFrame(values.to_numpy().reshape(len(down), -1), index=down, columns=across)
-    ax, share = (
-        Canvas(ax).axes(height=min(1.5 + 0.6 * len(cells), 5)),
-        values.name in ("hit_rate", "low", "high"),
-    )
+    ax = Canvas(ax).axes(height=min(1.5 + 0.6 * len(cells), 5))
+    share = values.name in ("hit_rate", "low", "high")
     limits: dict[str, Any] = {"vmin": 0, "vmax": 1} if share else {}
     image = ax.imshow(cells.to_numpy(dtype=float), origin="lower", aspect="auto", cmap="viridis", **limits)
     label = str(values.name).replace("_", " ").capitalize()

@@ -33,24 +33,20 @@ MINUS = re.compile(r"(?<![\w.])-(?=\d)")
 def combined(summaries: Sequence[Summary]) -> Summary:
     """The first summary, with the printed tables and the notes of the others too."""
     notes = list(dict.fromkeys(note for summary in summaries for note in summary.notes))
-    return replace(
-        summaries[0],
-        notes=notes,
-        _sections=[section for summary in summaries for section in summary._sections],
-    )
+    sections = [section for summary in summaries for section in summary._sections]
+    return replace(summaries[0], notes=notes, _sections=sections)
 
 
-def _tables(summaries: Sequence[Summary]) -> Iterator[tuple[Summary, Section, list[list[str]], str]]:
-    """Each table's cells, and its note. A summary's notes go under its first table."""
+def _tables(summaries: Sequence[Summary]) -> Iterator[tuple[str, Section, list[list[str]], str]]:
+    """Each table's title, section, cells and note. A summary's notes go under its first table."""
     for summary in summaries:
         for place, section in enumerate(summary._sections):
+            title = section.heading
+            if title != summary.title:
+                title = f"{summary.title}: {title}"
+            grid = [[cell.strip() for cell in row] for row in section._grid(None)]
             note = " ".join([section._footer(), *(summary.notes if place == 0 else [])]).strip()
-            yield (
-                summary,
-                section,
-                [[cell.strip() for cell in row] for row in section._grid(None)],
-                label(note),
-            )
+            yield label(title), section, grid, label(note)
 
 
 def _is_prose(section: Section, grid: list[list[str]]) -> bool:
@@ -62,22 +58,14 @@ def _width(grid: list[list[str]]) -> int:
     return sum(max(map(len, column)) + 2 for column in zip(*grid, strict=True))
 
 
-def _title(summary: Summary, section: Section) -> str:
-    return label(
-        section.heading if section.heading == summary.title else f"{summary.title}: {section.heading}"
-    )
-
-
 def as_word_html(summaries: Sequence[Summary]) -> str:
     """Word ignores most of a style sheet and drops it on pasting, so each cell carries its own style."""
     font, parts, widest = "font-family:'Times New Roman',serif", [], 0
     numbers = itertools.count(1)
-    for summary, section, grid, note in _tables(summaries):
+    for title, section, grid, note in _tables(summaries):
         if _is_prose(section, grid):
             words = " ".join([*(row[-1] for row in grid), note])
-            parts.append(
-                f'<p style="{font}"><i>{html.escape(_title(summary, section))}.</i> {html.escape(words)}</p>'
-            )
+            parts.append(f'<p style="{font}"><i>{html.escape(title)}.</i> {html.escape(words)}</p>')
             continue
         depth, rows, widest = section.cells.index.nlevels, [], max(widest, _width(grid))
         size = 10 if _width(grid) <= WIDEST_PORTRAIT else 9
@@ -96,7 +84,7 @@ def as_word_html(summaries: Sequence[Summary]) -> str:
         head = f"<thead>{rows.pop(0)}</thead>" if section.header else ""
         parts += [
             f'<p style="{font};font-size:11pt;margin:18pt 0 6pt;page-break-after:avoid">'
-            f"<b>Table {next(numbers)}</b><br><i>{html.escape(_title(summary, section))}</i></p>",
+            f"<b>Table {next(numbers)}</b><br><i>{html.escape(title)}</i></p>",
             f'<table cellspacing="0" style="border-collapse:collapse">{head}<tbody>',
             *rows,
             "</tbody></table>",
@@ -123,10 +111,10 @@ def _latex(words: str) -> str:
 def as_latex(summaries: Sequence[Summary]) -> str:
     """Tables to ``\\input``. A wide one is turned on its side, and any that is still too wide shrinks to fit."""
     parts = [r"% In the preamble: \usepackage{booktabs,longtable,rotating}"]
-    for summary, section, grid, note in _tables(summaries):
+    for title, section, grid, note in _tables(summaries):
         if _is_prose(section, grid):
             words = " ".join([*(row[-1] for row in grid), note])
-            parts.append(rf"\paragraph{{{_latex(_title(summary, section))}}} {_latex(words)}")
+            parts.append(rf"\paragraph{{{_latex(title)}}} {_latex(words)}")
             continue
         depth = section.cells.index.nlevels
         rows = [
@@ -135,13 +123,10 @@ def as_latex(summaries: Sequence[Summary]) -> str:
             for row in grid
         ]
         head = [r"\toprule", *([rows.pop(0), r"\midrule"] if section.header else [])]
-        columns, caption = (
-            "l" * depth + "r" * (len(grid[0]) - depth),
-            rf"\caption{{{_latex(_title(summary, section))}}}",
-        )
-        remark = [rf"\par\smallskip{{\footnotesize\raggedright\textit{{Note.}} {_latex(note)}\par}}"] * bool(
-            note
-        )
+        columns = "l" * depth + "r" * (len(grid[0]) - depth)
+        caption = rf"\caption{{{_latex(title)}}}"
+        footnote = rf"\par\smallskip{{\footnotesize\raggedright\textit{{Note.}} {_latex(note)}\par}}"
+        remark = [footnote] if note else []
         is_wide = _width(grid) > WIDEST_PORTRAIT
         if len(rows) > (LONGEST_SIDEWAYS if is_wide else LONGEST_FLOAT):
             size = r"\tiny\setlength{\tabcolsep}{2pt}" if is_wide else r"\small"

@@ -116,10 +116,9 @@ class Section:
         return grid
 
     def _footer(self) -> str:
-        cut = self.n_rows > len(self.cells)
-        return (
-            f"{f'The first {len(self.cells)} of {self.n_rows:,} rows. ' if cut else ''}{self.caption}".strip()
-        )
+        shown = len(self.cells)
+        cut = f"The first {shown} of {self.n_rows:,} rows. " if self.n_rows > shown else ""
+        return f"{cut}{self.caption}".strip()
 
     def to_text(self) -> str:
         columns = list(zip(*self._grid(LONGEST_LABEL), strict=True))
@@ -146,9 +145,8 @@ class Section:
 
         def row(cells: list[str], tag: str) -> str:
             left = "".join(f'<th style="text-align:left">{html.escape(cell)}</th>' for cell in cells[:depth])
-            return (
-                f"<tr>{left}{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells[depth:])}</tr>"
-            )
+            right = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells[depth:])
+            return f"<tr>{left}{right}</tr>"
 
         grid = self._grid(None)
         head = f"<thead>{row(grid.pop(0), 'th')}</thead>" if self.header else ""

@@ -54,9 +54,8 @@ def _sheet_name(name: str, taken: list[str]) -> str:
 def _flat(table: pd.DataFrame) -> tuple[list[Any], Iterable[Sequence[Any]]]:
     """The header and rows, with the index in front unless it only counts them."""
     index, word = table.index, table.columns.name
-    depth = (
-        0 if isinstance(index, pd.RangeIndex) and index.name is None and len(index) == 1 else index.nlevels
-    )
+    only_counts = isinstance(index, pd.RangeIndex) and index.name is None and len(index) == 1
+    depth = 0 if only_counts else index.nlevels
     header = [f"{word} {name}" if word and not isinstance(name, str) else name for name in table.columns]
     keys = [index.get_level_values(level) for level in range(depth)]
     return [*index.names[:depth], *header], zip(*keys, *(column for _, column in table.items()), strict=True)

@@ -32,11 +32,8 @@ def resolve_merges(grid: CellGrid, merges: list[Merge], header_row: int | None, 
     ]
     if not merges:
         return grid
-    first = (
-        _first_row(filled, merges)
-        if not str(header_row).isdecimal() or not header_row
-        else int(header_row) - 1
-    )
+    is_given = str(header_row).isdecimal()
+    first = int(header_row) - 1 if is_given and header_row else _first_row(filled, merges)
     last = first
     while header_row != 0 and last + 1 < len(grid) and _has_subheadings(grid.cells, merges, last):
         last += 1

@@ -61,7 +61,8 @@ def _only_table(
 
 def _read(sheet: Sheet, decimal: str | None) -> tuple[CellGrid, list[Merge]]:
     rows, merges = sheet.read()
-    return _as_grid(rows, decimal), merges
+    cells = pad(*flatten([[_as_text(value, decimal or ".") for value in row] for row in rows]))
+    return CellGrid(cells, np.arange(1, len(cells) + 1), np.full(len(cells), cells.shape[1]), None), merges
 
 
 def refuse_uncalculated(grid: CellGrid, cells: np.ndarray, names: Iterable[str] = ()) -> None:
@@ -73,11 +74,6 @@ def refuse_uncalculated(grid: CellGrid, cells: np.ndarray, names: Iterable[str] 
             f"The sheet has formulas with no stored result, first in {place}. "
             "Open the workbook in Excel or LibreOffice and save it, which stores the results."
         )
-
-
-def _as_grid(rows: list[list[Any]], decimal: str | None) -> CellGrid:
-    cells = pad(*flatten([[_as_text(value, decimal or ".") for value in row] for row in rows]))
-    return CellGrid(cells, np.arange(1, len(cells) + 1), np.full(len(cells), cells.shape[1]), None)
 
 
 def _as_text(value: Any, decimal: str) -> str:

@@ -44,11 +44,8 @@ def find_square(grid: CellGrid, header_row: int | None) -> Square | None:
         top = first[:-1] if is_short else first[1:]
         has_words = any(cell not in MISSING_MARKS and not is_number(cell) for cell in first)
         is_mirrored = len(set(top)) == len(top) and set(top) == set(side[1:])
-        has_top = has_side = (
-            bool(int(header_row))
-            if header_row is not None
-            else has_words or (is_mirrored and (is_short or not first[0]))
-        )
+        looks_named = has_words or (is_mirrored and (is_short or not first[0]))
+        has_top = has_side = looks_named if header_row is None else bool(int(header_row))
     elif abs(excess) == 1:
         top, has_top, has_side = first, excess == 1, excess == -1
         names = top if has_top else side

@@ -81,7 +81,9 @@ def read_edges(
         )
     weights = np.ones(complete.sum())
     if weight:
-        weights = _read_weights(body.rows(complete), names[weight[0]], weight[0], decimal, notes)
+        name = names[weight[0]]
+        notes.add(f"Read the column {quote(name)} as weights.")
+        weights = read_numbers(body.rows(complete), {name: weight[0]}, decimal, notes)[:, 0]
     _point_out_lookalikes(labels, notes)
     nodes, ends = as_labels(labels), ends[complete]
     if nodes.dtype.kind == "i":
@@ -158,11 +160,6 @@ def _is_serial(body: CellGrid, position: int) -> bool:
     """A column that counts the rows is more likely the edges' ID than their source."""
     cells = list(sample_of(body)[:, position])
     return any(cells == [str(start + row) for row in range(len(cells))] for start in (0, 1))
-
-
-def _read_weights(body: CellGrid, name: str, position: int, decimal: str | None, notes: Notes) -> np.ndarray:
-    notes.add(f"Read the column {quote(name)} as weights.")
-    return read_numbers(body, {name: position}, decimal, notes)[:, 0]
 
 
 def read_numbers(body: CellGrid, positions: dict[str, int], decimal: str | None, notes: Notes) -> np.ndarray:

@@ -114,10 +114,8 @@ def load_network(
                 network, kind = assemble_under_heading(edges, opening, directed, notes), "an edge list"
             else:
                 refuse_unused(file, "adjacency", columns=columns)
-                network, kind = (
-                    read_adjacency(square or _not_square(grid), directed, decimal, notes),
-                    "an adjacency table",
-                )
+                network = read_adjacency(square or _not_square(grid), directed, decimal, notes)
+                kind = "an adjacency table"
     notes.add(f"Read the file as {kind}, {'directed' if network.directed else 'undirected'}.")
     return network
 

@@ -91,11 +91,9 @@ def _as_nodes(names: list[str], notes: Notes) -> pd.Index:
 def _joined(
     nodes: pd.Index, links: dict[str, list[tuple[int, int, float]]], has_arcs: bool, notes: Notes
 ) -> tuple[Edges, bool]:
-    arcs, edges, matrix = (
-        links["*arcs"] + links["*arcslist"],
-        links["*edges"] + links["*edgeslist"],
-        links["*matrix"],
-    )
+    arcs = links["*arcs"] + links["*arcslist"]
+    edges = links["*edges"] + links["*edgeslist"]
+    matrix = links["*matrix"]
     if set(matrix) == {(target, source, value) for source, target, value in matrix}:
         edges += [link for link in matrix if link[0] <= link[1]]
     else:

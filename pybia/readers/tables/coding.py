@@ -65,9 +65,8 @@ def clean_typed(name: str, column: pd.Series, coding: Coding, missing: MissingVa
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _without_named_levels(name, column.array, missing)
     kind = pd.api.types.infer_dtype(column, skipna=True)
-    if (
-        kind == "string" and column.isna().all()
-    ):  # numbers, too, arrive as text if all are lettered missing values
+    # Numbers, too, arrive as text if all are lettered missing values.
+    if kind == "string" and column.isna().all():
         return np.full(len(column), np.nan)
     if kind == "string":
         cells = column.str.replace(SEPARATOR, "").to_numpy(dtype=object, na_value=None)

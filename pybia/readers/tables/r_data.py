@@ -124,9 +124,8 @@ def _dimension_names(matrix: RValue, axis: int) -> list[Any]:
 
 def _row_names(table: RValue) -> list[Any]:
     names = table.listed("row.names") if table.is_frame else _dimension_names(table, 0)
-    return (
-        [] if table.is_frame and names[:1] == [None] else names
-    )  # NA and a count stand for automatic numbers
+    # NA and a count stand for automatic numbers.
+    return [] if table.is_frame and names[:1] == [None] else names
 
 
 def _columns(name: str, value: RValue, notes: Notes) -> Iterator[tuple[str, Any, Coding]]:
@@ -161,9 +160,8 @@ def _vector(name: str, value: RValue, notes: Notes) -> Any:
         return pd.arrays.IntegerArray(whole, whole == MISSING_INTEGER64)
     timed = [r_class for r_class in classes if r_class in SECONDS_IN]
     if timed and value.kind in ("INT", "REAL"):
-        return _times(
-            np.ma.filled(values.astype(float), np.nan) * SECONDS_IN[timed[0]], timed[0], value.listed("tzone")
-        )
+        seconds = np.ma.filled(values.astype(float), np.nan) * SECONDS_IN[timed[0]]
+        return _times(seconds, timed[0], value.listed("tzone"))
     if "difftime" in classes:
         notes.add(f"Read {quote(name)} as a number of {value.listed('units')[0]}.")
     if value.kind in ("INT", "LGL"):

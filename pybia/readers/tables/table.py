@@ -22,8 +22,10 @@ from pybia.readers.kinds import Kind, describe_columns, suspicions
 from pybia.readers.notes import Notes
 from pybia.readers.source import locate, refuse_unused
 from pybia.readers.tables.coding import Coding
+from pybia.readers.tables.parquet import read_parquet
+from pybia.readers.tables.r_data import read_r
 from pybia.readers.tables.raw_table import Missing, RawTable, Recode
-from pybia.readers.tables.typed import read_typed
+from pybia.readers.tables.readstat import read_with_readstat
 
 GRID_FORMATS = ("text", "xlsx", "xls")
 ROW_NAME_HEADINGS = ("", "Unnamed: 0")
@@ -210,20 +212,26 @@ def _split_grid(
     names = unique_names(
         ["row", *headings[1:]] if has_row_names and "row" not in headings else headings, notes
     )
-    written, row_names = (
-        pd.DataFrame(body.cells, columns=names, dtype=object),
-        names[0] if has_row_names else None,
-    )
+    written = pd.DataFrame(body.cells, columns=names, dtype=object)
+    row_names = names[0] if has_row_names else None
     return RawTable(written, notes, row_names, {}, body, None, table.has_header, table.is_qualtrics)
 
 
 def _split_typed(
     file: Path, file_format: str, sheet: str | int | None, encoding: str | None, notes: Notes
 ) -> tuple[pd.DataFrame, dict[str, Coding], str | None]:
-    """Return the stored values, each column's coding, and the column that the stored index became."""
+    """Read a format that knows its columns' types, with no label or missing code applied yet.
+
+    Return the stored values, each column's coding, and the column that the stored index became.
+    """
     refuse_unused(file, file_format, sheet=None if file_format in ("R", "SAS transport") else sheet)
     refuse_unused(file, file_format, encoding=encoding if file_format == "Parquet" else None)
-    stored, codings = read_typed(file, file_format, sheet, encoding, notes)
+    if file_format == "R":
+        stored, codings = read_r(file, sheet, encoding, notes)
+    elif file_format == "Parquet":
+        stored, codings = read_parquet(file)
+    else:
+        stored, codings = read_with_readstat(file, file_format, sheet, encoding, notes)
     if stored.empty:
         raise InputError(f"{file.name} has no rows of data.")
     has_row_names = stored.index.nlevels == 1 and not stored.index.equals(pd.RangeIndex(len(stored)))

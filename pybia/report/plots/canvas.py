@@ -13,10 +13,7 @@ from matplotlib.lines import Line2D
 
 from pybia.errors import InputError
 from pybia.report.grouping import Grouping
-from pybia.report.plots.colours import COLOURS as COLOURS
-from pybia.report.plots.colours import GREY as GREY
-from pybia.report.plots.colours import colour as colour
-from pybia.report.plots.colours import marker as marker
+from pybia.report.plots.colours import GREY, colour, marker
 from pybia.report.sections import label
 
 MOST_POINTS = 4000

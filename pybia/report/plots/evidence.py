@@ -46,11 +46,9 @@ def criteria(table: pd.DataFrame, winner: int, criterion: str, word: str, canvas
     handles += ax.plot(chosen["n_components"], chosen["value"], **ring)
     names.append(f"Best: {chosen['structure']}, {chosen['n_components']}" if structured else "Best")
     legend(ax, handles, names)
-    direction = (
-        " (lower is better)"
-        if criterion in LOWER_IS_BETTER
-        else " (higher is better)" * (criterion == "lower_bound")
-    )
+    direction = " (higher is better)" if criterion == "lower_bound" else ""
+    if criterion in LOWER_IS_BETTER:
+        direction = " (lower is better)"
     ax.set(xlabel=f"Number of {plural(2, word).partition(' ')[2]}", ylabel=FIGURES[criterion] + direction)
     ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
