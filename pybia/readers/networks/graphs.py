@@ -11,7 +11,7 @@ import numpy as np
 from pybia.errors import InputError
 from pybia.messages import listed, quote
 from pybia.readers.cells.columns import as_labels
-from pybia.readers.networks.assembly import Edges
+from pybia.readers.networks.links import Edges
 from pybia.readers.notes import Notes
 
 GML_START = re.compile(r'(?:"[^"]*"|#.*|[^"#])*?\bgraph\s*\[')

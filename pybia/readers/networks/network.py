@@ -13,9 +13,16 @@ from pybia.readers.cells.grid import CellGrid
 from pybia.readers.cells.header import MISSING_MARKS, sample_of, trim
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.adjacency import Square, find_square, read_adjacency
-from pybia.readers.networks.declared import assemble_under_heading, has_heading, read_declared
 from pybia.readers.networks.edges import named_ends, read_edges
-from pybia.readers.networks.formats import SIGNATURES, opening_of, recognise, unpacked
+from pybia.readers.networks.formats import (
+    SIGNATURES,
+    assemble_under_heading,
+    has_heading,
+    opening_of,
+    read_declared,
+    recognise,
+    unpacked,
+)
 from pybia.readers.networks.links import RawNetwork
 from pybia.readers.notes import Notes
 from pybia.readers.source import locate, refuse_unused

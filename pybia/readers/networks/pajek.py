@@ -14,7 +14,7 @@ from pybia.errors import InputError
 from pybia.messages import quote
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.numerals import is_number
-from pybia.readers.networks.assembly import Edges
+from pybia.readers.networks.links import Edges
 from pybia.readers.notes import Notes
 from pybia.runtime import require_memory
 

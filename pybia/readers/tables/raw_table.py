@@ -1,21 +1,25 @@
 """A table as its file holds it, and the step from there to clean columns."""
 
+import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pybia.errors import InputError
 from pybia.messages import listed, quote, setting
 from pybia.readers.cells.choice import Names, choose_columns, find_column
-from pybia.readers.cells.columns import as_labels, convert_columns, narrow
+from pybia.readers.cells.columns import as_labels, convert_columns, likeness, narrow, recode_example
 from pybia.readers.cells.grid import CellGrid, tidy
 from pybia.readers.cells.missing import Codes, MissingValues, as_list
+from pybia.readers.cells.numerals import is_number
 from pybia.readers.cells.spreadsheet import refuse_uncalculated
 from pybia.readers.notes import Notes
 from pybia.readers.suspects import code_warnings, with_transport_zeros
 from pybia.readers.tables.coding import Coding, Labels, clean_typed
-from pybia.readers.tables.recoding import checked_recode, recoded
+from pybia.readers.value_labels import as_numbers, label_numbers
 
 Missing = Codes | Mapping[str, Codes] | None
 Recode = Mapping[str, Mapping[str, float]]
@@ -112,3 +116,60 @@ class RawTable:
         if not index.is_unique:
             notes.alert(f"Some IDs occur more than once: {listed(index[index.duplicated()].unique())}.")
         return index
+
+
+def checked_recode(recode: Any, names: list[str]) -> dict[str, dict[str, float]]:
+    """By column, the user's numbers for texts or labels, such as 0.25 for "<0.5"."""
+    example = ", as in " + recode_example("age", "Over 80", 85) + "."
+    if recode is None:
+        return {}
+    if not isinstance(recode, Mapping) or not all(
+        isinstance(numbers, Mapping) for numbers in recode.values()
+    ):
+        raise InputError(
+            setting("recode") + " takes columns, each with its texts and their numbers" + example
+        )
+    for text, value in (pair for numbers in recode.values() for pair in numbers.items()):
+        if not isinstance(text, str) or is_number(text) or not _is_finite(value):
+            raise InputError(
+                setting("recode")
+                + f" gives numbers to texts, not {listed([value])} to {listed([text])}"
+                + example
+            )
+    return {
+        find_column(name, names, setting("recode")): {text.strip(): float(numbers[text]) for text in numbers}
+        for name, numbers in recode.items()
+    }
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(float(value))
+    except (TypeError, ValueError):
+        return False
+
+
+def recoded(
+    column: pd.Series, written: pd.Series, given: Mapping[str, float], labels: Mapping[Any, str], notes: Notes
+) -> np.ndarray:
+    """The column as numbers. A text file's column already is, unless it has other texts too."""
+    if column.dtype.kind not in "iuf" or labels:
+        # Beside the user's numbers, the codes of worded labels would be on another scale.
+        column, note = as_numbers(column, labels if label_numbers(labels) else {}, given)
+        if note:
+            notes.alert(note)
+    if others := [value for value in column.dropna().unique() if not _is_finite(value)]:
+        raise InputError(
+            setting("recode")
+            + f" makes numbers of {quote(column.name)}, but it also has {listed(others)}. Give each a number too, "
+            "or name it in " + setting("missing") + "."
+        )
+    known = {likeness(str(text).strip()) for text in (*written.dropna().unique(), *labels.values())}
+    for text, value in given.items():
+        if likeness(text) in known:
+            notes.add(f"Read {quote(text)} as {value:.15g} in {quote(column.name)}.")
+        else:
+            notes.add(
+                f"No cell or label of {quote(column.name)} is {quote(text)}, so nothing was read as {value:.15g}."
+            )
+    return narrow(column.to_numpy(dtype=float))
