@@ -1,4 +1,7 @@
-"""The steps of the default search, which model selection also takes one by one."""
+"""The default search: rounds of starts and local moves, and a tour of the rivals where the peaks are narrow.
+
+Large data are searched on a sample of their rows, and many components place by place.
+"""
 
 import math
 from dataclasses import replace
@@ -39,6 +42,19 @@ SWAPS = 20  # where iterations are cheap
 SLOW = 200  # iterations
 STARTS_AGAINST_NOISE = 20  # of one component, which then has several optima
 
+DEGENERATE_SHARE = 0.02  # of the candidates, from which a likelihood counts as full of narrow peaks
+FEWEST_DEGENERATE = 15
+NEAR = 8.0  # how far below the best an optimum may lie and still lead past it
+RIVALS_A_STAGE = 8
+STAGE_MOVES = 14
+STAGES_A_RIVAL = 6
+# A leak from other rows would widen a thin component before EM could hold it.
+TOUR: Mix = {
+    "split and merge": (partial(starts.split_and_merge, leak=0.02), 2),
+    "reseed": (partial(starts.reseed, leak=0.002), 3),
+    "swap": (starts.swap, 1),
+    "shake": (starts.shake, 1),
+}
 
 SKETCH = Plan(
     n_starts=16,
@@ -50,12 +66,6 @@ SKETCH = Plan(
     averages=False,
     race=Race(horizon=8, half_life=1.5, finalists=2, settled=3e-3),
 )
-
-
-def sketch(search: Search) -> None:
-    """About a tenth of the default search on a flat likelihood, and seldom more than 2 below its result."""
-    explore(search, SKETCH)
-    finish(search, 1)
 
 
 def explore(search: Search, plan: Plan) -> None:
@@ -78,6 +88,12 @@ def explore(search: Search, plan: Plan) -> None:
     # A sample can be degenerate where the data are not, as when it misses a column's few other values.
     if sample is None or not search.optima:
         _search(quickened(search), plan)
+
+
+def sketch(search: Search) -> None:
+    """About a tenth of the default search on a flat likelihood, and seldom more than 2 below its result."""
+    explore(search, SKETCH)
+    finish(search, 1)
 
 
 def sample_size(problem: Problem, plan: Plan) -> int | None:
@@ -116,40 +132,6 @@ def _search(search: Search, plan: Plan) -> None:
         _rounds_beside(search, plan)
     elif optima[0].batch.iterations[0] > SLOW:  # its rivals would take as long to converge
         del optima[1:]
-
-
-def _swap_rows(search: Search, plan: Plan) -> None:
-    """Where components are small, one row on the wrong side makes an optimum that no repair sees."""
-    count = int(plan.effort * min(SWAPS, SWAPS * CHEAP / search.problem.cost))
-    for _ in range(plan.rounds if count and search.optima else 0):
-        best, before = search.optima[0], search.optima[0].objective
-        scores = search.problem.scores(best.batch.parameters)[0]
-        swaps = starts.make_move(starts.swap, search.problem, search.rng, scores, count)
-        plan.race.run(search, search.start(swaps, "swap", lineage(search, best)))
-        if search.optima[0].objective < before + SAME_OPTIMUM:
-            return
-
-
-def _rounds_beside(search: Search, plan: Plan) -> None:
-    """First without the optima known, against which most starts would be dropped before they could show promise."""
-    apart = search.branch(search.problem)
-    _rounds(apart, plan)
-    for optimum in apart.optima:
-        adopt_optimum(search.optima, optimum, search.tol)
-    if search.optima and not search.optima[0].failed_moves:
-        _rounds(search, plan)
-
-
-def _moves_while_they_gain(search: Search, plan: Plan) -> None:
-    """For real data, on which places hang together more than a repair allows for."""
-    race, count = plan.race.widened(plan.effort), plan.width(plan.n_moves / 2, search)
-    for _ in range(plan.rounds):
-        before = search.optima[0].objective
-        race.run(search, local_moves(search, plan, search.optima[0], count))
-        if search.optima[0].objective < before + by_chance(search.problem) / 5:
-            return
-        if search.problem.has_independent_rows:
-            repair(search, plan, {})
 
 
 def _rounds(search: Search, plan: Plan) -> None:
@@ -208,20 +190,38 @@ def _blends(search: Search, best: Optimum, others: list[Optimum]) -> Batch:
     return search.start(blends, "average of two optima", lineage(search, best))
 
 
-# A leak from other rows would widen a thin component before EM could hold it.
-TOUR: Mix = {
-    "split and merge": (partial(starts.split_and_merge, leak=0.02), 2),
-    "reseed": (partial(starts.reseed, leak=0.002), 3),
-    "swap": (starts.swap, 1),
-    "shake": (starts.shake, 1),
-}
+def _swap_rows(search: Search, plan: Plan) -> None:
+    """Where components are small, one row on the wrong side makes an optimum that no repair sees."""
+    count = int(plan.effort * min(SWAPS, SWAPS * CHEAP / search.problem.cost))
+    for _ in range(plan.rounds if count and search.optima else 0):
+        best, before = search.optima[0], search.optima[0].objective
+        scores = search.problem.scores(best.batch.parameters)[0]
+        swaps = starts.make_move(starts.swap, search.problem, search.rng, scores, count)
+        plan.race.run(search, search.start(swaps, "swap", lineage(search, best)))
+        if search.optima[0].objective < before + SAME_OPTIMUM:
+            return
 
-DEGENERATE_SHARE = 0.02  # of the candidates, from which a likelihood counts as full of narrow peaks
-FEWEST_DEGENERATE = 15
-NEAR = 8.0  # how far below the best an optimum may lie and still lead past it
-RIVALS_A_STAGE = 8
-STAGE_MOVES = 14
-STAGES_A_RIVAL = 6
+
+def _rounds_beside(search: Search, plan: Plan) -> None:
+    """First without the optima known, against which most starts would be dropped before they could show promise."""
+    apart = search.branch(search.problem)
+    _rounds(apart, plan)
+    for optimum in apart.optima:
+        adopt_optimum(search.optima, optimum, search.tol)
+    if search.optima and not search.optima[0].failed_moves:
+        _rounds(search, plan)
+
+
+def _moves_while_they_gain(search: Search, plan: Plan) -> None:
+    """For real data, on which places hang together more than a repair allows for."""
+    race, count = plan.race.widened(plan.effort), plan.width(plan.n_moves / 2, search)
+    for _ in range(plan.rounds):
+        before = search.optima[0].objective
+        race.run(search, local_moves(search, plan, search.optima[0], count))
+        if search.optima[0].objective < before + by_chance(search.problem) / 5:
+            return
+        if search.problem.has_independent_rows:
+            repair(search, plan, {})
 
 
 def has_narrow_peaks(search: Search) -> bool:

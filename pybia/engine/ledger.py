@@ -1,4 +1,4 @@
-"""A search's candidates, what became of each, and the distinct optima."""
+"""A search's candidates, its distinct optima, the ledger of what became of each, and the report made from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -114,15 +114,6 @@ class Ledger:
         return frozenset().union(*(self.roots[member] for member in optimum.members))
 
 
-def adopt_optimum(optima: list[Optimum], optimum: Optimum, tolerance: float) -> None:
-    """Add one that another search of the same problem has found, with what is known of it."""
-    merge_optima(optima, optimum.batch, [0], tolerance)
-    for known in optima:
-        if optimum.candidate in known.members:
-            known.members += [member for member in optimum.members if member not in known.members]
-            known.failed_moves += optimum.failed_moves
-
-
 def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], tolerance: float) -> None:
     """Add the finished candidates at these places to ``optima``, which stays sorted from best to worst."""
     ids, objectives = batch.ids.tolist(), batch.objective.tolist()
@@ -146,9 +137,13 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
     del optima[MOST_OPTIMA:]
 
 
-def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
-    """Whether an optimum converged, and how many independent starts led to it."""
-    return ledger.fates[optimum.candidate] == "converged", max(len(ledger.support(optimum)), 1)
+def adopt_optimum(optima: list[Optimum], optimum: Optimum, tolerance: float) -> None:
+    """Add one that another search of the same problem has found, with what is known of it."""
+    merge_optima(optima, optimum.batch, [0], tolerance)
+    for known in optima:
+        if optimum.candidate in known.members:
+            known.members += [member for member in optimum.members if member not in known.members]
+            known.failed_moves += optimum.failed_moves
 
 
 def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: str) -> SearchReport:
@@ -199,3 +194,8 @@ def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: 
         max(len(frozenset().union(*ledger.roots)), 1),
         averaging,
     )
+
+
+def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
+    """Whether an optimum converged, and how many independent starts led to it."""
+    return ledger.fates[optimum.candidate] == "converged", max(len(ledger.support(optimum)), 1)

@@ -1,4 +1,4 @@
-"""The contract between a family and the engine.
+"""The contract between a model and the engine, and the map from the user's rows to a problem's distinct ones.
 
 Shapes throughout: J candidates, G components, n distinct rows (or nodes). Every array that describes
 candidates has J first. A candidate's parameters and statistics are each one line of floats, which the engine
@@ -39,21 +39,6 @@ class Compiled(NamedTuple):
     step: Any
     record: Any
     scratch_size: int
-
-
-def softmax(scores: np.ndarray) -> np.ndarray:
-    """Normalise log scores of shape (..., G, n) over the components."""
-    shares = scores - scores.max(axis=-2, keepdims=True)
-    np.exp(shares.clip(LOWEST_LOG_SHARE, 0.0, out=shares), out=shares)
-    shares /= shares.sum(axis=-2, keepdims=True)
-    return shares
-
-
-def stack_views(views: Sequence[np.ndarray]) -> np.ndarray:
-    stack = np.zeros((len(views), max(view.shape[1] for view in views), len(views[0])))
-    for lines, view in zip(stack, views, strict=True):
-        lines[: view.shape[1]] = view.T
-    return stack
 
 
 class Problem(ABC):
@@ -239,6 +224,21 @@ def find_distinct(keys: Sequence[np.ndarray], weights: np.ndarray) -> tuple[np.n
     return order[new], np.bincount(distinct[order], weights[order]), RowMap(distinct, weights)
 
 
+def softmax(scores: np.ndarray) -> np.ndarray:
+    """Normalise log scores of shape (..., G, n) over the components."""
+    shares = scores - scores.max(axis=-2, keepdims=True)
+    np.exp(shares.clip(LOWEST_LOG_SHARE, 0.0, out=shares), out=shares)
+    shares /= shares.sum(axis=-2, keepdims=True)
+    return shares
+
+
 def one_hot(labels: np.ndarray, n_components: int) -> np.ndarray:
     """Labels (..., n) as responsibilities (..., G, n)."""
     return (labels[..., None, :] == np.arange(n_components)[:, None]).astype(float)
+
+
+def stack_views(views: Sequence[np.ndarray]) -> np.ndarray:
+    stack = np.zeros((len(views), max(view.shape[1] for view in views), len(views[0])))
+    for lines, view in zip(stack, views, strict=True):
+        lines[: view.shape[1]] = view.T
+    return stack

@@ -1,4 +1,4 @@
-"""How the default search spends its work: the plan, the race of the candidates, and the finish of the leaders."""
+"""How the default search spends its work: the race of the candidates, its plan, and the finish of the leaders."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -16,10 +16,31 @@ from pybia.engine.starts import averaging_weights, relabel
 
 AVERAGING_TEMPERATURE = 0.5
 MOST_AVERAGED = 16  # the rest would have next to no weight
+
+DEAR = 5e4  # the cost of an iteration, in nanoseconds, above which batches narrow
+CHEAP = 2e4  # the cost of an iteration below which a rugged likelihood gets more moves
+FEWEST_IN_A_BATCH = 4
+CLOSE_RIVAL = 5.0  # two optima this near the best suggest that there are more
+
 POLISHED = 8
 REFINEMENT = 1e-4  # of the tolerance
 REFINING_LAPS = 40
 REFINED_UP_TO = 2e5  # in the cost of an iteration
+
+Mix = Mapping[str, tuple[Callable[..., np.ndarray], int]]
+"""Kinds of candidate by name, each with its share of a batch."""
+
+STARTS: Mix = {
+    "k-means": (starts.k_means, 1),
+    "random centres": (starts.random_centres, 2),
+    "random partition": (starts.random_partitions, 1),
+}
+MOVES: Mix = {
+    "split and merge": (starts.split_and_merge, 2),
+    "reseed": (starts.reseed, 2),
+    "swap": (starts.swap, 1),
+    "shake": (starts.shake, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -78,27 +99,6 @@ def _average(search: Search, batch: Batch) -> Batch:
     return search.start(start[None], "average", search.ledger.roots[leaders.ids[best]])
 
 
-Mix = Mapping[str, tuple[Callable[..., np.ndarray], int]]
-"""Kinds of candidate by name, each with its share of a batch."""
-
-STARTS: Mix = {
-    "k-means": (starts.k_means, 1),
-    "random centres": (starts.random_centres, 2),
-    "random partition": (starts.random_partitions, 1),
-}
-MOVES: Mix = {
-    "split and merge": (starts.split_and_merge, 2),
-    "reseed": (starts.reseed, 2),
-    "swap": (starts.swap, 1),
-    "shake": (starts.shake, 1),
-}
-
-DEAR = 5e4  # the cost of an iteration, in nanoseconds, above which batches narrow
-CHEAP = 2e4  # the cost of an iteration below which a rugged likelihood gets more moves
-FEWEST_IN_A_BATCH = 4
-CLOSE_RIVAL = 5.0  # two optima this near the best suggest that there are more
-
-
 @dataclass(frozen=True)
 class Plan:
     """How much to search. The counts are for an effort of 1 on a small problem."""
@@ -123,6 +123,10 @@ class Plan:
         return max(round(count * self.effort * narrowing(search)), min(FEWEST_IN_A_BATCH, math.ceil(count)))
 
 
+def narrowing(search: Search) -> float:
+    return min(1.0, math.sqrt(DEAR / search.problem.cost))
+
+
 def has_many_components(problem: Problem) -> bool:
     """Whether a batch of moves is too small to try each pair of one component to merge and one to split."""
     return problem.n_components * (problem.n_components - 1) > Plan.n_moves
@@ -133,24 +137,10 @@ def by_chance(problem: Problem) -> float:
     return math.sqrt(problem.n_parameters / 2)
 
 
-def narrowing(search: Search) -> float:
-    return min(1.0, math.sqrt(DEAR / search.problem.cost))
-
-
-def _portions(mix: Mix, count: int) -> list[tuple[str, Any, int]]:
-    total = sum(share for _, share in mix.values())
-    return [(name, kind, math.ceil(count * share / total)) for name, (kind, share) in mix.items()]
-
-
 def fresh_starts(search: Search, plan: Plan, count: int) -> Iterator[Group]:
     for name, kind, portion in _portions(plan.starts, count):
         for run in search.slices(portion):
             yield name, None, kind(search.problem, search.rng, run.stop - run.start)
-
-
-def lineage(search: Search, optimum: Optimum) -> frozenset[int]:
-    """What descends from an optimum counts as one independent start, however many led there."""
-    return frozenset(sorted(search.ledger.support(optimum))[:1])
 
 
 def local_moves(search: Search, plan: Plan, optimum: Optimum, count: int) -> Batch:
@@ -163,11 +153,21 @@ def local_moves(search: Search, plan: Plan, optimum: Optimum, count: int) -> Bat
     )
 
 
-def quickened(search: Search) -> Search:
-    """The same search, optima included, with M-steps that may stop short."""
-    other = search.branch(search.problem.quickened())
-    other.optima = search.optima
-    return other
+def _portions(mix: Mix, count: int) -> list[tuple[str, Any, int]]:
+    total = sum(share for _, share in mix.values())
+    return [(name, kind, math.ceil(count * share / total)) for name, (kind, share) in mix.items()]
+
+
+def lineage(search: Search, optimum: Optimum) -> frozenset[int]:
+    """What descends from an optimum counts as one independent start, however many led there."""
+    return frozenset(sorted(search.ledger.support(optimum))[:1])
+
+
+def finish(search: Search, count: int = POLISHED) -> None:
+    """Keep the leading optima, converged. The others are not known to be maxima."""
+    count = max(round(count * narrowing(search)), 1)
+    polish(quickened(search), count)
+    del search.optima[count:]
 
 
 def polish(search: Search, count: int) -> None:
@@ -181,13 +181,6 @@ def polish(search: Search, count: int) -> None:
             optimum.polished |= optimum.candidate in batch.ids
 
 
-def finish(search: Search, count: int = POLISHED) -> None:
-    """Keep the leading optima, converged. The others are not known to be maxima."""
-    count = max(round(count * narrowing(search)), 1)
-    polish(quickened(search), count)
-    del search.optima[count:]
-
-
 def refine(search: Search) -> None:
     """Go on with the winner past the tolerance: on a flat likelihood, estimates lag far behind the objective."""
     if not search.optima or search.problem.cost > REFINED_UP_TO:
@@ -198,3 +191,10 @@ def refine(search: Search) -> None:
     if run.status[0] != laps.COLLAPSED and not run.batch.spurious[0]:
         best.hold(run.batch, 0)
         best.polished = True
+
+
+def quickened(search: Search) -> Search:
+    """The same search, optima included, with M-steps that may stop short."""
+    other = search.branch(search.problem.quickened())
+    other.optima = search.optima
+    return other

@@ -16,6 +16,9 @@ LLOYD_ITERATIONS = 4
 SMALL_GROUP = 0.2  # of the average size
 HOTTEST = 12.0
 
+Matcher = Callable[[np.ndarray], np.ndarray]
+"""Maps an agreement table (a candidate's groups by the reference's) to a column for each row."""
+
 
 def random_partitions(problem: Problem, rng: np.random.Generator, count: int) -> np.ndarray:
     """Put each observation in a group at random; the copies of a repeated row choose separately."""
@@ -94,13 +97,6 @@ def shake(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count:
     return one_hot(labels, len(scores)) + 1e-6
 
 
-def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Average the responsibilities of the best optimum (G, n) with those of each other one (J, G, n)."""
-    weights, leak = rng.uniform(0.3, 0.7, size=(len(others), 1, 1)), 0.01
-    mixed = weights * best + (1 - weights) * relabel(others, best, problem.weights)
-    return (1 - leak) * mixed + leak * mixed.mean(axis=2, keepdims=True)
-
-
 def grow(problem: Problem, rng: np.random.Generator, scores: np.ndarray, count: int) -> np.ndarray:
     """Starts from an optimum with one group fewer than the problem's: split a group, or plant a new one."""
     uses = [PLANT] * (count // 3) + [SPLIT] * (count - count // 3)
@@ -144,10 +140,6 @@ def _rearranged(
     return starts
 
 
-Matcher = Callable[[np.ndarray], np.ndarray]
-"""Maps an agreement table (a candidate's groups by the reference's) to a column for each row."""
-
-
 def match_exact(table: np.ndarray) -> np.ndarray:
     """The assignment with the most agreement in which every column gets a row."""
     # Spare rows go to their best column, so choose the rows that lose least by being pinned elsewhere.
@@ -176,10 +168,6 @@ def match_rowmax(table: np.ndarray) -> np.ndarray:
 MATCHERS: dict[str, Matcher] = {"exact": match_exact, "greedy": match_greedy, "rowmax": match_rowmax}
 
 
-def harden(responsibilities: np.ndarray) -> np.ndarray:
-    return one_hot(responsibilities.argmax(axis=-2), responsibilities.shape[-2])
-
-
 def relabel(
     candidates: np.ndarray,
     reference: np.ndarray,
@@ -193,9 +181,20 @@ def relabel(
     return one_hot(mappings, len(reference)) @ candidates
 
 
+def harden(responsibilities: np.ndarray) -> np.ndarray:
+    return one_hot(responsibilities.argmax(axis=-2), responsibilities.shape[-2])
+
+
 def averaging_weights(criteria: np.ndarray, temperature: float) -> np.ndarray:
     """Weights proportional to exp(-criterion / (2 temperature)); temperature 0 picks the lowest."""
     if temperature == 0:
         return (np.arange(len(criteria)) == criteria.argmin()).astype(float)
     weights = np.exp((criteria.min() - criteria) / (2 * temperature))
     return weights / weights.sum()
+
+
+def blend(problem: Problem, rng: np.random.Generator, best: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Average the responsibilities of the best optimum (G, n) with those of each other one (J, G, n)."""
+    weights, leak = rng.uniform(0.3, 0.7, size=(len(others), 1, 1)), 0.01
+    mixed = weights * best + (1 - weights) * relabel(others, best, problem.weights)
+    return (1 - leak) * mixed + leak * mixed.mean(axis=2, keepdims=True)

@@ -1,4 +1,4 @@
-"""Checks shared by every table of rows: its shape, its column names, its numbers and its weights."""
+"""Any table of rows as a data frame, with checks on its columns, numbers and weights, and notes on codes and IDs."""
 
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
@@ -22,10 +22,6 @@ from pybia.runtime import over_rows, share_out
 LARGEST_VALUE = 1e100  # squares and their sums must stay finite
 VALUES_IN_THE_CACHE = 100_000
 ALREADY_TOLD = "codes_pointed_out"  # in ``attrs``, where the reader's warnings are shown beside the fit's
-
-
-def is_lazy(X: Any) -> bool:
-    return hasattr(type(X), "__dask_graph__")
 
 
 def as_frame(X: Any) -> pd.DataFrame:
@@ -60,6 +56,29 @@ def as_frame(X: Any) -> pd.DataFrame:
     if note:
         warn(note, DataWarning)
     return frame
+
+
+def as_variables(X: Any) -> pd.DataFrame:
+    """Like ``as_frame``, but a bare vector is one variable, as in mclust."""
+    X = X if is_lazy(X) else _in_pandas(X)
+    return as_frame(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 and not hasattr(X, "iloc") else X)
+
+
+def like_training(X: Any, columns: pd.Index, model: str) -> pd.DataFrame:
+    """New rows under the training columns: by name where both have names, or else by position."""
+    one_row = isinstance(X, pd.Series) and has_names(columns) and X.index.isin(columns).any()
+    frame = as_frame(X.to_frame().T.infer_objects() if one_row else X)
+    if has_names(frame.columns) and has_names(columns):
+        return with_items(frame, columns)
+    if frame.shape[1] != len(columns):
+        raise InputError(
+            f"X has {frame.shape[1]} features, but {model} is expecting {len(columns)} features as input."
+        )
+    return frame.set_axis(columns, axis=1)
+
+
+def is_lazy(X: Any) -> bool:
+    return hasattr(type(X), "__dask_graph__")
 
 
 def _in_pandas(X: Any) -> Any:
@@ -115,40 +134,80 @@ def require_columns(frame: pd.DataFrame, wanted: Iterable[Hashable]) -> None:
         raise InputError(f"The data have no column {listed(absent)}. They have {listed(frame.columns)}.")
 
 
-def as_variables(X: Any) -> pd.DataFrame:
-    """Like ``as_frame``, but a bare vector is one variable, as in mclust."""
-    X = X if is_lazy(X) else _in_pandas(X)
-    return as_frame(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 and not hasattr(X, "iloc") else X)
+def numeric_values(
+    frame: pd.DataFrame, subject: str = "This model", takes_missing: bool = False
+) -> np.ndarray:
+    """The frame as finite floats, and NaN if missing values are taken; or an error that names the column."""
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf":
+            _require_numbers(frame[name], subject)
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
+    # A frame is cast before its missing values are filled, which fails for pd.NA among objects; a column is not.
+    columns = (column.to_numpy(float, na_value=np.nan) for _, column in frame.items())
+    source = frame.to_numpy() if plain else np.column_stack(list(columns))
+    values = np.empty(source.shape)
+
+    def is_usable(run: slice) -> bool:
+        values[run] = source[run]
+        return bool(-LARGEST_VALUE < values[run].min() <= values[run].max() < LARGEST_VALUE)
+
+    if not all(over_rows(is_usable, len(values))):
+        bad = np.abs(values) >= LARGEST_VALUE if takes_missing else ~(np.abs(values) < LARGEST_VALUE)
+        if bad.any():
+            raise _unusable_value(frame, values, bad, subject)
+    return values
 
 
-def like_training(X: Any, columns: pd.Index, model: str) -> pd.DataFrame:
-    """New rows under the training columns: by name where both have names, or else by position."""
-    one_row = isinstance(X, pd.Series) and has_names(columns) and X.index.isin(columns).any()
-    frame = as_frame(X.to_frame().T.infer_objects() if one_row else X)
-    if has_names(frame.columns) and has_names(columns):
-        return with_items(frame, columns)
-    if frame.shape[1] != len(columns):
+def _require_numbers(column: pd.Series, subject: str) -> None:
+    name = listed([column.name])
+    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
         raise InputError(
-            f"X has {frame.shape[1]} features, but {model} is expecting {len(columns)} features as input."
+            f"Column {name} has type {column.dtype}, not real numbers. Convert it or leave it out"
+            + with_flag("exclude")
+            + "."
         )
-    return frame.set_axis(columns, axis=1)
-
-
-def refuse_reordered(name: str, values: Any, index: pd.Index) -> None:
-    """Values go by position, so labels that say otherwise are a mistake."""
-    if not isinstance(values, pd.Series | pd.DataFrame):
-        return
-    labels = values.index
-    if (
-        len(labels) == len(index)
-        and not labels.equals(index)
-        and labels.is_unique
-        and labels.isin(index).all()
-    ):
+    present = column.dropna().astype(object)
+    text = present[[isinstance(value, str | bytes) for value in present]]
+    if len(text):
+        words = text[pd.to_numeric(text, errors="coerce").isna()]
         raise InputError(
-            f"{name} has the data's index in another order. Align it with {name}.loc[data.index], "
-            f"or pass {name}.to_numpy() to go by position."
+            f"Column {name} holds text, such as {listed((words if len(words) else text).iloc[:1])}. {subject} "
+            "needs numbers: convert the column or leave it out"
+            + with_flag("exclude")
+            + ". For categories, use "
+            + either("latent classes", "pybia lca")
+            + "."
         )
+
+
+def _unusable_value(frame: pd.DataFrame, values: np.ndarray, bad: np.ndarray, subject: str) -> InputError:
+    column = int(bad.any(axis=0).argmax())
+    rows = np.flatnonzero(bad[:, column])
+    what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
+    if np.isnan(values[rows[0], column]):
+        what = "missing (NaN)"
+        remedy = either("drop or impute them", "use " + setting("drop_incomplete"))
+        cure = f"{subject} needs complete rows: " + remedy
+    return InputError(
+        f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
+        f"row {listed([frame.index[rows[0]]])}. "
+        + cure
+        + ", or leave the column out"
+        + with_flag("exclude")
+        + "."
+    )
+
+
+def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's least and greatest value, or NaN if it has none."""
+
+    def of_run(run: slice) -> tuple[np.ndarray, np.ndarray]:
+        lines = np.ascontiguousarray(values[run].T)  # NumPy is several times slower across short rows
+        return np.fmin.reduce(lines, axis=1), np.fmax.reduce(lines, axis=1)
+
+    rows_a_run = max(VALUES_IN_THE_CACHE // values.shape[1], 16)
+    lows, highs = zip(*over_rows(of_run, len(values), rows_a_run), strict=True)
+    return np.fmin.reduce(lows), np.fmax.reduce(highs)
 
 
 def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
@@ -183,79 +242,20 @@ def check_weights(sample_weight: Any, index: pd.Index) -> np.ndarray:
     return weights
 
 
-def numeric_values(
-    frame: pd.DataFrame, subject: str = "This model", takes_missing: bool = False
-) -> np.ndarray:
-    """The frame as finite floats, and NaN if missing values are taken; or an error that names the column."""
-    for name, dtype in frame.dtypes.items():
-        if dtype.kind not in "biuf":
-            _require_numbers(frame[name], subject)
-    plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes)
-    # A frame is cast before its missing values are filled, which fails for pd.NA among objects; a column is not.
-    columns = (column.to_numpy(float, na_value=np.nan) for _, column in frame.items())
-    source = frame.to_numpy() if plain else np.column_stack(list(columns))
-    values = np.empty(source.shape)
-
-    def is_usable(run: slice) -> bool:
-        values[run] = source[run]
-        return bool(-LARGEST_VALUE < values[run].min() <= values[run].max() < LARGEST_VALUE)
-
-    if not all(over_rows(is_usable, len(values))):
-        bad = np.abs(values) >= LARGEST_VALUE if takes_missing else ~(np.abs(values) < LARGEST_VALUE)
-        if bad.any():
-            raise _unusable_value(frame, values, bad, subject)
-    return values
-
-
-def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's least and greatest value, or NaN if it has none."""
-
-    def of_run(run: slice) -> tuple[np.ndarray, np.ndarray]:
-        lines = np.ascontiguousarray(values[run].T)  # NumPy is several times slower across short rows
-        return np.fmin.reduce(lines, axis=1), np.fmax.reduce(lines, axis=1)
-
-    rows_a_run = max(VALUES_IN_THE_CACHE // values.shape[1], 16)
-    lows, highs = zip(*over_rows(of_run, len(values), rows_a_run), strict=True)
-    return np.fmin.reduce(lows), np.fmax.reduce(highs)
-
-
-def _unusable_value(frame: pd.DataFrame, values: np.ndarray, bad: np.ndarray, subject: str) -> InputError:
-    column = int(bad.any(axis=0).argmax())
-    rows = np.flatnonzero(bad[:, column])
-    what, cure = f"infinite or too large ({values[rows[0], column]:g})", "Correct or drop those rows"
-    if np.isnan(values[rows[0], column]):
-        what = "missing (NaN)"
-        remedy = either("drop or impute them", "use " + setting("drop_incomplete"))
-        cure = f"{subject} needs complete rows: " + remedy
-    return InputError(
-        f"Column {listed([frame.columns[column]])} is {what} in {len(rows)} of {len(frame)} rows, first in "
-        f"row {listed([frame.index[rows[0]]])}. "
-        + cure
-        + ", or leave the column out"
-        + with_flag("exclude")
-        + "."
-    )
-
-
-def _require_numbers(column: pd.Series, subject: str) -> None:
-    name = listed([column.name])
-    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+def refuse_reordered(name: str, values: Any, index: pd.Index) -> None:
+    """Values go by position, so labels that say otherwise are a mistake."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return
+    labels = values.index
+    if (
+        len(labels) == len(index)
+        and not labels.equals(index)
+        and labels.is_unique
+        and labels.isin(index).all()
+    ):
         raise InputError(
-            f"Column {name} has type {column.dtype}, not real numbers. Convert it or leave it out"
-            + with_flag("exclude")
-            + "."
-        )
-    present = column.dropna().astype(object)
-    text = present[[isinstance(value, str | bytes) for value in present]]
-    if len(text):
-        words = text[pd.to_numeric(text, errors="coerce").isna()]
-        raise InputError(
-            f"Column {name} holds text, such as {listed((words if len(words) else text).iloc[:1])}. {subject} "
-            "needs numbers: convert the column or leave it out"
-            + with_flag("exclude")
-            + ". For categories, use "
-            + either("latent classes", "pybia lca")
-            + "."
+            f"{name} has the data's index in another order. Align it with {name}.loc[data.index], "
+            f"or pass {name}.to_numpy() to go by position."
         )
 
 
