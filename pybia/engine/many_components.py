@@ -137,9 +137,7 @@ def crossed(best: Places, other: Places) -> np.ndarray | None:
 def _regions(best: Places, other: Places) -> tuple[np.ndarray, np.ndarray]:
     """For the components of both, in turn: their region, and whether they lack a twin."""
     weights, pairs = best.problem.weights, zip(best.shares, best.members, strict=True)
-    common = np.array(
-        [np.minimum(shares[rows], other.shares[:, rows]) @ weights[rows] for shares, rows in pairs]
-    )
+    common = np.array([np.minimum(ours[rows], other.shares[:, rows]) @ weights[rows] for ours, rows in pairs])
     sizes = best.shares @ weights, other.shares @ weights
     twins = common > TWINS * np.maximum.outer(*sizes)
     alone = ~twins.any(axis=1), ~twins.any(axis=0)

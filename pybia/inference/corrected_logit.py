@@ -60,12 +60,8 @@ class Likelihood:
         priors, _, given = self._chances(free)
         second = np.einsum("stn,sun->tun", given * self.shares[:, None], given) - priors * priors[:, None]
         second[np.diag_indices(len(priors))] -= self._surprise(priors, given)
-        return np.block(
-            [
-                [(self.design.T * factors) @ self.design for factors in row]
-                for row in second[1:, 1:] * self.weights
-            ]
-        )
+        weighted = second[1:, 1:] * self.weights
+        return np.block([[(self.design.T * factors) @ self.design for factors in row] for row in weighted])
 
     def by_rates(self, free: np.ndarray) -> np.ndarray:
         """The derivatives (q, G, G) of the mean score."""

@@ -86,12 +86,10 @@ class Design:
         matrix = np.ones((len(frame), len(recipes)))
         for place, recipe in enumerate(recipes):
             for variable, part in recipe:
-                columns = values[variable]
-                matrix[:, place] *= (
-                    columns[:, 0] == part if variable in self.levels else columns[:, part or 0]
-                )
-        for columns in values.values():
-            matrix[np.isnan(columns[:, 0])] = np.nan
+                table = values[variable]
+                matrix[:, place] *= table[:, 0] == part if variable in self.levels else table[:, part or 0]
+        for table in values.values():
+            matrix[np.isnan(table[:, 0])] = np.nan
         return matrix
 
     def _values(

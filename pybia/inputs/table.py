@@ -246,13 +246,8 @@ def refuse_reordered(name: str, values: Any, index: pd.Index) -> None:
     """Values go by position, so labels that say otherwise are a mistake."""
     if not isinstance(values, pd.Series | pd.DataFrame):
         return
-    labels = values.index
-    if (
-        len(labels) == len(index)
-        and not labels.equals(index)
-        and labels.is_unique
-        and labels.isin(index).all()
-    ):
+    rows = values.index
+    if len(rows) == len(index) and not rows.equals(index) and rows.is_unique and rows.isin(index).all():
         raise InputError(
             f"{name} has the data's index in another order. Align it with {name}.loc[data.index], "
             f"or pass {name}.to_numpy() to go by position."

@@ -12,9 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 import pybia
 from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StochasticBlockModel, StudentMixture
 from pybia.engine.agglomeration import merge_cells
-from pybia.engine.cuts import cuts
 from pybia.engine.many_components import climb, crossed
-from pybia.engine.places import Places
+from pybia.engine.places import Places, cuts
 from pybia.engine.problem import one_hot
 from pybia.engine.race import Plan
 from pybia.engine.repair import repair

@@ -39,6 +39,10 @@ def row_text(row: np.ndarray) -> str:
     return quote(", ".join(filter(None, tidy(row))))
 
 
+def is_word(cell: str) -> bool:
+    return cell not in MISSING_MARKS and not is_number(cell)
+
+
 def numeric_columns(cells: np.ndarray) -> np.ndarray:
     """Mark the columns in which most values are numbers."""
     values = ([cell for cell in column if cell not in MISSING_MARKS] for column in cells.T)
@@ -84,7 +88,7 @@ def _count_titles(grid: CellGrid, may_have_header: bool) -> int:
             continue
         if words[0] == "#" and grid.delimiter == " " and len(words) != width:
             continue  # a comment, split into words
-        if all(is_number(word) or word in MISSING_MARKS for word in words):
+        if not any(map(is_word, words)):
             return position
         if len(words) == 2 and words[0].endswith(":") and not words[1].endswith(":"):
             continue
@@ -93,9 +97,7 @@ def _count_titles(grid: CellGrid, may_have_header: bool) -> int:
             if is_partial and len(words) == 1 and (stands_apart or grid.widths[position] == 1):
                 continue
             return position
-        names_below = numeric.any() and all(
-            cell not in MISSING_MARKS and not is_number(cell) for cell in below[numeric]
-        )
+        names_below = numeric.any() and all(map(is_word, below[numeric]))
         lacks_only_row_names = len(words) == width - 1 and not row[used][0]
         if is_partial and lacks_only_row_names and not (names_below and below[used][0]):
             return position
@@ -155,10 +157,10 @@ def find_table(
 def _plainly_has_header(grid: CellGrid, given: list[str]) -> bool:
     """Whether the first row holds the given names, or has words above numbers."""
     sample = sample_of(trim(grid, None, Notes()))
-    is_word = np.array([cell not in MISSING_MARKS and not is_number(cell) for cell in sample[0]])
+    words = np.array([is_word(cell) for cell in sample[0]])
     is_same = [cell.casefold() for cell in sample[0] if cell] == [name.casefold() for name in given]
     numeric = numeric_columns(sample[1:])
-    return is_same or bool(2 * is_word[numeric].sum() > numeric.sum())
+    return is_same or bool(2 * words[numeric].sum() > numeric.sum())
 
 
 def _without_totals(body: CellGrid, notes: Notes) -> CellGrid:

@@ -191,6 +191,5 @@ def _xls_content(xlrd: Any, page: Any) -> Content:
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     book = page.book
-    return [list(map(value, row)) for row in page.get_rows()], [
-        Merge(*bounds) for bounds in page.merged_cells
-    ]
+    rows = [list(map(value, row)) for row in page.get_rows()]
+    return rows, [Merge(*bounds) for bounds in page.merged_cells]

@@ -75,9 +75,8 @@ def _distinct(column: pd.Series) -> tuple[np.ndarray, list[str]]:
 
 
 def _items(column: pd.Series, codes: np.ndarray, ticks: list[list[str]], options: list[str]) -> pd.DataFrame:
-    table = np.array(
-        [*([option in ticked for option in options] for ticked in ticks), [np.nan] * len(options)]
-    )
+    marks = [[option in ticked for option in options] for ticked in ticks]
+    table = np.array([*marks, [np.nan] * len(options)])
     items = pd.DataFrame(table[codes], column.index, [f"{column.name}[{option}]" for option in options])
     return items.astype(int) if (codes >= 0).all() else items
 

@@ -11,7 +11,7 @@ from pybia.errors import InputError
 from pybia.messages import listed, plural
 from pybia.readers.cells.columns import as_labels
 from pybia.readers.cells.grid import CellGrid, tidy
-from pybia.readers.cells.header import MISSING_MARKS, check_widths
+from pybia.readers.cells.header import check_widths, is_word
 from pybia.readers.cells.numerals import is_number
 from pybia.readers.networks.edges import read_numbers
 from pybia.readers.networks.links import RawNetwork
@@ -42,9 +42,8 @@ def find_square(grid: CellGrid, header_row: int | None) -> Square | None:
     if excess == 0:
         is_short = len(grid) > 1 and grid.widths[0] + 1 == grid.widths[1]  # R's write.table
         top = first[:-1] if is_short else first[1:]
-        has_words = any(cell not in MISSING_MARKS and not is_number(cell) for cell in first)
         is_mirrored = len(set(top)) == len(top) and set(top) == set(side[1:])
-        looks_named = has_words or (is_mirrored and (is_short or not first[0]))
+        looks_named = any(map(is_word, first)) or (is_mirrored and (is_short or not first[0]))
         has_top = has_side = looks_named if header_row is None else bool(int(header_row))
     elif abs(excess) == 1:
         top, has_top, has_side = first, excess == 1, excess == -1

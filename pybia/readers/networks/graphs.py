@@ -88,8 +88,7 @@ def _edges(graph: Any, names: list[str], weight_names: tuple[str, ...], notes: N
         notes.add(
             f"No edge attribute is named 'weight', so each edge has weight 1. Left out {listed(others)}."
         )
-    weights = np.array(
-        [attributes.get(weight, defaults.get(weight, 1)) for *_, attributes in edges], dtype=float
-    )
+    default = defaults.get(weight, 1)
+    weights = np.array([attributes.get(weight, default) for *_, attributes in edges], dtype=float)
     ends = np.array([(places[source], places[target]) for source, target, _ in edges]).reshape(-1, 2)
     return Edges(as_labels(np.array(names, dtype=object)), ends, weights), graph.is_directed()

@@ -59,17 +59,14 @@ class RawTable:
             names = [name for name in names if name != self.row_names]
         chosen = choose_columns(names, columns, exclude, id_column)
         if isinstance(missing, Mapping):
-            missing_values = MissingValues(
-                {find_column(name, names, "missing"): missing[name] for name in missing}
-            )
+            finder = MissingValues({find_column(name, names, "missing"): missing[name] for name in missing})
         else:
-            missing_values = MissingValues(dict.fromkeys(chosen, as_list(missing)))
+            finder = MissingValues(dict.fromkeys(chosen, as_list(missing)))
         given = {name: numbers for name, numbers in checked_recode(recode, names).items() if name in chosen}
         codings = {name: self.codings.get(name, Coding()) for name in chosen}
         if self.body is None:
             values = {
-                name: clean_typed(name, self.written[name], codings[name], missing_values, notes)
-                for name in chosen
+                name: clean_typed(name, self.written[name], codings[name], finder, notes) for name in chosen
             }
         else:
             positions = {name: self.written.columns.get_loc(name) for name in chosen}
@@ -77,9 +74,9 @@ class RawTable:
                 used = self.written[[name for name in (id_column, *chosen) if name]]
                 refuse_uncalculated(self.body, used.to_numpy(), used.columns)
             values = convert_columns(
-                self.body, positions, missing_values, self.decimal, notes, given, choices, self.is_qualtrics
+                self.body, positions, finder, self.decimal, notes, given, choices, self.is_qualtrics
             )
-        missing_values.report(notes)
+        finder.report(notes)
 
         frame, zeros_note = with_transport_zeros(pd.DataFrame(values).set_axis(index, axis="index"))
         labels = {name: coding.labels for name, coding in codings.items() if coding.labels}
@@ -93,7 +90,7 @@ class RawTable:
             notes.add(f"Found no values in {listed(empty)}.")
         if labels:
             frame.attrs["value_labels"] = Labels(
-                {name: list(pairs.items()) for name, pairs in labels.items()}
+                {name: list(texts.items()) for name, texts in labels.items()}
             )
         if titles := {name: coding.title for name, coding in codings.items() if coding.title}:
             frame.attrs["column_labels"] = Labels(titles)
@@ -123,13 +120,11 @@ def checked_recode(recode: Any, names: list[str]) -> dict[str, dict[str, float]]
     example = ", as in " + recode_example("age", "Over 80", 85) + "."
     if recode is None:
         return {}
-    if not isinstance(recode, Mapping) or not all(
-        isinstance(numbers, Mapping) for numbers in recode.values()
-    ):
+    if not isinstance(recode, Mapping) or not all(isinstance(given, Mapping) for given in recode.values()):
         raise InputError(
             setting("recode") + " takes columns, each with its texts and their numbers" + example
         )
-    for text, value in (pair for numbers in recode.values() for pair in numbers.items()):
+    for text, value in (pair for given in recode.values() for pair in given.items()):
         if not isinstance(text, str) or is_number(text) or not _is_finite(value):
             raise InputError(
                 setting("recode")
@@ -137,8 +132,8 @@ def checked_recode(recode: Any, names: list[str]) -> dict[str, dict[str, float]]
                 + example
             )
     return {
-        find_column(name, names, setting("recode")): {text.strip(): float(numbers[text]) for text in numbers}
-        for name, numbers in recode.items()
+        find_column(name, names, setting("recode")): {text.strip(): float(given[text]) for text in given}
+        for name, given in recode.items()
     }
 
 

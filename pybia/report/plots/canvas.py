@@ -133,15 +133,8 @@ def scatter_groups(
     sizes, style = np.broadcast_to(size, len(x)), {"rasterized": len(x) > 500} | style
     for k in np.unique(groups):
         rows = groups == k
-        ax.scatter(
-            x[rows],
-            y[rows],
-            s=sizes[rows],
-            color=colour(k),
-            marker=marker(k),
-            linewidths=0.9 * (k < 0),
-            **style,
-        )
+        mark = {"color": colour(k), "marker": marker(k), "linewidths": 0.9 * (k < 0)}
+        ax.scatter(x[rows], y[rows], s=sizes[rows], **mark, **style)
 
 
 def name_in_place(ax: Any, points: np.ndarray, labels: np.ndarray, groups: Grouping) -> None:
