@@ -1,4 +1,4 @@
-"""A search's candidates, what became of each, and the distinct optima."""
+"""A search's candidates, its distinct optima, the ledger of what became of each, and the report made from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -81,7 +81,7 @@ class Ledger:
     def enter(self, origin: str, count: int, rows: float, roots: frozenset[int] | None) -> np.ndarray:
         ids = range(len(self.origins), len(self.origins) + count)
         self.origins += [origin] * count
-        self.roots += [frozenset([own]) if roots is None else roots for own in ids]
+        self.roots += [frozenset([candidate]) if roots is None else roots for candidate in ids]
         self.fates += ["abandoned"] * count
         self.rows += [rows] * count
         return np.arange(ids.start, ids.stop, dtype=np.int64)
@@ -114,15 +114,6 @@ class Ledger:
         return frozenset().union(*(self.roots[member] for member in optimum.members))
 
 
-def adopt_optimum(optima: list[Optimum], optimum: Optimum, tolerance: float) -> None:
-    """Add one that another search of the same problem has found, with what is known of it."""
-    merge_optima(optima, optimum.batch, [0], tolerance)
-    for own in optima:
-        if optimum.candidate in own.members:
-            own.members += [member for member in optimum.members if member not in own.members]
-            own.failed_moves += optimum.failed_moves
-
-
 def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], tolerance: float) -> None:
     """Add the finished candidates at these places to ``optima``, which stays sorted from best to worst."""
     ids, objectives = batch.ids.tolist(), batch.objective.tolist()
@@ -133,7 +124,7 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
         if not known:
             optima.append(Optimum(batch, place, [candidate]))
             continue
-        optimum = max(known, key=lambda o: o.objective)
+        optimum = max(known, key=lambda other: other.objective)
         for twin in known:
             if twin is not optimum:
                 optimum.members += twin.members
@@ -142,13 +133,17 @@ def merge_optima(optima: list[Optimum], batch: Batch, places: list[int], toleran
             optimum.members.append(candidate)
         if objective > optimum.objective or optimum.candidate == candidate:
             optimum.hold(batch, place)
-    optima.sort(key=lambda o: -o.objective)
+    optima.sort(key=lambda other: -other.objective)
     del optima[MOST_OPTIMA:]
 
 
-def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
-    """Whether an optimum converged, and how many independent starts led to it."""
-    return ledger.fates[int(optimum.batch.ids[0])] == "converged", max(len(ledger.support(optimum)), 1)
+def adopt_optimum(optima: list[Optimum], optimum: Optimum, tolerance: float) -> None:
+    """Add one that another search of the same problem has found, with what is known of it."""
+    merge_optima(optima, optimum.batch, [0], tolerance)
+    for known in optima:
+        if optimum.candidate in known.members:
+            known.members += [member for member in optimum.members if member not in known.members]
+            known.failed_moves += optimum.failed_moves
 
 
 def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: str) -> SearchReport:
@@ -170,7 +165,7 @@ def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: 
         "optimum": pd.arrays.IntegerArray(reached, reached < 0),
     }
     values = np.array([optimum.objective for optimum in optima])
-    leaders = [int(optimum.batch.ids[0]) for optimum in optima]
+    leaders = [optimum.candidate for optimum in optima]
     converged, times_reached = zip(*(standing(ledger, optimum) for optimum in optima), strict=True)
     found = {
         "objective": values,
@@ -199,3 +194,8 @@ def report_on(ledger: Ledger, optima: list[Optimum], row_map: RowMap, strategy: 
         max(len(frozenset().union(*ledger.roots)), 1),
         averaging,
     )
+
+
+def standing(ledger: Ledger, optimum: Optimum) -> tuple[bool, int]:
+    """Whether an optimum converged, and how many independent starts led to it."""
+    return ledger.fates[optimum.candidate] == "converged", max(len(ledger.support(optimum)), 1)

@@ -22,8 +22,8 @@ ROWS_A_BLOCK = 256
 def information(scores: Iterable[tuple[np.ndarray, np.ndarray]], size: int) -> np.ndarray:
     """From runs of rows, each with its scores (size, b) and weights (b,)."""
     total = np.zeros((size, size), order="F")
-    for own, weights in scores if size else ():
-        total = blas.dsyrk(1.0, (own * np.sqrt(weights)).T, 1.0, total, trans=1, overwrite_c=True)
+    for of_run, weights in scores if size else ():
+        total = blas.dsyrk(1.0, (of_run * np.sqrt(weights)).T, 1.0, total, trans=1, overwrite_c=True)
     return _mirrored(total)
 
 
@@ -89,9 +89,8 @@ def undetermined(information: np.ndarray, gradients: sparse.csr_array) -> np.nda
 def delta_method(information: np.ndarray, gradients: sparse.csr_array) -> np.ndarray:
     """Each quantity's standard error; NaN if it is undetermined."""
     inverse = invert(information, FLAT)
-    return np.where(
-        inverse.undetermined(gradients), np.nan, np.linalg.norm(_product(gradients, inverse.root), axis=1)
-    )
+    errors = np.linalg.norm(_product(gradients, inverse.root), axis=1)
+    return np.where(inverse.undetermined(gradients), np.nan, errors)
 
 
 def sandwich(information: np.ndarray, variance: np.ndarray, gradients: sparse.csr_array) -> np.ndarray:

@@ -86,10 +86,10 @@ class Design:
         matrix = np.ones((len(frame), len(recipes)))
         for place, recipe in enumerate(recipes):
             for variable, part in recipe:
-                own = values[variable]
-                matrix[:, place] *= own[:, 0] == part if variable in self.levels else own[:, part or 0]
-        for own in values.values():
-            matrix[np.isnan(own[:, 0])] = np.nan
+                table = values[variable]
+                matrix[:, place] *= table[:, 0] == part if variable in self.levels else table[:, part or 0]
+        for table in values.values():
+            matrix[np.isnan(table[:, 0])] = np.nan
         return matrix
 
     def _values(
@@ -135,9 +135,8 @@ def _learn_transform(transform: Transform, frame: pd.DataFrame) -> Transform:
                 f"The covariate term {transform.name!r} needs numbers, but {listed([column])} has type "
                 f"{frame[column].dtype}. Convert it to numbers, or use it as it is."
             )
-    return transform.evaluate({column: _numbers(frame[column]) for column in transform.columns}, frame.index)[
-        0
-    ]
+    numbers = {column: _numbers(frame[column]) for column in transform.columns}
+    return transform.evaluate(numbers, frame.index)[0]
 
 
 def learn_design(terms: list[Term], frame: pd.DataFrame) -> Design:

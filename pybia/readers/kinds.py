@@ -70,9 +70,8 @@ DATE_RANGES = {
 }
 DATE_TEXT = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}\b(?![.,]\d)")
 GRADE = re.compile(r"\d+(st|nd|rd|th|[A-F]|[a-f])")
-QUANTITY = re.compile(
-    r"[^\w]{0,3}\d[\d.,' ]*(?:[eE][+-]?\d+)?\s*([^\d\s]{0,12}\d?)\W?"
-)  # <0.5, $12, 7 kg, 45%
+# Such as <0.5, $12, 7 kg or 45%.
+QUANTITY = re.compile(r"[^\w]{0,3}\d[\d.,' ]*(?:[eE][+-]?\d+)?\s*([^\d\s]{0,12}\d?)\W?")
 
 
 def describe_columns(frame: pd.DataFrame, weights: np.ndarray | None = None) -> dict[Hashable, Description]:
@@ -155,9 +154,8 @@ class _Tally(NamedTuple):
         if not 0 <= values[0] <= (values[-1] > LONGEST_SCALE) or values[-1] < 3:
             return False
         mean = np.average(values, weights=rows)
-        thins_out = mean < values[-1] / 2 and rows[-1] <= max(
-            THIN_TAIL * rows.sum(), THIN_TAIL_ROWS * n_columns
-        )
+        thin_tail = max(THIN_TAIL * rows.sum(), THIN_TAIL_ROWS * n_columns)
+        thins_out = mean < values[-1] / 2 and rows[-1] <= thin_tail
         return bool(thins_out and np.average((values - mean) ** 2, weights=rows) <= MOST_DISPERSION * mean)
 
 
@@ -260,7 +258,7 @@ def _batteries(scales: Mapping[Hashable, _Tally], columns: list[Hashable]) -> li
     for (low, high), core in sorted(cores.items(), key=lambda pair: pair[0][0] - pair[0][1]):
         if core[0] in taken:
             continue
-        own_stems, first, last = {stems[name] for name in core} - {""}, places[core[0]], places[core[-1]]
+        core_stems, first, last = {stems[name] for name in core} - {""}, places[core[0]], places[core[-1]]
         batteries.append([])
         for name, tally in scales.items():
             bottom, top = tally.values[0], tally.values[-1]
@@ -268,7 +266,7 @@ def _batteries(scales: Mapping[Hashable, _Tally], columns: list[Hashable]) -> li
             is_short = (bottom, top) in cores and (high - low) - (top - bottom) > 1
             fits = low <= bottom and top <= high and (low == bottom or high == top) and not is_short
             is_among = first <= places[name] <= last and (high - low) - (top - bottom) <= 2
-            if name not in taken and fits and (stems[name] in own_stems or is_among):
+            if name not in taken and fits and (stems[name] in core_stems or is_among):
                 batteries[-1].append(name)
         taken.update(batteries[-1])
     return batteries
@@ -285,11 +283,11 @@ def most_answers(column: pd.Series, categories: pd.Index) -> int:
 
 def suspicions(described: Mapping[Hashable, Description], cure: str | None = None) -> Iterator[str]:
     """A sentence for each column that is kept as numbers, though it seems to hold dates or to number the rows."""
-    for name, own in described.items():
+    for name, description in described.items():
         # In a file without a header, a V1 that counts up may be a first variable that is sorted.
-        if own.suspicion and not (name == "V1" and "V2" in described):
+        if (suspicion := description.suspicion) and not (name == "V1" and "V2" in described):
             yield (
-                f"Kept {quote(name)} as numbers, but it looks like {own.suspicion}. Unless it is a measurement, "
+                f"Kept {quote(name)} as numbers, but it looks like {suspicion}. Unless it is a measurement, "
                 + (cure or "set " + setting("exclude", str(name)))
                 + "."
             )

@@ -46,20 +46,19 @@ def write_workbook(summaries: Sequence[Summary], path: Path) -> None:
 
 def _sheet_name(name: str, taken: list[str]) -> str:
     stem = re.sub(r"[\\/*?:\[\]']", " ", label(name)).strip()[: LONGEST_NAME - 4] or "table"
-    used = {own.lower() for own in [*taken, "history"]}  # Excel keeps that name for itself
+    used = {title.lower() for title in [*taken, "history"]}  # Excel keeps that name for itself
     names = (stem if count == 1 else f"{stem} {count}" for count in range(1, len(used) + 2))
-    return next(own for own in names if own.lower() not in used)
+    return next(title for title in names if title.lower() not in used)
 
 
 def _flat(table: pd.DataFrame) -> tuple[list[Any], Iterable[Sequence[Any]]]:
     """The header and rows, with the index in front unless it only counts them."""
     index, word = table.index, table.columns.name
-    depth = (
-        0 if isinstance(index, pd.RangeIndex) and index.name is None and len(index) == 1 else index.nlevels
-    )
+    only_counts = isinstance(index, pd.RangeIndex) and index.name is None and len(index) == 1
+    depth = 0 if only_counts else index.nlevels
     header = [f"{word} {name}" if word and not isinstance(name, str) else name for name in table.columns]
     keys = [index.get_level_values(level) for level in range(depth)]
-    return [*index.names[:depth], *header], zip(*keys, *(own for _, own in table.items()), strict=True)
+    return [*index.names[:depth], *header], zip(*keys, *(column for _, column in table.items()), strict=True)
 
 
 def _value(value: Any) -> Any:
