@@ -122,8 +122,8 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
     predict.add_argument("--out", metavar="FILE", help="write the CSV there instead")
     more = "To fit and check at once, put 'crosscheck' before gmm or lca: pybia crosscheck gmm ais -G 2"
     check = command("crosscheck", "check a fit against R's mclust or poLCA", "MODEL DATA", more)
-    for each, rows in ((predict, "the rows to classify"), (check, "the rows that it was fitted on")):
-        add = each.add_argument
+    for saved, rows in ((predict, "the rows to classify"), (check, "the rows that it was fitted on")):
+        add = saved.add_argument
         add("model", metavar="MODEL", help="a file from --out or pybia.save")
         add("data", metavar="DATA", help=f"a file or a data set, with {rows}")
         add("--json", action="store_true", help="print the result alone, as JSON")
@@ -135,7 +135,7 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
         )
         add("--id", metavar="COLUMN", help="the column that names the rows")
         add("--missing", action="append", metavar="CODES", help="codes for missing, besides those of the fit")
-        flags.add_file(each, "--column-names", "--names")
+        flags.add_file(saved, "--column-names", "--names")
     predict.add_argument("--layout", choices=LAYOUTS, help="the form of a network's table")
     links = command("links", "predict links with a saved block model", "MODEL [PAIRS]", "It prints CSV.")
     add_links_flags(links)

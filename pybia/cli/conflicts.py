@@ -25,7 +25,7 @@ def conflicts(args: Namespace) -> Iterator[str]:
             yield f"{_flag(name)} needs {' or '.join(map(_flag, others))}"
     if args.crosscheck:
         yield from (
-            f"crosscheck only checks the fit, so leave out {_flag(own)}" for own in STUDY if own in given
+            f"crosscheck only checks the fit, so leave out {_flag(name)}" for name in STUDY if name in given
         )
     if args.crosscheck and args.student:
         yield "mclust has no Student components, so crosscheck cannot check them. Leave out --student"
@@ -61,8 +61,10 @@ def _of_sizes(args: Namespace) -> Iterator[str]:
     if args.choose and args.choose not in args.groups:
         yield f"--choose {args.choose} is not among the numbers of groups in -G"
     for name in ("names", "order"):
-        if (own := getattr(args, name)) and len(own) not in ([args.choose] if args.choose else args.groups):
-            yield f"--{name} lists {plural(len(own), 'group')}, but {'--choose' if args.choose else '-G'} does not"
+        if (given := getattr(args, name)) and len(given) not in (
+            [args.choose] if args.choose else args.groups
+        ):
+            yield f"--{name} lists {plural(len(given), 'group')}, but {'--choose' if args.choose else '-G'} does not"
 
 
 def _flag(name: str) -> str:

@@ -42,8 +42,8 @@ def _split(text: str) -> list[str]:
 
 def _spell(term: Term) -> str:
     return ":".join(
-        (f"factor(`{own.column}`)" if own.as_categories else f"`{own.column}`")
-        if isinstance(own, Variable)
-        else own.name
-        for own in term
+        (f"factor(`{factor.column}`)" if factor.as_categories else f"`{factor.column}`")
+        if isinstance(factor, Variable)
+        else factor.name
+        for factor in term
     )

@@ -76,7 +76,7 @@ def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
         args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, n_jobs=args.jobs, **settings
     )
     sample: dict[str, Any] = {"sample_weight": found.weights, "design": found.design}
-    sample = {name: own for name, own in sample.items() if own is not None}
+    sample = {name: value for name, value in sample.items() if value is not None}
     if len(args.groups) == 1 and len(structures or []) <= 1 and not found.choices and not args.enumeration:
         return estimator.fit(found.data, **sample), None
     selection = select(

@@ -32,7 +32,7 @@ def _read_and_cluster(args: Namespace) -> tuple[Input, list[Path], Clustering]:
 
 
 def run_cluster(args: Namespace) -> int:
-    found, outputs, result = with_settled_names(args, _read_and_cluster, lambda own: own[2].n_groups_)
+    found, outputs, result = with_settled_names(args, _read_and_cluster, lambda outcome: outcome[2].n_groups_)
     if args.names:
         require_one_each(args, result.n_groups_, "-G")
         result = result.relabel(names=args.names)

@@ -26,7 +26,7 @@ def declared_kinds(args: Namespace, names: list[str]) -> Declared:
     for name, distribution in declared_distributions(args, names).items():
         if name not in (of_its_kind := kinds[DISTRIBUTIONS[distribution].kind]):
             of_its_kind.append(name)
-    every = pd.Index([name for own in kinds.values() for name in own])
+    every = pd.Index([name for columns in kinds.values() for name in columns])
     if every.has_duplicates:
         raise InputError(f"Column {listed(every[every.duplicated()])} is given two kinds. Give it one.")
     return kinds
@@ -53,7 +53,12 @@ def declared_distributions(args: Namespace, names: list[str]) -> dict[str, str]:
 def refuse_idle_kinds(kinds: Declared, roles: Roles, excluded: list[str]) -> None:
     """A column with another role is not fitted. Its kind then counts only where it tells numbers from categories."""
     modelled = roles.of(*FORMULAS, *RELATED)
-    named = [name for kind, own in kinds.items() for name in own if kind == "ordinal" or name not in modelled]
+    named = [
+        name
+        for kind, columns in kinds.items()
+        for name in columns
+        if kind == "ordinal" or name not in modelled
+    ]
     for flag, names in {"exclude": excluded, **roles.columns}.items():
         if both := [name for name in named if name in names]:
             raise InputError(
@@ -74,7 +79,7 @@ def all_kinds(
     fitted: pd.DataFrame, kinds: Declared, distributions: dict[str, str], weights: np.ndarray | None
 ) -> dict[str, Any]:
     """``MixedMixture``'s lists. Unlike those, a flag that corrects one column's kind leaves the others in."""
-    declared = {name: kind for kind, own in kinds.items() for name in own if name in fitted}
+    declared = {name: kind for kind, columns in kinds.items() for name in columns if name in fitted}
     if not declared and not of_kind(describe_columns(fitted, weights), *UNUSABLE):  # --columns may name an ID
         return {}
     inferred = infer_kinds(fitted.drop(columns=list(declared)), weights)

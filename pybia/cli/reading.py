@@ -29,7 +29,7 @@ FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "header_row")
 
 @dataclass
 class Input:
-    """``data`` goes to the model. It holds the ``kept`` rows of ``written``, the user's own table."""
+    """``data`` goes to the model. It holds the ``kept`` rows of ``written``, the user's table."""
 
     data: Any
     written: pd.DataFrame
@@ -138,9 +138,9 @@ def clean_rows(
 
 
 def complete_rows(frame: pd.DataFrame, notes: Notes) -> np.ndarray:
-    gaps = frame.isna()
-    kept = ~gaps.any(axis=1).to_numpy()
-    where = listed(frame.columns[gaps.any()])
+    missing = frame.isna()
+    kept = ~missing.any(axis=1).to_numpy()
+    where = listed(frame.columns[missing.any()])
     if not kept.any():
         raise InputError(f"No row is complete: there are missing values in {where}.")
     if not kept.all():

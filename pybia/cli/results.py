@@ -63,14 +63,16 @@ def summary_with_flags(result: Any) -> Summary:
 
 
 def summaries_of(study: Study) -> dict[str, Summary]:
-    return {name: summary_with_flags(own) for name in PARTS if (own := getattr(study, name)) is not None}
+    return {
+        name: summary_with_flags(result) for name in PARTS if (result := getattr(study, name)) is not None
+    }
 
 
 def as_text(study: Study, summaries: dict[str, Summary], notes: list[str]) -> str:
     model, selection, texts = (
         study.model,
         study.selection,
-        {name: str(own) for name, own in summaries.items()},
+        {name: str(summary) for name, summary in summaries.items()},
     )
     parts = [wrapped(notes)]
     if selection is not None and (
@@ -108,8 +110,8 @@ def as_record(args: Namespace, found: Input, study: Study) -> dict[str, Any]:
     }
     notes = fitted_of(model).cautions()
     for name in PARTS:
-        if name != "model" and (own := getattr(study, name)) is not None:
-            summary = own.summary()
+        if name != "model" and (result := getattr(study, name)) is not None:
+            summary = result.summary()
             tables = {key: as_rows(table) for key, table in summary.tables.items()}
             record[name], notes = tables.get(name, tables), notes + summary.notes
     return record | provenance(args, found, model, notes)

@@ -40,10 +40,10 @@ class Roles:
         for flag in SINGLE:
             text = getattr(args, flag.replace("-", "_"))
             columns[flag] = [find_column(text, names, f"--{flag}")] if text else []
-        taken, formulas = [*unused, *(name for own in columns.values() for name in own)], {}
+        taken, formulas = [*unused, *(name for named in columns.values() for name in named)], {}
         for flag in FORMULAS:
-            formulas[flag] = own = read_covariates(getattr(args, flag), names, chosen, taken, f"--{flag}")
-            columns[flag] = [str(name) for name in Design(read_terms(own, names, chosen), {}).columns]
+            formulas[flag] = formula = read_covariates(getattr(args, flag), names, chosen, taken, f"--{flag}")
+            columns[flag] = [str(name) for name in Design(read_terms(formula, names, chosen), {}).columns]
         roles = cls(columns, formulas)
         roles._refuse_overlap(chosen)
         return roles
@@ -52,7 +52,7 @@ class Roles:
         """The columns of these flags, or of all."""
         return list(dict.fromkeys(name for flag in flags or self.columns for name in self.columns[flag]))
 
-    def one(self, flag: str) -> str | None:
+    def column(self, flag: str) -> str | None:
         return next(iter(self.columns[flag]), None)
 
     def _refuse_overlap(self, chosen: list[str]) -> None:

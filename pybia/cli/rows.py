@@ -40,7 +40,7 @@ def read_rows(args: Namespace) -> Input:
     excluded = named_columns(args.exclude, names, "--exclude")
     roles = Roles.read(args, names, chosen, [name for name in (table.row_names, *excluded) if name])
     kinds = declared_kinds(args, names)
-    declared = [name for own in kinds.values() for name in own]
+    declared = [name for columns in kinds.values() for name in columns]
 
     if args.command == "mixed":
         refuse_idle_kinds(kinds, roles, excluded)
@@ -53,9 +53,9 @@ def read_rows(args: Namespace) -> Input:
     left_out = {name: why for name, why in left_out.items() if name not in (*roles.of(), table.row_names)}
 
     codes = missing_codes(args.missing, names, fitted + roles.of("covariates", *RELATED))
-    others = [name for name in roles.of() if name != roles.one("id")]
+    others = [name for name in roles.of() if name != roles.column("id")]
     recode, ticked = given_values(args.recode, names), named_columns(args.choices, names, "--choices")
-    frame = clean_rows(table, fitted + others, roles.one("id"), codes, recode, ticked)
+    frame = clean_rows(table, fitted + others, roles.column("id"), codes, recode, ticked)
     described = describe_columns(frame[[name for name in fitted if name not in (*declared, *ticked)]])
     for name in [] if chosen else list(described):
         if reason := unsuitable(frame, name, described[name].kind, args.command):
@@ -84,9 +84,12 @@ def read_rows(args: Namespace) -> Input:
     frame.attrs[ALREADY_TOLD] = True
     data = frame[fitted + roles.of("covariates", *(f"survey-{role}" for role in ROLES))]
     found = Input(data, table.written, kept, table.notes, left_out=left_out, fitted=fitted)
-    found.reading = {"id_column": roles.one("id"), "missing": [[name, own] for name, own in codes.items()]}
+    found.reading = {
+        "id_column": roles.column("id"),
+        "missing": [[name, words] for name, words in codes.items()],
+    }
     found.reading["drop_incomplete"] = args.drop_incomplete
-    found.reading["recode"] = [[name, list(own.items())] for name, own in recode.items()]
+    found.reading["recode"] = [[name, list(numbers.items())] for name, numbers in recode.items()]
     found.reading["names"] = args.column_names
     _give_parts(found, frame, roles)
     if args.command == "mixed":
@@ -99,14 +102,14 @@ def read_rows(args: Namespace) -> Input:
 def _give_parts(found: Input, frame: pd.DataFrame, roles: Roles) -> None:
     if covariates := roles.formulas["covariates"]:
         found.settings["covariates"] = covariates
-    if weights := roles.one("weights"):
+    if weights := roles.column("weights"):
         found.weights = _as_weights(frame[weights])
         found.notes.add(f"Weighted the rows by {quote(weights)}, which sums to {found.weights.sum():,.10g}.")
-    if any((design := {role: roles.one(f"survey-{role}") for role in ROLES}).values()):
+    if any((design := {role: roles.column(f"survey-{role}") for role in ROLES}).values()):
         found.design = Survey(**design)
     found.related = frame[roles.of(*RELATED)]
     found.relations = {flag: roles.formulas[flag] for flag in ("predictors", "controls")}
-    found.relations |= {"outcomes": roles.of("outcomes"), "invariance": roles.one("invariance")}
+    found.relations |= {"outcomes": roles.of("outcomes"), "invariance": roles.column("invariance")}
 
 
 def explain_left_out(left_out: dict[str, str]) -> list[str]:

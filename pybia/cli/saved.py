@@ -83,7 +83,7 @@ def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
     with blaming_damage(args.model):
         reading = document.get("reading", {})
         remembered = dict(reading.get("missing", []))
-        recode = {name: dict(own) for name, own in reading.get("recode", [])}
+        recode = {name: dict(pairs) for name, pairs in reading.get("recode", [])}
     if isinstance(model, StochasticBlockModel):
         found = read_for_model(args, model)
     else:
@@ -116,7 +116,7 @@ def _new_rows(
     remembered: dict[str, list[str]],
     recode: dict[str, dict[str, float]],
 ) -> Input:
-    """Read only the model's own columns, as they were read for its fit."""
+    """Read only the model's columns, as they were read for its fit."""
     data = fitted_of(model.model_ if isinstance(model, Clustering) else model).data
     table, usual = open_rows(args, "cluster")
     if (
@@ -151,7 +151,7 @@ def _new_rows(
     for name, column in zip(needed, columns, strict=True):
         codes[column] = codes.get(column, []) + remembered.get(name, [])
     source = dict(zip(needed, columns, strict=True))
-    recode = {source[name]: own for name, own in recode.items() if name in source}
+    recode = {source[name]: numbers for name, numbers in recode.items() if name in source}
     frame = clean_rows(table, columns, id_column, codes, recode, [source[name] for name in questions])
     frame = with_items(frame.set_axis(pd.Index(needed), axis="columns"), used)
     for name, categories in data.factors:
@@ -170,6 +170,8 @@ def _as_the_model_spells(column: pd.Series, categories: pd.Index, notes: Notes) 
     if len(known) < len(categories):
         return column
     changes = {value: known.get(key(value), value) for value in column.dropna().unique()}
-    if respelt := [value for value, own in changes.items() if isinstance(value, str) and value != str(own)]:
+    if respelt := [
+        value for value, spelt in changes.items() if isinstance(value, str) and value != str(spelt)
+    ]:
         notes.alert(f"Read {listed(respelt)} in {quote(column.name)} as {listed(map(changes.get, respelt))}.")
     return column.astype(object).map(changes)

@@ -52,10 +52,10 @@ def _doubts(model: Any) -> list[str]:
 
 def require_one_each(args: Namespace, size: int, flag: str) -> None:
     for name in ("names", "order"):
-        if (own := getattr(args, name)) and len(own) != size:
+        if (given := getattr(args, name)) and len(given) != size:
             raise InputError(
-                f"--{name} lists {plural(len(own), 'group')}, and the result has {size}. List {size}, or ask "
-                f"for {len(own)} with {flag} {len(own)}."
+                f"--{name} lists {plural(len(given), 'group')}, and the result has {size}. List {size}, or ask "
+                f"for {len(given)} with {flag} {len(given)}."
             )
 
 
@@ -81,7 +81,7 @@ def _three_step(args: Namespace, found: Input, model: Any) -> ThreeStep:
         outcomes=asked["outcomes"],
         controls=asked["controls"],
         reference=reference,
-        **{name: own for name in ("assignment", "first_step") if (own := getattr(args, name))},
+        **{name: value for name in ("assignment", "first_step") if (value := getattr(args, name))},
     )
 
 

@@ -32,13 +32,13 @@ def unsuitable(frame: pd.DataFrame, name: Hashable, kind: Kind, family: str) -> 
 
 def require_readable(frame: pd.DataFrame, described: Mapping[Hashable, Description], family: str) -> None:
     """Refuse measurements that would otherwise pass for categories, or for free text."""
-    for name, own in described.items():
-        if family == "gmm" and own.kind is not Kind.MEASUREMENT and _is_labelled(frame, name):
+    for name, about in described.items():
+        if family == "gmm" and about.kind is not Kind.MEASUREMENT and _is_labelled(frame, name):
             raise InputError(
                 f"Column {quote(name)} has value labels. To fit its codes as numbers, name it in --continuous. "
                 "For categories, use pybia lca or pybia mixed."
             )
-        if family in ANY_KIND and own.kind is Kind.MISTYPED:
+        if family in ANY_KIND and about.kind is Kind.MISTYPED:
             values = frame[name].dropna()
             odd = values[pd.to_numeric(values, errors="coerce").isna()]
             example = f", such as {quote(odd.iloc[0])} in row {odd.index[0]}" if len(odd) else ""

@@ -127,8 +127,10 @@ class _Inquiry:
         wrong = float(np.sum(chosen < shares.max(axis=1) - SAME_ARITHMETIC))
         rows = [
             _pair(AT_OURS, "log-likelihood", model.loglik_, evaluated["loglik"], SAME_ARITHMETIC * scale),
-            _gap(AT_OURS, "posteriors", self.posteriors, shares, SAME_ARITHMETIC),
-            _gap(AT_OURS, "class shares", examiner.weights, evaluated["weights"], SAME_ARITHMETIC),
+            _largest_difference(AT_OURS, "posteriors", self.posteriors, shares, SAME_ARITHMETIC),
+            _largest_difference(
+                AT_OURS, "class shares", examiner.weights, evaluated["weights"], SAME_ARITHMETIC
+            ),
             Row(AT_OURS, "rows that change cluster", difference=wrong, tolerance=0),
             _pair(AT_OURS, "observations", model.n_observations_, len(shares), 0),
         ]
@@ -139,7 +141,9 @@ class _Inquiry:
             *rows,
             _pair(FROM_OURS, "log-likelihood", model.loglik_, resumed["loglik"], SAME_LOGLIK * scale),
             Row(FROM_OURS, "parameters", difference=examiner.movement(resumed), tolerance=SAME_ESTIMATE),
-            _gap(FROM_OURS, "posteriors", self.posteriors, resumed["posteriors"], SAME_ESTIMATE),
+            _largest_difference(
+                FROM_OURS, "posteriors", self.posteriors, resumed["posteriors"], SAME_ESTIMATE
+            ),
             _pair(FROM_OURS, "parameter count", model.n_parameters_, resumed["n_parameters"], 0),
         ]
 
@@ -181,5 +185,7 @@ def _pair(question: str, quantity: str, ours: float, theirs: float, tolerance: f
     return Row(question, quantity, float(ours), float(theirs), float(ours - theirs), float(tolerance))
 
 
-def _gap(question: str, quantity: str, ours: np.ndarray, theirs: np.ndarray, tolerance: float) -> Row:
+def _largest_difference(
+    question: str, quantity: str, ours: np.ndarray, theirs: np.ndarray, tolerance: float
+) -> Row:
     return Row(question, quantity, difference=np.abs(ours - theirs).max(), tolerance=tolerance)

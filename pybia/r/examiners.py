@@ -69,12 +69,14 @@ class GaussianExaminer(Examiner):
         """What the user set of the prior, in these units. R finds the rest."""
         if self.prior is None:
             return {}
-        own = hyperparameters(self.prior, self.columns, self.structure)
-        spread = own.scale[0] / scale[0] ** 2 if own.scale.ndim == 1 else own.scale / np.outer(scale, scale)
+        prior = hyperparameters(self.prior, self.columns, self.structure)
+        spread = (
+            prior.scale[0] / scale[0] ** 2 if prior.scale.ndim == 1 else prior.scale / np.outer(scale, scale)
+        )
         values = {
-            "mean": (own.mean - centre) / scale,
-            "shrinkage": own.shrinkage,
-            "dof": own.dof,
+            "mean": (prior.mean - centre) / scale,
+            "shrinkage": prior.shrinkage,
+            "dof": prior.dof,
             "scale": spread,
         }
         return {"has_prior": True} | {key: values[key] for key in given_in(self.prior)}

@@ -146,7 +146,7 @@ def _named(strategies: Any) -> tuple[pd.Index, list[Strategy]]:
             "or one strategy together with settings to sweep."
         )
     names = pd.Index([str(name) for name in strategies], name="strategy")
-    return names, [as_strategy(each) for each in strategies.values()]
+    return names, [as_strategy(init) for init in strategies.values()]
 
 
 def _swept(strategy: Any, settings: Any) -> tuple[pd.Index, list[Strategy]]:

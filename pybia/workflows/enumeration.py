@@ -163,7 +163,7 @@ def _chosen_rows(table: pd.DataFrame, covariance_type: Any) -> pd.DataFrame:
 
 
 def _goodness(model: Mixture) -> dict[str, float]:
-    """The figures of the model's own summary, if it has them."""
+    """The figures of the model's summary, if it has them."""
     fitted, contents = fitted_of(model), _Cheap()
     for view in fitted.views():
         view.emission.assess(view, contents)
@@ -174,7 +174,7 @@ def _neighbours(models: pd.DataFrame, keys: list[str]) -> dict[int, int]:
     """The row of each model that has one with a component fewer, and that one's row."""
     places = {tuple(key): place for place, *key in models[keys].itertuples()}
     below = {place: places.get((*key[:-1], key[-1] - 1)) for key, place in places.items()}
-    if pairs := {place: own for place, own in below.items() if own is not None}:
+    if pairs := {place: smaller for place, smaller in below.items() if smaller is not None}:
         return pairs
     raise InputError(
         "The tests compare G components with G - 1, and no two such models were fitted. Select among consecutive "
@@ -228,9 +228,9 @@ def _called(models: pd.DataFrame) -> str:
 
 def _notes(models: pd.DataFrame) -> list[str]:
     notes = [
-        f"{_called(own)}: {'Not fitted. ' * (column == 'reason')}" + own[column].iloc[0]
+        f"{_called(alike)}: {'Not fitted. ' * (column == 'reason')}" + alike[column].iloc[0]
         for column in ("reason", "caution")
-        for _, own in models.groupby(column, sort=False)
+        for _, alike in models.groupby(column, sort=False)
     ]
     is_brief = models["search"] == "brief"
     doubts = {

@@ -38,10 +38,10 @@ def write_tables(results: Any, path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() not in (*TEXTS, ".xlsx"):
         raise InputError(f"Cannot tell how to write {path}. End its name in .html (for Word), .tex or .xlsx.")
     if isinstance(results, Mapping):
-        summaries = [_summary(own, str(title)) for title, own in results.items()]
+        summaries = [_summary(result, str(title)) for title, result in results.items()]
     else:
         summaries = [
-            _summary(own, None) for own in (results if isinstance(results, list | tuple) else [results])
+            _summary(result, None) for result in (results if isinstance(results, list | tuple) else [results])
         ]
     if not summaries:
         raise InputError("There are no results to write.")

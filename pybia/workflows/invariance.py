@@ -66,10 +66,10 @@ def measurement_invariance(
     frame = as_frame(data)
     _require_free_column(estimator, frame, groups)
     weights, notes = check_weights(sample_weight, frame.index), []
-    if lacking := int(np.count_nonzero(weights[frame[groups].isna()])):
+    if n_missing := int(np.count_nonzero(weights[frame[groups].isna()])):
         weights[frame[groups].isna()] = 0
         notes.append(
-            f"{listed([groups])} is missing in {plural(lacking, 'row')}, which all three models leave out."
+            f"{listed([groups])} is missing in {plural(n_missing, 'row')}, which all three models leave out."
         )
     rng = as_generator(estimator.random_state if random_state is None else random_state)
     blank = clone(estimator).set_params(random_state=int(rng.integers(2**32)))
@@ -77,7 +77,7 @@ def measurement_invariance(
     rows_of = _rows_of_each(frame[groups], pooled)
     crossed = clone(blank).set_params(covariates=_crossed(blank.covariates, frame.columns, groups))
     users = _users_classes(estimator, frame, notes)
-    by_group = users and users.with_own_shares(rows_of.values(), pooled.weights)
+    by_group = users and users.with_shares_by_group(rows_of.values(), pooled.weights)
     unmatched: list[str] = []
     with using_threads(blank.n_jobs):
         equal = _fit_pooled(blank, pooled, estimator, users)
@@ -88,11 +88,13 @@ def measurement_invariance(
         shared = matched(shared, posteriors, by_group, "Under equal measurement", unmatched)
         posteriors, free = fitted_of(shared).posterior()[0], {}
         for level, rows in rows_of.items():
-            own, where = (
+            alone, where = (
                 _fit_group(blank, pooled, rows, posteriors[:, rows], level),
                 f"In group {listed([level])}",
             )
-            free[level] = matched(own, posteriors[:, rows], by_group and by_group.of(rows), where, unmatched)
+            free[level] = matched(
+                alone, posteriors[:, rows], by_group and by_group.of(rows), where, unmatched
+            )
     shares = [
         np.average(posteriors[:, rows], axis=1, weights=pooled.weights[rows]) for rows in rows_of.values()
     ]
@@ -187,7 +189,7 @@ def _fit_above(blank: Any, data: MixtureData, posteriors: np.ndarray) -> Any:
             failure = error
     if not fits:
         raise failure
-    first, last = (own.search_.optima["objective"].iloc[0] for own in (fits[0], fits[-1]))
+    first, last = (fit.search_.optima["objective"].iloc[0] for fit in (fits[0], fits[-1]))
     return fits[-1] if last > first + SAME_OPTIMUM else fits[0]
 
 

@@ -22,23 +22,23 @@ class Classes(NamedTuple):
     def of(self, rows: np.ndarray) -> "Classes":
         return self._replace(posteriors=self.posteriors[:, rows])
 
-    def with_own_shares(self, groups: Iterable[np.ndarray], weights: np.ndarray) -> "Classes":
+    def with_shares_by_group(self, groups: Iterable[np.ndarray], weights: np.ndarray) -> "Classes":
         """The same classes, in the shares that suit each group of rows: another share makes no other class."""
         posteriors = self.posteriors.copy()
         overall = np.maximum(np.average(posteriors, axis=1, weights=weights), 1e-300)[:, None]
         for rows in groups:
-            own = posteriors[:, rows]
-            densities = own / overall + 1e-300
+            within = posteriors[:, rows]
+            densities = within / overall + 1e-300
             for _ in range(SHARE_STEPS):
-                own = densities * np.average(own, axis=1, weights=weights[rows])[:, None]
-                own /= own.sum(axis=0)
-            posteriors[:, rows] = own
+                within = densities * np.average(within, axis=1, weights=weights[rows])[:, None]
+                within /= within.sum(axis=0)
+            posteriors[:, rows] = within
         return self._replace(posteriors=posteriors)
 
 
 def _overlap(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Jaccard's similarity of each pair of classes. Equal posteriors give 1, however doubtful they are."""
-    both = np.array([np.minimum(own, second) @ weights for own in first])
+    both = np.array([np.minimum(members, second) @ weights for members in first])
     return both / np.maximum((first @ weights)[:, None] + second @ weights - both, 1e-300)
 
 
@@ -48,15 +48,15 @@ def matched(model: Any, before: np.ndarray, users: Classes | None, where: str, n
     Any other class takes the place of its nearest in the posteriors ``before``, and ``notes`` says so.
     """
     fitted = fitted_of(model)
-    own, weights = fitted.posterior()[0], fitted.weights
-    nearness, places = _overlap(before, own, weights), np.arange(len(own))
+    after, weights = fitted.posterior()[0], fitted.weights
+    nearness, places = _overlap(before, after, weights), np.arange(len(after))
     if users is None:
         return model.relabel(order=match_exact(nearness).tolist())
-    overlap = _overlap(users.posteriors, own, weights)
-    order = match_exact(nearness + 2 * len(own) * overlap * (overlap > SAME_CLASS))
+    overlap = _overlap(users.posteriors, after, weights)
+    order = match_exact(nearness + 2 * len(after) * overlap * (overlap > SAME_CLASS))
     lost = places[overlap[places, order] <= SAME_CLASS].tolist()
     names = users.names and [
-        _stand_in(k, users.names) if k in lost else users.names[k] for k in range(len(own))
+        _stand_in(k, users.names) if k in lost else users.names[k] for k in range(len(after))
     ]
     if lost:
         missed = listed([users.names[k] for k in lost] if users.names else lost)

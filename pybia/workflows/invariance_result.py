@@ -43,7 +43,10 @@ class Invariance:
     @cached_property
     def table_(self) -> pd.DataFrame:
         fits = [self.free_.values(), [self.equal_measurement_], [self.all_equal_]]
-        rows = [(sum(each.loglik_ for each in own), sum(each.n_parameters_ for each in own)) for own in fits]
+        rows = [
+            (sum(model.loglik_ for model in models), sum(model.n_parameters_ for model in models))
+            for models in fits
+        ]
         table = pd.DataFrame(rows, pd.Index(MODELS, name="model"), ["loglik", "n_parameters"])
         for name in CRITERIA:
             table[name] = (

@@ -18,12 +18,14 @@ def is_fit_of(estimator: Any, data: MixtureData) -> bool:
     fitted = last_fit(estimator)
     if fitted is None or not fitted.holds_all_rows or repr(fitted.model) != repr(model_of(estimator)):
         return False
-    own = fitted.data
-    pairs = [(own.weights, data.weights), (own.covariates, data.covariates)]
-    pairs += [(first.values, second.values) for first, second in zip(own.parts, data.parts, strict=False)]
+    training = fitted.data
+    pairs = [(training.weights, data.weights), (training.covariates, data.covariates)]
+    pairs += [
+        (first.values, second.values) for first, second in zip(training.parts, data.parts, strict=False)
+    ]
     return (
-        own.measured == data.measured
-        and own.index.equals(data.index)
+        training.measured == data.measured
+        and training.index.equals(data.index)
         and all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
     )
 
@@ -36,7 +38,7 @@ def best_fit(blank: Any, data: MixtureData, known: Any) -> Any:
     if known.search_.strategy == repr(as_strategy(blank.init)):
         return known
     fresh = fit_checked(blank, data)
-    before, after = (own.search_.optima["objective"].iloc[0] for own in (known, fresh))
+    before, after = (fit.search_.optima["objective"].iloc[0] for fit in (known, fresh))
     if after < before - SAME_OPTIMUM:
         return known
     if after > before + SAME_OPTIMUM:

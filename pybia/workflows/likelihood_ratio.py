@@ -174,9 +174,12 @@ def _statistics(logliks: np.ndarray) -> np.ndarray:
 
 def _worth_a_full_search(sketched: np.ndarray, statistic: float) -> list[int]:
     """The replicates that failed, and unless the p-value is plainly large, those nearest to the statistic."""
-    gaps, most = np.abs(sketched - statistic), math.ceil(OPEN_SHARE * len(sketched))
-    nearest = np.argsort(gaps, kind="stable")[: most * int((sketched >= statistic - TIE).sum() < most)]
-    return [*np.flatnonzero(np.isnan(gaps)).tolist(), *nearest[gaps[nearest] <= SKETCH_ERROR].tolist()]
+    distances, most = np.abs(sketched - statistic), math.ceil(OPEN_SHARE * len(sketched))
+    nearest = np.argsort(distances, kind="stable")[: most * int((sketched >= statistic - TIE).sum() < most)]
+    return [
+        *np.flatnonzero(np.isnan(distances)).tolist(),
+        *nearest[distances[nearest] <= SKETCH_ERROR].tolist(),
+    ]
 
 
 def _check(estimator: Any, data: Any, sample_weight: Any, design: Any) -> Any:
@@ -230,11 +233,11 @@ def _one_row_each(data: MixtureData) -> MixtureData:
 def _simulate(
     fit: MixtureFit, data: MixtureData, distinct: tuple[Columns, ...], rng: np.random.Generator
 ) -> MixtureData:
-    """New values, with the data's covariates, its rounding and its gaps."""
+    """New values, with the data's covariates, its rounding and its missing values."""
     drawn = zip(data.parts, distinct, fit.sample(rng, data.covariates)[0], strict=True)
     parts = [
-        replace(part, values=np.where(part.observed(part.values), seen.as_recorded(own), part.values))
-        for part, seen, own in drawn
+        replace(part, values=np.where(part.observed(part.values), seen.as_recorded(values), part.values))
+        for part, seen, values in drawn
     ]
     return replace(data, parts=tuple(parts))
 
@@ -242,8 +245,8 @@ def _simulate(
 def _fit_both(estimator: Any, data: Any, seed: Any) -> list[Any]:
     known = (estimator, successor_of(estimator)) if is_fit_of(estimator, data) else (None, None)
     return [
-        best_fit(_unfitted(estimator, n_components=size, random_state=seed), data, own)
-        for size, own in enumerate(known, estimator.n_components)
+        best_fit(_unfitted(estimator, n_components=size, random_state=seed), data, earlier)
+        for size, earlier in enumerate(known, estimator.n_components)
     ]
 
 
@@ -256,7 +259,7 @@ def _best_loglik(
         model.reconsider(data, search, how)
     if not search.optima:
         return np.nan
-    # The search's own objective may include a prior.
+    # The search's objective may include a prior.
     return float(model.best_fit(data, search).e_step(*data.distinct.rows())[1] @ data.distinct.weights)
 
 

@@ -15,13 +15,13 @@ def _merges(table: pd.DataFrame) -> list[tuple[Any, ...]]:
     merges = []
     for before, after in pairwise(table.itertuples()):
         (new,) = set(after.groups) - set(before.groups)
-        merges.append((new, [own for own in before.groups if own not in after.groups], before, after))
+        merges.append((new, [group for group in before.groups if group not in after.groups], before, after))
     return merges
 
 
 def tree(table: pd.DataFrame, method: str, groups: Grouping, canvas: Canvas) -> Any:
     merges, count = _merges(table), len(table)
-    leaves = {own: list(own) for own in table["groups"][count]}
+    leaves = {group: list(group) for group in table["groups"][count]}
     for new, (first, second), *_ in merges:
         leaves[new] = leaves[first] + leaves[second]
     order, names = leaves[table["groups"][1][0]], group_names(groups)

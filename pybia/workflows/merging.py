@@ -33,12 +33,12 @@ def mixture_fit(model: Any, caller: str) -> Any:
 
 
 def check_groups(groups: Any, n_components: int) -> np.ndarray:
-    own = np.arange(n_components) if groups is None else np.asarray(groups)
-    if own.shape != (n_components,) or set(own.tolist()) != set(range(len(set(own.tolist())))):
+    numbers = np.arange(n_components) if groups is None else np.asarray(groups)
+    if numbers.shape != (n_components,) or set(numbers.tolist()) != set(range(len(set(numbers.tolist())))):
         raise InputError(
             f"groups must give each of the {n_components} components its group, numbered from 0 without a gap."
         )
-    return own.astype(int)
+    return numbers.astype(int)
 
 
 def group_shares(posteriors: np.ndarray, groups: np.ndarray, n_groups: int | None = None) -> np.ndarray:
@@ -47,14 +47,14 @@ def group_shares(posteriors: np.ndarray, groups: np.ndarray, n_groups: int | Non
     return np.vstack([members @ posteriors[: len(groups)], posteriors[len(groups) :]])
 
 
-def group_labels(shares: np.ndarray, n_groups: int) -> np.ndarray:
-    lines = shares.argmax(axis=0)
+def group_labels(posteriors: np.ndarray, n_groups: int) -> np.ndarray:
+    lines = posteriors.argmax(axis=0)
     return np.where(lines < n_groups, lines, -1)
 
 
-def misclassification(shares: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def misclassification(posteriors: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For each pair, the larger of the two chances that a row of one is assigned to the other."""
-    table = (shares * weights) @ harden(shares).T
+    table = (posteriors * weights) @ harden(posteriors).T
     table /= np.maximum(table.sum(axis=1, keepdims=True), 1e-300)
     np.fill_diagonal(table, 0)
     return np.maximum(table, table.T)
@@ -69,10 +69,10 @@ def overlap_heavily(model: Any) -> bool:
     )
 
 
-def _entropy_removed(shares: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    own, table = entr(shares) @ weights, np.zeros((len(shares), len(shares)))
-    for a, b in combinations(range(len(shares)), 2):
-        table[a, b] = own[a] + own[b] - entr(shares[a] + shares[b]) @ weights
+def _entropy_removed(posteriors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    entropies, table = entr(posteriors) @ weights, np.zeros((len(posteriors), len(posteriors)))
+    for a, b in combinations(range(len(posteriors)), 2):
+        table[a, b] = entropies[a] + entropies[b] - entr(posteriors[a] + posteriors[b]) @ weights
     return table
 
 
@@ -130,14 +130,14 @@ class Merges:
     def __repr__(self) -> str:
         names = fitted_of(self.model_).names or range(len(self.table_))
         spelt = [
-            ", ".join("+".join(str(names[k]) for k in group) for group in own)
-            for own in self.table_["groups"]
+            ", ".join("+".join(str(names[k]) for k in group) for group in groups)
+            for groups in self.table_["groups"]
         ]
         return printable(f"Merges by {self.method}.\n{self.table_.assign(groups=spelt).round(3).to_string()}")
 
 
 def _numbered(groups: tuple[tuple[int, ...], ...]) -> np.ndarray:
-    return np.array([k for _, k in sorted((part, k) for k, own in enumerate(groups) for part in own)])
+    return np.array([k for _, k in sorted((part, k) for k, group in enumerate(groups) for part in group)])
 
 
 def merge_components(model: Any, method: str = "entropy") -> Merges:
@@ -157,12 +157,12 @@ def merge_components(model: Any, method: str = "entropy") -> Merges:
     groups: list[tuple[int, ...]] = [(component,) for component in range(len(sizes))]
     rows = {}
     for count in range(len(sizes), 0, -1):
-        groups.sort(key=lambda own: -sizes[list(own)].sum().round(7))
-        shares = group_shares(posteriors, _numbered(tuple(groups)))
-        confusion = misclassification(shares, weights)[:count, :count].max()
-        rows[count] = tuple(groups), entr(shares).sum(axis=0) @ weights, confusion
+        groups.sort(key=lambda group: -sizes[list(group)].sum().round(7))
+        merged = group_shares(posteriors, _numbered(tuple(groups)))
+        confusion = misclassification(merged, weights)[:count, :count].max()
+        rows[count] = tuple(groups), entr(merged).sum(axis=0) @ weights, confusion
         if count > 1:
-            closeness = METHODS[method](shares, weights)
+            closeness = METHODS[method](merged, weights)
             a, b = max(combinations(range(count), 2), key=closeness.__getitem__)
             groups[a] = tuple(sorted(groups[a] + groups.pop(b)))
     table = pd.DataFrame.from_dict(rows, "index", columns=["groups", "entropy", "misclassification"])

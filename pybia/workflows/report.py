@@ -57,7 +57,7 @@ def write_report(
     """
     given = [notes] if isinstance(notes, str) else list(notes)
     if isinstance(model, Clustering):
-        if any(own is not None for own in (selection, enumeration, three_step)):
+        if any(extra is not None for extra in (selection, enumeration, three_step)):
             raise InputError("The report of a cluster result takes no selection, enumeration or three_step.")
         write_text(groups_page(model, given, title), path)
         return
@@ -71,12 +71,14 @@ def write_report(
         )
     if not isinstance(enumeration, Enumeration | None):
         raise InputError("enumeration takes what selection.enumeration() returns.")
-    if not all(isinstance(own, ThreeStep) and _same_classes(own.model_, model) for own in steps):
+    if not all(isinstance(step, ThreeStep) and _same_classes(step.model_, model) for step in steps):
         raise InputError(
             "three_step takes results of pybia.three_step for this model, with its classes as they are."
         )
-    summary = combined([full_summary(own) for own in [model, enumeration, *steps] if own is not None])
-    more = [plot for own in steps for plot in plots_for_report(own)]
+    summary = combined(
+        [full_summary(result) for result in [model, enumeration, *steps] if result is not None]
+    )
+    more = [plot for step in steps for plot in plots_for_report(step)]
     write_text(report_page(model, summary, selection, given, title, more), path)
 
 
@@ -87,8 +89,8 @@ def groups_page(
     return render_page(summary or found.summary(), _ranking(found.selection_), plots, notes, title)
 
 
-def _same_classes(one: Estimator, other: Estimator) -> bool:
-    first, second = fitted_of(one), fitted_of(other)
+def _same_classes(model: Estimator, other: Estimator) -> bool:
+    first, second = fitted_of(model), fitted_of(other)
     return first.groups.equals(second.groups) and np.array_equal(first.labels, second.labels)
 
 
@@ -102,7 +104,9 @@ def report_page(
 ) -> str:
     fitted = fitted_of(model)
     # One group has no classification and no search to speak of.
-    plots = [own for own in plots_of(fitted).values() if own.topic == "model" or len(fitted.all_shares) > 1]
+    plots = [
+        plot for plot in plots_of(fitted).values() if plot.topic == "model" or len(fitted.all_shares) > 1
+    ]
     more = []
     if selection is not None:
         more, plots = _ranking(selection), [*plots, selection._plot(selection.criterion)]

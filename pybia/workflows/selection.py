@@ -85,7 +85,9 @@ def select(
     first = model_of(blank)
     with using_threads(n_jobs), progress_bar(estimator.progress, "Fitting models", "searches") as bar:
         checked = first.check_sampled(data, sample_weight, design)
-        cells = _cells([first.variant(**own) for own in settings], checked, criterion, as_generator(seed))
+        cells = _cells(
+            [first.variant(**variant) for variant in settings], checked, criterion, as_generator(seed)
+        )
         if getattr(estimator, "prior", None) is not None:  # each model's objective then has its own log prior
             cells = [replace(cell, contains=frozenset()) for cell in cells]
         standings, compiled = Standings(checked, criterion), first.is_compiled
@@ -94,7 +96,9 @@ def select(
             grid.run_together(strategy.effort)
         else:
             grid.run_each(strategy.run)
-        entries = [Entry(blank, own, cell, checked) for own, cell in zip(settings, grid.cells, strict=True)]
+        entries = [
+            Entry(blank, variant, cell, checked) for variant, cell in zip(settings, grid.cells, strict=True)
+        ]
         selection = _conclude(entries, standings)
     warn_about(fitted_of(selection.best_))
     _warn_if_passed_over(selection, entries)
@@ -136,24 +140,24 @@ def _grid_of(estimator: Estimator, n_components: Any, **choices: Any) -> list[di
     for size in sizes:
         check_count("n_components", size)
     settings = [{"n_components": size} for size in sorted(set(map(int, sizes)))]
-    own = estimator.get_params()
+    current = estimator.get_params()
     for name, choice in choices.items():
-        if name not in own:
+        if name not in current:
             if choice is not None:
                 raise InputError(setting(name) + f" is for {STRUCTURAL[name]}. Leave it out.")
             continue
-        choice = own[name] if choice is None else choice
+        choice = current[name] if choice is None else choice
         several = isinstance(choice, Iterable) and not isinstance(choice, str)
         if not (values := list(dict.fromkeys(choice)) if several else [choice]):
-            raise InputError("Name at least one " + setting(name) + f" to try, such as {own[name]!r}.")
-        settings = [{**each, name: value} for each in settings for value in values]
+            raise InputError("Name at least one " + setting(name) + f" to try, such as {current[name]!r}.")
+        settings = [{**variant, name: value} for variant in settings for value in values]
     return settings
 
 
 def _cells(models: list[Model], data: Any, criterion: str, rng: np.random.Generator) -> list[Cell]:
     structures = [model.structure(data) for model in models]
     kinds = set(filter(None, structures))
-    nested = {own: frozenset(other.name for other in kinds if own.contains(other)) for own in kinds}
+    nested = {kind: frozenset(other.name for other in kinds if kind.contains(other)) for kind in kinds}
     nested[None] = frozenset([""])
     cost = PENALTIES[criterion](float(data.row_map.weights.sum())) if criterion in PENALTIES else 0.0
     return [
@@ -176,10 +180,10 @@ def _row(place: int, cell: Cell, standings: Standings) -> dict[str, Any]:
     """A model's figures, straight from its search."""
     if cell.refusal or not cell.optima:
         return {"reason": cell.refusal or cell.model.failure(standings.data, cell.ledger.fates)}
-    own = standings.of(place, cell)
-    row = own.criteria()
+    leader = standings.of(place, cell)
+    row = leader.criteria()
     row["converged"], row["times_reached"] = standing(cell.ledger, cell.optima[0])
-    return row | {"search": "full" if cell.thorough else "brief", "caution": own.caution()}
+    return row | {"search": "full" if cell.thorough else "brief", "caution": leader.caution()}
 
 
 def _conclude(entries: list[Entry], standings: Standings) -> Selection:

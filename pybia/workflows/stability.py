@@ -32,7 +32,7 @@ def stability(
     ----------
     model : fitted mixture
     groups : array-like of shape (n_components,), optional
-        Each component's group, from 0, as in ``merge_components(model).groups(k)``. By default, its own.
+        Each component's group, from 0, as in ``merge_components(model).groups(k)``. By default, a group each.
     n_boot : int, default=100
     random_state, n_jobs
 
@@ -70,16 +70,16 @@ def resample(
     seeds = rng.spawn(n_boot)
     with progress_bar(model.progress, "Resampling", "resamples", n_boot) as bar:
         results = run_jobs(replicate, [(seed,) for seed in seeds], n_jobs, bar, compiled=True)
-    found = np.array([np.zeros(groups.max() + 1) if own is None else own for own in results])
+    found = np.array([np.zeros(groups.max() + 1) if result is None else result for result in results])
     table = stability_table(found)
-    table.attrs = {"n_boot": n_boot, "n_rows": size, "n_failed": sum(own is None for own in results)}
+    table.attrs = {"n_boot": n_boot, "n_rows": size, "n_failed": sum(result is None for result in results)}
     return table
 
 
 def stability_table(found: np.ndarray) -> pd.DataFrame:
     """From the Jaccard similarities, a row a resample and a column a group."""
     columns = {"stability": found, "recovered": found > RECOVERED, "dissolved": found <= DISSOLVED}
-    return pd.DataFrame({name: own.mean(axis=0) for name, own in columns.items()}).rename_axis("group")
+    return pd.DataFrame({name: values.mean(axis=0) for name, values in columns.items()}).rename_axis("group")
 
 
 def _similarities(
@@ -101,9 +101,9 @@ def _similarities(
     return jaccard(before, _members(again, n_groups), weights).max(axis=1)
 
 
-def _members(shares: np.ndarray, n_groups: int) -> np.ndarray:
+def _members(posteriors: np.ndarray, n_groups: int) -> np.ndarray:
     """Shape (n_groups, n), in which a row of noise belongs to none."""
-    return one_hot(shares.argmax(axis=0), n_groups)
+    return one_hot(posteriors.argmax(axis=0), n_groups)
 
 
 def jaccard(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:

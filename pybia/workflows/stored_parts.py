@@ -31,9 +31,9 @@ class Packer:
 
     def _model(self, model: Estimator) -> int:
         def record() -> Record:
-            own = pack_model(model)
-            data = own["data"]
-            return own | {"data": self._place("data", json.dumps(data, default=fingerprint), lambda: data)}
+            packed = pack_model(model)
+            data = packed["data"]
+            return packed | {"data": self._place("data", json.dumps(data, default=fingerprint), lambda: data)}
 
         return self._place("models", id(model), record)
 
@@ -61,7 +61,7 @@ class Packer:
             case np.ndarray():
                 return value
             case dict():
-                return {"pairs": [[pack_label(key), self.pack(own)] for key, own in value.items()]}
+                return {"pairs": [[pack_label(key), self.pack(entry)] for key, entry in value.items()]}
             case list():
                 return list(map(self.pack, value))
             case tuple():
@@ -96,18 +96,18 @@ class Unpacker:
     def _model(self, place: int) -> Estimator:
         if place not in self._models:
             with blaming_damage(self._path):
-                own = self._document["models"][place]
-                self._models[place] = unpack_model(own | {"data": self._document["data"][own["data"]]})
+                stored = self._document["models"][place]
+                self._models[place] = unpack_model(stored | {"data": self._document["data"][stored["data"]]})
         return self._models[place]
 
     def _selection(self, place: int) -> Selection:
         if place not in self._selections:
-            own = self._document["selections"][place]
+            stored = self._document["selections"][place]
             entries: list[Any] = [
                 LoadedEntry(StoredCell(eligible), partial(self._model, model))
-                for model, eligible in zip(own["models"], own["eligible"], strict=True)
+                for model, eligible in zip(stored["models"], stored["eligible"], strict=True)
             ]
-            self._selections[place] = Selection(entries, unpack_table(own["table"]), own["criterion"])
+            self._selections[place] = Selection(entries, unpack_table(stored["table"]), stored["criterion"])
         return self._selections[place]
 
     def unpack(self, packed: Any) -> Any:
@@ -124,7 +124,7 @@ class Unpacker:
             case {"index": index}:
                 return unpack_index(index)
             case {"pairs": pairs}:
-                return {unpack_label(key): self.unpack(own) for key, own in pairs}
+                return {unpack_label(key): self.unpack(entry) for key, entry in pairs}
             case {"tuple": items}:
                 return tuple(map(self.unpack, items))
             case list():

@@ -23,18 +23,20 @@ class Law(NamedTuple):
 
 def vuong_law(smaller: FittedMixture, larger: FittedMixture, sandwich: bool) -> Law:
     """NaN unless the data determine both models. Under a design, the scores vary as the design makes them."""
-    size = sum(own.model.n_parameters(own.data) for own in (smaller, larger))
+    size = sum(fitted.model.n_parameters(fitted.data) for fitted in (smaller, larger))
     require_memory(
         64 * size**2, f"The test's matrix of {size:,} parameters", "Use fewer columns or components."
     )
-    scores = [Scores(own.data, own.fit) for own in (smaller, larger)]
+    scores = [Scores(fitted.data, fitted.fit) for fitted in (smaller, larger)]
     (first, first_is_whole), (second, second_is_whole) = (
-        inverse_information(own.observed_information()) for own in scores
+        inverse_information(score.observed_information()) for score in scores
     )
     if not (first_is_whole and second_is_whole):
         return Law(math.nan, math.nan, math.nan)
     products = score_variance(
-        lambda rows: np.vstack([own.of_rows(rows) for own in scores]), smaller.weights, smaller.data.sampling
+        lambda rows: np.vstack([score.of_rows(rows) for score in scores]),
+        smaller.weights,
+        smaller.data.sampling,
     )
     weights = vuong_weights(products, first, second, sandwich)
     tail = weighted_chi_square_tail(2 * (larger.objective - smaller.objective), weights)

@@ -85,13 +85,13 @@ resume <- function(rows, model, posteriors, covariances, tol, Vinv = NULL, ...) 
 # Under a prior, mclust leaves EEI's means unshrunk, which is no posterior mode, so they are shrunk here between its
 # steps. Its separate M-step divides by G more rows than me does, so that prior gets G fewer.
 eei_by_steps <- function(rows, z, G, prior, Vinv, tol) {
-  own <- prior$functionName(rows, G, "EEI")
-  own$dof <- own$dof - G
+  hyper <- prior$functionName(rows, G, "EEI")
+  hyper$dof <- hyper$dof - G
   fit <- list(loglik = -Inf, z = z)
   for (iteration in 1:1e4) {
-    parameters <- mstepEEI(rows, fit$z[, 1:G], prior = priorControl(function(...) own))$parameters
-    part <- own$shrinkage / (own$shrinkage + colSums(fit$z[, 1:G]))
-    parameters$mean <- parameters$mean + sweep(own$mean - parameters$mean, 2, part, "*")
+    parameters <- mstepEEI(rows, fit$z[, 1:G], prior = priorControl(function(...) hyper))$parameters
+    part <- hyper$shrinkage / (hyper$shrinkage + colSums(fit$z[, 1:G]))
+    parameters$mean <- parameters$mean + sweep(hyper$mean - parameters$mean, 2, part, "*")
     parameters[c("pro", "Vinv")] <- list(colMeans(fit$z), Vinv)
     last <- fit$loglik
     fit <- estepEEI(rows, parameters)

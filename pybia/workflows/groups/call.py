@@ -112,9 +112,11 @@ def _answer(
         raise too_many
 
     said = [*why, *["You asked for 1 group."] * (asked == [1]), *how]
-    if (one := _result(table, judgement, np.zeros(len(judgement.sample.rows), int), evidence, said)) is None:
+    if (
+        undivided := _result(table, judgement, np.zeros(len(judgement.sample.rows), int), evidence, said)
+    ) is None:
         raise DegenerateFitError("No model could be fitted to these rows. Look for heaps of equal values.")
-    return replace(one, _split=split)
+    return replace(undivided, _split=split)
 
 
 def _result(

@@ -30,7 +30,7 @@ def ranked(fits: Agreed, points: np.ndarray, links: np.ndarray) -> pd.Series:
         for scores in (merit, compromise)
         for size in scores.sort_values(ascending=False, kind="stable").index
     ]
-    # A plain gap can hide a pair of groups beside it that only touch.
+    # A plain valley can hide a pair of groups beside it that only touch.
     finer = order[0] + 1
     if (
         len(merit)

@@ -20,11 +20,11 @@ def usable_columns(frame: pd.DataFrame, weights: np.ndarray | None = None) -> tu
     """The columns to cluster, and notes on those that are changed or left out. Rows of weight 0 have no say."""
     frame, described, notes = in_fitting_form(frame, weights)
     used = frame if weights is None or weights.all() else frame[weights > 0]
-    left_out = {name: reason for name, own in described.items() if (reason := _useless(used[name], own))}
-    kept = {name: own for name, own in described.items() if name not in left_out}
+    left_out = {name: reason for name, about in described.items() if (reason := _useless(used[name], about))}
+    kept = {name: about for name, about in described.items() if name not in left_out}
     left_out |= _redundant(used[_measured(frame, kept, weights)])
     for reason in dict.fromkeys(left_out.values()):
-        names = [name for name, own in left_out.items() if own == reason]
+        names = [name for name, why in left_out.items() if why == reason]
         notes.append(f"Left out {listed(names)}, which {'each ' * (len(names) > 1)}{reason}.")
     if len(left_out) == frame.shape[1]:
         raise InputError("No column is left to cluster. " + joined(notes))
@@ -45,7 +45,7 @@ def _measured(
         count = column.count() if weights is None else np.ceil(weights) @ column.notna().to_numpy()
         return n_values > MOST_LEVELS or 2 * n_values > count
 
-    return [name for name, own in described.items() if is_measured(frame[name], own.n_values)]
+    return [name for name, about in described.items() if is_measured(frame[name], about.n_values)]
 
 
 def is_ordered(column: pd.Series) -> bool:
@@ -66,7 +66,7 @@ def _useless(column: pd.Series, description: Description) -> str | None:
 
 
 def as_floats(numbers: pd.DataFrame) -> np.ndarray:
-    """With NaN in the gaps. Column by column, since a whole frame fails on pd.NA among objects."""
+    """With NaN for missing values. Column by column, since a whole frame fails on pd.NA among objects."""
     values = np.empty(numbers.shape)
     for place, (_, column) in enumerate(numbers.items()):
         values[:, place] = column.to_numpy(float, na_value=np.nan)
@@ -95,10 +95,10 @@ def _rounded_total(values: np.ndarray) -> int | None:
     centred = values - values.mean(axis=0)
     unexplained = np.diagonal(np.linalg.qr(centred, mode="r")) ** 2
     for place in np.flatnonzero(unexplained < NEARLY_NONE * (centred**2).sum(axis=0)):
-        own = centred[:, : place + 1]
-        slopes = np.r_[np.linalg.lstsq(own[:, :-1], own[:, -1], rcond=None)[0], -1]
+        leading = centred[:, : place + 1]
+        slopes = np.r_[np.linalg.lstsq(leading[:, :-1], leading[:, -1], rcond=None)[0], -1]
         steps = find_resolution(values[:, : place + 1], np.ones(len(values))).steps
-        if np.abs(own @ slopes).max() <= np.abs(slopes) @ steps:
+        if np.abs(leading @ slopes).max() <= np.abs(slopes) @ steps:
             return int(place)
     return None
 

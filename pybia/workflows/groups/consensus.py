@@ -56,7 +56,7 @@ class Agreed(NamedTuple):
 
     partitions: dict[int, np.ndarray]
     agreement: pd.Series
-    """With those of its own size."""
+    """With those of the same size."""
     overall: pd.Series
     """With those of all the small sizes."""
 

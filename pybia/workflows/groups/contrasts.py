@@ -17,7 +17,7 @@ CHANCE = 1.75  # the 5% point of Kuiper's statistic, in units of sqrt(1 / n + 1 
 ENOUGH_VALUES = 10  # or half of the rows; a few stray values would fit into any range
 ONE_SIDED = 0.9  # of the other rows outside a range
 MOST_LISTED = 5
-BLOCK = 500_000  # values sorted at once
+VALUES_AT_ONCE = 500_000  # in one sort
 CONTRASTS = [
     "variable",
     "contrast",
@@ -65,13 +65,13 @@ def _has_ranges(dtype: pd.CategoricalDtype) -> bool:
 
 
 def _ordered_values(table: pd.DataFrame, places: list[int]) -> Iterator[tuple[list[int], np.ndarray]]:
-    """Blocks of these columns as numbers, columns by rows."""
-    step = max(BLOCK // len(table), 1)
+    """Batches of these columns as numbers, columns by rows."""
+    step = max(VALUES_AT_ONCE // len(table), 1)
     for start in range(0, len(places), step):
-        block = table.iloc[:, places[start : start + step]]
-        if block.select_dtypes("category").shape[1]:
-            block = block.apply(lambda c: c.cat.codes.where(c.notna()) if c.dtype == "category" else c)
-        yield places[start : start + step], np.ascontiguousarray(block.to_numpy(float).T)
+        batch = table.iloc[:, places[start : start + step]]
+        if batch.select_dtypes("category").shape[1]:
+            batch = batch.apply(lambda c: c.cat.codes.where(c.notna()) if c.dtype == "category" else c)
+        yield places[start : start + step], np.ascontiguousarray(batch.to_numpy(float).T)
 
 
 def find_rules(table: pd.DataFrame, groups: Grouping, answers: dict[int, np.ndarray]) -> ContrastRules:

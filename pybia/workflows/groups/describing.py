@@ -94,8 +94,8 @@ def describe(
         found = [as_description(fit, data, labels, count) for fit in fits]
         if not found:
             break
-        scores = adjusted_rand([labels[sure]], [each.labels[sure] for each in found])[0]
-        scores -= [LOST_GROUP * (count - len(np.unique(each.labels))) for each in found]
+        scores = adjusted_rand([labels[sure]], [trial.labels[sure] for trial in found])[0]
+        scores -= [LOST_GROUP * (count - len(np.unique(trial.labels))) for trial in found]
         tried += zip(scores, found, strict=True)
         if scores.max() >= needed:
             return found[int(np.argmax(scores >= scores.max() - AS_CLOSE))]
@@ -106,7 +106,7 @@ def describe(
             break
         sizes = doubled
     top = max((score for score, _ in tried), default=0)
-    return next((each for score, each in tried if score >= top - AS_CLOSE), None)
+    return next((trial for score, trial in tried if score >= top - AS_CLOSE), None)
 
 
 def _pieces(points: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from sklearn.utils.extmath import randomized_svd
 
 from pybia.engine.problem import one_hot
 
-ROWS_A_DIMENSION = 5  # with fewer, a discriminant would draw a gap between any groups
+ROWS_A_DIMENSION = 5  # with fewer, a discriminant would draw a valley between any groups
 MOST_DIMENSIONS = 300
 MOST_SPREAD_DIMENSIONS = 50
 NEIGHBOURS = 5

@@ -145,7 +145,7 @@ def _profiles(facts: Facts, canvas: Canvas) -> Any:
     # Each group's most unusual column comes first, or a small group might have none shown.
     ranking = np.r_[squares.argmax(axis=1), np.argsort(-(groups.shares @ squares), kind="stable")]
     shown = np.sort(pd.unique(ranking)[: MOST_PROFILED if dotted else MOST_IN_HEAT_MAP])
-    if not dotted and len(shown) < table.shape[1]:  # columns that mark the same group form a block
+    if not dotted and len(shown) < table.shape[1]:  # columns that mark the same group stand together
         shown = shown[np.argsort(squares[:, shown].argmax(axis=0), kind="stable")]
     middle, reach = means[:, shown], spreads[:, shown]
     names = [text(name, 44) for name in table.columns[shown]]

@@ -1,7 +1,7 @@
 """Tables of one population that are like a given one in all else.
 
 Each column keeps its bounds, skew, tails, ties, heaps and missing values, but has one peak. The columns are joined
-by a Gaussian copula, with the table's own correlations.
+by a Gaussian copula, with the table's correlations.
 """
 
 from dataclasses import dataclass

@@ -14,7 +14,7 @@ ROWS_A_BIN = 25
 LEVEL = 0.05  # of the test that a column is related to any other
 SEVERAL_PEAKS = 35.0  # a deviance that one peak seldom leaves
 SKEWED = 4.0  # standard errors; a small group on one side shows as skew
-GAP_ROWS, GAP_WIDTH = 10, 1.5
+VALLEY_ROWS, VALLEY_WIDTH = 10, 1.5
 TAIL, TAIL_ROWS = 0.05, 100  # a larger group shows in the deviance
 
 
@@ -35,20 +35,20 @@ def relevant_columns(coded: Coded, rng: np.random.Generator) -> np.ndarray:
 
 
 def emphasised(coded: Coded, rng: np.random.Generator) -> Coded:
-    """Among many columns, a gap in one is lost in the distances. That column is stretched until it shows."""
+    """Among many columns, a valley in one is lost in the distances. That column is stretched until it shows."""
     emphasis = np.ones(len(coded.nominal))
     for place in np.flatnonzero(~coded.nominal):
         column = coded.values[:, place]
-        if _has_gap(np.sort(find_ties(column[~np.isnan(column)]).spread(rng))):
+        if _has_valley_in_tail(np.sort(find_ties(column[~np.isnan(column)]).spread(rng))):
             emphasis[place] = max(np.sqrt(min(len(emphasis), MOST_DIMENSIONS)) / 2, 1)
     return coded._replace(emphasis=emphasis)
 
 
-def _has_gap(ordered: np.ndarray) -> bool:
+def _has_valley_in_tail(ordered: np.ndarray) -> bool:
     """Whether two neighbours in a tail lie further apart than the rows beside them reach, as at a rare group."""
-    spans = ordered[GAP_ROWS:] - ordered[:-GAP_ROWS]
-    beside = (spans[: -GAP_ROWS - 1] + spans[GAP_ROWS + 1 :]) / 2
-    places = GAP_ROWS + np.flatnonzero(np.diff(ordered)[GAP_ROWS:-GAP_ROWS] > GAP_WIDTH * beside)
+    spans = ordered[VALLEY_ROWS:] - ordered[:-VALLEY_ROWS]
+    beside = (spans[: -VALLEY_ROWS - 1] + spans[VALLEY_ROWS + 1 :]) / 2
+    places = VALLEY_ROWS + np.flatnonzero(np.diff(ordered)[VALLEY_ROWS:-VALLEY_ROWS] > VALLEY_WIDTH * beside)
     return bool((np.minimum(places, len(ordered) - places) < max(TAIL * len(ordered), TAIL_ROWS)).any())
 
 

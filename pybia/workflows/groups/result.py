@@ -43,7 +43,7 @@ class Clustering:
     runner_up_ : int or None
         The number of groups that came second.
     model_ : fitted mixture
-        It describes the groups, in the data's own units, and classifies rows.
+        It describes the groups, in the data's units, and classifies rows.
     component_groups_ : ndarray of shape (n_components,)
         The group of each of that model's components.
     selection_ : Selection
@@ -121,7 +121,7 @@ class Clustering:
             groups = pd.Categorical.from_codes(shares.argmax(axis=0), endings)
         table = {"group": classified.blanked(groups), "uncertainty": 1 - shares.max(axis=0)}
         return pd.DataFrame(
-            table | {f"probability_{k}": own for k, own in zip(endings, shares, strict=True)}, index
+            table | {f"probability_{k}": line for k, line in zip(endings, shares, strict=True)}, index
         )
 
     def relabel(self, *, names: Any) -> Self:

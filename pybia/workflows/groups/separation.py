@@ -12,7 +12,7 @@ from pybia.workflows.groups.valleys import Valleys
 TOUCHING = 3.25  # standard deviations; the two halves of a Gaussian are 2.6 apart
 CLEAR_WIDTH = 4.0
 CLEAR_DEPTH = 3.0
-PLAIN_WIDTH, FEW_ROWS_DEPTH = 8.0, 1.7  # so wide a gap needs only five rows or so on each side
+PLAIN_WIDTH, FEW_ROWS_DEPTH = 8.0, 1.7  # so wide a valley needs only five rows or so on each side
 FEWEST_ROWS = 3  # on each side of a dip
 FEW_ROWS = 10
 BORDER_ROWS = 100  # on each side
@@ -86,7 +86,7 @@ def parted_at_dips(points: np.ndarray, valleys: Valleys, hills: np.ndarray) -> n
     pairs, firsts, counts = np.unique(
         np.sort([pieces[rows], pieces[others]], axis=0), axis=1, return_index=True, return_counts=True
     )
-    # Where rows lie along a line, one chance gap is a dip, and a long hill has many places for one.
+    # Where rows lie along a line, one break by chance is a dip, and a long hill has many places for one.
     places_for_one = np.maximum(np.bincount(hills) / (2 * BORDER_ROWS), 1)
     tested, charges = set(), np.sqrt(np.log(places_for_one)) * (round(valleys.dimension) <= 1)
     for link in firsts[np.argsort(-counts / sizes[pairs].min(axis=0), kind="stable")]:

@@ -47,13 +47,13 @@ class Sentences(Section):
 
     def to_text(self) -> str:
         lines = [
-            textwrap.fill(label(own), WIDTH, initial_indent="  - ", subsequent_indent="    ")
-            for own in self.cells[0]
+            textwrap.fill(label(sentence), WIDTH, initial_indent="  - ", subsequent_indent="    ")
+            for sentence in self.cells[0]
         ]
         return "\n".join([self.heading, *lines])
 
     def to_html(self) -> str:
-        items = "".join(f"<li>{html.escape(label(own))}</li>" for own in self.cells[0])
+        items = "".join(f"<li>{html.escape(label(sentence))}</li>" for sentence in self.cells[0])
         return f"<section><h3>{html.escape(self.heading)}</h3><ul>{items}</ul></section>"
 
 

@@ -37,7 +37,7 @@ class Ties(NamedTuple):
 
 
 def find_ties(column: np.ndarray) -> Ties:
-    """A tied value reaches halfway to the next ones, but not across a gap. A heap reaches further."""
+    """A tied value reaches halfway to the next ones, but not across a valley. A heap reaches further."""
     values, places, counts = np.unique(column, return_inverse=True, return_counts=True)
     if len(values) in (1, len(column)):
         return Ties(values, counts, values, values, 0 * counts, places)

@@ -16,7 +16,7 @@ from pybia.workflows.groups.links import LINKS, links_between, nearest_neighbour
 
 SCALES = np.array([8, 16, 32, 64])  # neighbours from which a density is estimated
 CLOSEST = 4  # neighbours that an empty channel keeps on their own side
-CHANNEL_CHARGE = 2.0  # about the root of the links between those that a gap in a mere string of rows cuts
+CHANNEL_CHARGE = 2.0  # about the root of the links between those that a break in a mere string of rows cuts
 PULL_OF_LINKS = 0.3  # among shallow valleys, those that many links cross are closed first
 ROWS_AN_AXIS = 14.0  # so 200 rows are dense in two dimensions, and 2,700 in three
 
@@ -91,7 +91,7 @@ def _passes(
     rows, places = np.nonzero(hills[links] != hills[:, None])
     others, passes = links[rows, places], np.full((hills.max() + 1, hills.max() + 1, radii.shape[1]), np.inf)
     np.minimum.at(passes, (hills[rows], hills[others]), np.maximum(radii[rows], radii[others]))
-    # Chance alone breaks a long string of rows, so a gap that no link crosses is judged by its width.
+    # Chance alone breaks a long string of rows, so a valley that no link crosses is judged by its width.
     islands = connected_components(np.isfinite(passes[:, :, 0]), directed=False)[1][hills]
     rows, places = np.nonzero(islands[neighbours] != islands[:, None])
     others = neighbours[rows, places]
@@ -118,7 +118,7 @@ class _Hills:
         self.passes = passes
         self.rises = np.array([self._rise(hill) for hill in range(len(self.sizes))])
         self.links = np.stack(
-            [links_between(own, hills) for own in (neighbours[:, :CLOSEST], links, neighbours)], 2
+            [links_between(nearest, hills) for nearest in (neighbours[:, :CLOSEST], links, neighbours)], 2
         )
         self.apart = (
             1e-6 * apart / max(apart.max(), 1e-300)

@@ -82,7 +82,7 @@ def three_step(
     check_choice("assignment", assignment, RULES)
     check_choice("first_step", first_step, ("estimated", "known"))
     if any(
-        isinstance(own, pd.Series | pd.DataFrame) for own in (covariates, outcomes, categorical, controls)
+        isinstance(given, pd.Series | pd.DataFrame) for given in (covariates, outcomes, categorical, controls)
     ):
         raise InputError(
             "three_step takes the names of columns, not their values. Put the values in the data."
@@ -91,7 +91,11 @@ def three_step(
     rows, wanted, coded = Rows(fitted, data), _names(outcomes), _names(categorical)
     columns = list(rows.frame.columns)
     # A formula's dot stands for the columns that have no other part.
-    taken = [*fitted.data.measured, *wanted, *(own.survey.columns if (own := fitted.data.sampling) else [])]
+    taken = [
+        *fitted.data.measured,
+        *wanted,
+        *(sampling.survey.columns if (sampling := fitted.data.sampling) else []),
+    ]
     terms, held = read_terms(covariates, columns, taken), read_terms(controls, columns, taken)
     _check_roles(Design(terms, {}).columns, wanted, coded, Design(held, {}).columns)
     with one_thread():

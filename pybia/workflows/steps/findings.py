@@ -87,7 +87,10 @@ class Findings:
 
     def coefficients(self) -> pd.DataFrame:
         return pd.concat(
-            [self._against_reference(own, own.labels, own.estimates, own.covariance) for own in self.terms]
+            [
+                self._against_reference(term, term.labels, term.estimates, term.covariance)
+                for term in self.terms
+            ]
         )
 
     def means_of(self, outcome: Relation) -> pd.DataFrame:
@@ -116,9 +119,10 @@ class Findings:
     def odds_ratios(self) -> pd.DataFrame | None:
         """Of the covariates, and of the categories of outcomes."""
         logs = [
-            self._against_reference(own, own.labels, own.estimates, own.covariance) for own in self.terms[1:]
+            self._against_reference(term, term.labels, term.estimates, term.covariance)
+            for term in self.terms[1:]
         ]
-        logs += [self._log_odds(own) for own in self.outcomes if own.kind == "categorical"]
+        logs += [self._log_odds(outcome) for outcome in self.outcomes if outcome.kind == "categorical"]
         if not logs:
             return None
         table = pd.concat(logs).drop(columns="se").rename(columns={"estimate": "odds_ratio"})
@@ -127,32 +131,35 @@ class Findings:
 
     def _tested(self) -> Iterator[tuple[Relation, np.ndarray]]:
         """Each variable, with the rows that pick its free quantities: proportions sum to 1."""
-        for own in [*self.terms[1:], *self.outcomes]:
-            yield own, np.eye(len(own.labels))[int(own.kind == "categorical") :]
+        for relation in [*self.terms[1:], *self.outcomes]:
+            yield relation, np.eye(len(relation.labels))[int(relation.kind == "categorical") :]
 
     def _test(self, relation: Relation, contrasts: np.ndarray) -> dict[str, float]:
         return wald_test(contrasts, relation.estimates.ravel(), relation.covariance, self.freedom(relation))
 
     def tests(self) -> pd.DataFrame:
         unit, names, rows = np.eye(len(self.groups)), [], []
-        for own, free in self._tested():
-            names.append(own.name)
-            role = "covariate" if own.kind == "covariate" else "outcome"
-            row = {"role": role, "n": own.n} | self._test(own, np.kron(free, unit[1:] - unit[0]))
-            rows.append(row | {"design_df": self.freedom(own)} if self.has_design else row)
+        for relation, free in self._tested():
+            names.append(relation.name)
+            role = "covariate" if relation.kind == "covariate" else "outcome"
+            row = {"role": role, "n": relation.n} | self._test(relation, np.kron(free, unit[1:] - unit[0]))
+            rows.append(row | {"design_df": self.freedom(relation)} if self.has_design else row)
         return pd.DataFrame(rows, pd.Index(names, name="variable", tupleize_cols=False))
 
     def pairwise(self) -> pd.DataFrame:
         unit, keys, rows = np.eye(len(self.groups)), [], []
-        for own, free in self._tested():
+        for relation, free in self._tested():
             for first, second in combinations(range(len(unit)), 2):
                 contrasts, figures = np.kron(free, unit[second] - unit[first]), [np.nan, np.nan]
                 if len(contrasts) == 1:
                     (line,) = contrasts
-                    figures = [line @ own.estimates.ravel(), np.sqrt(max(line @ own.covariance @ line, 0))]
-                keys.append((own.name, self.groups[second], self.groups[first]))
+                    figures = [
+                        line @ relation.estimates.ravel(),
+                        np.sqrt(max(line @ relation.covariance @ line, 0)),
+                    ]
+                keys.append((relation.name, self.groups[second], self.groups[first]))
                 rows.append(
-                    dict(zip(["difference", "se"], figures, strict=True)) | self._test(own, contrasts)
+                    dict(zip(["difference", "se"], figures, strict=True)) | self._test(relation, contrasts)
                 )
         return pd.DataFrame(
             rows, pd.MultiIndex.from_tuples(keys, names=["variable", self.fitted.word, "against"])
@@ -160,8 +167,8 @@ class Findings:
 
     def slopes(self) -> pd.DataFrame | None:
         tables = [
-            pd.DataFrame(self.with_p_values(own, *table[["estimate", "se"]].to_numpy().T), table.index)
-            for own in self.outcomes
-            if (table := own.slopes) is not None
+            pd.DataFrame(self.with_p_values(outcome, *table[["estimate", "se"]].to_numpy().T), table.index)
+            for outcome in self.outcomes
+            if (table := outcome.slopes) is not None
         ]
         return pd.concat(tables) if tables else None

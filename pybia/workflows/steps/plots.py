@@ -53,10 +53,10 @@ def report_plots(findings: Findings) -> list[Plot]:
         for name in covariates
     ]
     plots += [
-        Plot(partial(kinds["means"].draw, outcome=own.name), f"{own.name} in each {word}.")
-        for own in findings.outcomes[:MOST_IN_REPORT]
+        Plot(partial(kinds["means"].draw, outcome=outcome.name), f"{outcome.name} in each {word}.")
+        for outcome in findings.outcomes[:MOST_IN_REPORT]
     ]
-    return [own._replace(topic="relations") for own in plots]
+    return [plot._replace(topic="relations") for plot in plots]
 
 
 def _chosen(role: str, name: Hashable, known: list[Hashable]) -> Hashable:
@@ -79,12 +79,12 @@ def _dots(
 ) -> Any:
     """A line of marks for each label. The table has a row for each label and group, its estimate first."""
     width = 4.6 + legend_width(findings.fitted.grouping())
-    ax = row_axes(canvas, [text(own) for own in labels], width, 0.2 + 0.14 * len(groups))
+    ax = row_axes(canvas, [text(label) for label in labels], width, 0.2 + 0.14 * len(groups))
     for place, k in enumerate(groups):
-        own = table.iloc[place :: len(groups)]
+        marks = table.iloc[place :: len(groups)]
         rows = np.arange(len(labels)) + (place - (len(groups) - 1) / 2) * min(0.18, 0.7 / len(groups))
-        ax.hlines(rows, own["lower"], own["upper"], color=_style(findings, k)["color"], lw=1.3)
-        ax.plot(own.iloc[:, 0].to_numpy(), rows, ls="", ms=5.5, **_style(findings, k))
+        ax.hlines(rows, marks["lower"], marks["upper"], color=_style(findings, k)["color"], lw=1.3)
+        ax.plot(marks.iloc[:, 0].to_numpy(), rows, ls="", ms=5.5, **_style(findings, k))
     for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.08, lw=0)
     _legend(findings, ax, groups)
@@ -122,26 +122,26 @@ def _probabilities(
     else:
         ax = canvas.axes(5.4 + legend_width(findings.fitted.grouping()), 4.2)
         for k in groups:
-            own = table.iloc[k :: len(groups)]
+            curve = table.iloc[k :: len(groups)]
             ax.fill_between(
-                values, own["lower"], own["upper"], color=_style(findings, k)["color"], alpha=0.15, lw=0
+                values, curve["lower"], curve["upper"], color=_style(findings, k)["color"], alpha=0.15, lw=0
             )
-            ax.plot(values, own["probability"].to_numpy(), ms=5, markevery=10, **_style(findings, k))
+            ax.plot(values, curve["probability"].to_numpy(), ms=5, markevery=10, **_style(findings, k))
         ax.set(ylim=(0, 1), xlabel=text(name), ylabel=label)
         _legend(findings, ax, groups)
     words = [f"{key} = {value}" for key, value in at.items()]
-    if others := [str(own) for own in effects.design.columns if own != name and own not in at]:
+    if others := [str(other) for other in effects.design.columns if other != name and other not in at]:
         words.append(f"averaged over {', '.join(others)}")
     remark(ax, text("; ".join(words), 70))
     return ax
 
 
 def _means(findings: Findings, canvas: Canvas, outcome: Hashable = None) -> Any:
-    names, groups = [own.name for own in findings.outcomes], list(range(len(findings.groups)))
-    own = findings.outcomes[names.index(_chosen("outcome", outcome, names))]
-    table = findings.means_of(own)
-    if own.kind == "categorical":
-        ax = _dots(findings, canvas, own.labels, table, groups)
+    names, groups = [relation.name for relation in findings.outcomes], list(range(len(findings.groups)))
+    relation = findings.outcomes[names.index(_chosen("outcome", outcome, names))]
+    table = findings.means_of(relation)
+    if relation.kind == "categorical":
+        ax = _dots(findings, canvas, relation.labels, table, groups)
         ax.set_xlabel(_with_interval(findings, "Proportion"))
         return ax
     ax = row_axes(canvas, _names(findings), 4.8, 0.4)
@@ -149,7 +149,9 @@ def _means(findings: Findings, canvas: Canvas, outcome: Hashable = None) -> Any:
         ax.hlines(k, row.lower, row.upper, color=_style(findings, k)["color"], lw=1.3)
         ax.plot(row.estimate, k, **_style(findings, k))
     ax.set_xlabel(
-        _with_interval(findings, f"{'Mean' if own.slopes is None else 'Adjusted mean'} {text(own.name)}")
+        _with_interval(
+            findings, f"{'Mean' if relation.slopes is None else 'Adjusted mean'} {text(relation.name)}"
+        )
     )
     return ax
 

@@ -20,22 +20,22 @@ def _settings(at: Any, effects: Effects) -> pd.DataFrame:
     if at is None or (isinstance(at, Mapping) and not at):
         return pd.DataFrame(index=[0])
     if isinstance(at, Mapping):
-        values = [list(own) if pd.api.types.is_list_like(own) else [own] for own in at.values()]
+        values = [list(given) if pd.api.types.is_list_like(given) else [given] for given in at.values()]
         at = pd.DataFrame(list(product(*values)), columns=list(at))
     elif np.ndim(at) != 2:
         raise InputError(f'at must be a data frame, or a dictionary such as {{"age": [20, 40]}}, not {at!r}.')
     table, known = as_frame(at), effects.design.columns
     if unknown := [name for name in table if name not in known]:
         raise InputError(f"{listed(unknown)} is not among the covariates, which are {listed(known, 30)}.")
-    if (gaps := table.isna().any()).any():
+    if (missing := table.isna().any()).any():
         raise InputError(
-            f"The chosen values of {listed(gaps.index[gaps])} include a missing one. Leave it out."
+            f"The chosen values of {listed(missing.index[missing])} include a missing one. Leave it out."
         )
     return table
 
 
 def class_probabilities(findings: Findings, effects: Effects, at: Any) -> pd.DataFrame:
-    """Covariates that ``at`` does not name keep each row's own values, and the rows are averaged."""
+    """Covariates that ``at`` does not name keep each row's values, and the rows are averaged."""
     settings, groups = _settings(at, effects), findings.groups
     others = effects.rows.drop(columns=settings.columns)
     patterns = np.zeros(len(others), dtype=int)
@@ -45,18 +45,18 @@ def class_probabilities(findings: Findings, effects: Effects, at: Any) -> pd.Dat
     weights = np.bincount(patterns, effects.weights) / effects.weights.sum()
     chances, errors, keys = [], [], []
     for place in range(len(settings)):
-        chosen = {name: own.iloc[place] for name, own in settings.items()}
+        chosen = {name: column.iloc[place] for name, column in settings.items()}
         for name, value in chosen.items():
             rows[name] = value
         design = effects.design.matrix(rows)
-        each = softmax(effects.coefficients @ design.T, axis=0)
+        priors = softmax(effects.coefficients @ design.T, axis=0)
         slopes = np.array(
             [
-                ((unit[:, None] - each) * own * weights @ design).ravel()
-                for unit, own in zip(np.eye(len(each)), each, strict=True)
+                ((unit[:, None] - priors) * prior * weights @ design).ravel()
+                for unit, prior in zip(np.eye(len(priors)), priors, strict=True)
             ]
         )
-        chances.append(each @ weights)
+        chances.append(priors @ weights)
         errors.append(np.sqrt(np.maximum(((slopes @ effects.covariance) * slopes).sum(axis=1), 0)))
         keys += [(*chosen.values(), group) for group in groups]
     index = (

@@ -64,16 +64,18 @@ class Effects(NamedTuple):
         """The intercept, and then each term with all its columns."""
         columns: dict[str, list[int]] = {}
         for place, recipe in enumerate(self.design.recipes()):
-            names = [own.name if isinstance(own, Transform) else str(own.column) for own, _ in recipe]
+            names = [
+                factor.name if isinstance(factor, Transform) else str(factor.column) for factor, _ in recipe
+            ]
             columns.setdefault(":".join(names), []).append(place)
         labels, places = self.design.names, np.arange(self.coefficients.size).reshape(self.coefficients.shape)
-        for name, own in columns.items():
-            chosen = places.T[own].ravel()
+        for name, indices in columns.items():
+            chosen = places.T[indices].ravel()
             yield Relation(
                 name or "intercept",
                 "covariate",
-                [labels[place] for place in own],
-                self.coefficients.T[own],
+                [labels[place] for place in indices],
+                self.coefficients.T[indices],
                 self.covariance[np.ix_(chosen, chosen)],
                 n,
                 freedom=self.freedom,
@@ -152,7 +154,7 @@ def _outcome_values(column: pd.Series, as_categories: bool) -> tuple[str, list[H
             + ", or group them."
         )
     indicators = encode(column, categories)[:, None] == np.arange(len(categories))
-    return "categorical", [f"{column.name}[{own}]" for own in categories], indicators.astype(float)
+    return "categorical", [f"{column.name}[{category}]" for category in categories], indicators.astype(float)
 
 
 def compare_outcome(

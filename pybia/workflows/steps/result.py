@@ -95,7 +95,7 @@ class ThreeStep:
         ----------
         at : dict or DataFrame, optional
             As in ``{"age": [20, 40], "sex": "female"}``, for every combination; or a row for each setting.
-            The probabilities are averaged over the rows' own values of any covariates that are not named.
+            The probabilities are averaged over the rows' values of any covariates that are not named.
         """
         if self._findings.effects is None:
             raise InputError("Class probabilities need covariates, and this analysis has only outcomes.")
@@ -137,11 +137,11 @@ def parts_of(step: ThreeStep) -> dict[str, Any]:
     found = step._findings
     effects = found.effects and found.effects._asdict() | {"design": pack_design(found.effects.design)}
     parts = {field.name: getattr(found, field.name) for field in fields(found)}
-    return parts | {"effects": effects, "outcomes": [own._asdict() for own in found.outcomes]}
+    return parts | {"effects": effects, "outcomes": [outcome._asdict() for outcome in found.outcomes]}
 
 
 def from_parts(parts: dict[str, Any]) -> ThreeStep:
     stored = parts["effects"]
     effects = stored and Effects(**stored | {"design": unpack_design(stored["design"])})
-    outcomes = [Relation(**own) for own in parts["outcomes"]]
+    outcomes = [Relation(**outcome) for outcome in parts["outcomes"]]
     return ThreeStep(replace(Findings(**parts), effects=effects, outcomes=outcomes))

@@ -89,9 +89,9 @@ class Rows:
         """These columns in the fit's rows that have them all, and every row's weight, with 0 for the others."""
         require_columns(self.frame, names)
         table, weights = self.frame[list(names)], self.fitted.weights * (self.places >= 0)
-        gaps = table.isna().to_numpy()[self.places] & (weights > 0)[:, None]
-        before, lacking = np.count_nonzero(weights), gaps.any(axis=1)
-        weights[lacking] = 0
+        missing = table.isna().to_numpy()[self.places] & (weights > 0)[:, None]
+        before, incomplete = np.count_nonzero(weights), missing.any(axis=1)
+        weights[incomplete] = 0
         if not weights.any():
             raise InputError(
                 f"No row of the fit has a value for {'all of ' * (len(names) > 1)}{listed(names)}."
@@ -99,10 +99,10 @@ class Rows:
         table = table.iloc[self.places[weights > 0]].infer_objects()
         for name in names:
             self._refuse_item(table[name], weights > 0, role)
-        if lacking.any():
+        if incomplete.any():
             self.notes.append(
-                f"{lacking.sum():,} of {before:,} rows lack {listed(table.columns[gaps.any(axis=0)])}, and are left "
-                f"out of {subject}. The classes still rest on every row."
+                f"{incomplete.sum():,} of {before:,} rows lack {listed(table.columns[missing.any(axis=0)])}, "
+                f"and are left out of {subject}. The classes still rest on every row."
             )
         self.notes += code_notes(table, names)
         return table, weights

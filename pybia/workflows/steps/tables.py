@@ -54,9 +54,9 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
         "df": count,
         "design_df": count,
         "role": str,
-        "statistic": lambda own: number(own, 2),
+        "statistic": lambda value: number(value, 2),
     }
-    return pd.DataFrame({name: own.map(forms.get(name, _figure)) for name, own in table.items()})
+    return pd.DataFrame({name: column.map(forms.get(name, _figure)) for name, column in table.items()})
 
 
 def _add(findings: Findings, contents: Contents, heading: str, cells: pd.DataFrame, caption: str) -> None:
@@ -82,15 +82,19 @@ def _means(findings: Findings, contents: Contents) -> None:
     contents.tables["means"], slopes = findings.means(), findings.slopes()
     cells = [
         [f"{number(mean, places)} ({number(se, places)})" for mean, se in zip(means, errors, strict=True)]
-        for own in findings.outcomes
-        for means, errors in zip(own.estimates, own.errors, strict=True)
-        for places in [3 if own.kind == "categorical" else max(decimals_for(10 * np.median(errors)) + 1, 0)]
+        for outcome in findings.outcomes
+        for means, errors in zip(outcome.estimates, outcome.errors, strict=True)
+        for places in [
+            3 if outcome.kind == "categorical" else max(decimals_for(10 * np.median(errors)) + 1, 0)
+        ]
     ]
     labels = pd.Index(
-        [label for own in findings.outcomes for label in own.labels], name="outcome", tupleize_cols=False
+        [label for outcome in findings.outcomes for label in outcome.labels],
+        name="outcome",
+        tupleize_cols=False,
     )
     kinds = {"categorical": "proportions", "continuous": "means"}
-    heading = " and ".join(sorted({kinds[own.kind] for own in findings.outcomes})).capitalize()
+    heading = " and ".join(sorted({kinds[outcome.kind] for outcome in findings.outcomes})).capitalize()
     caption = "By the BCH correction (Bakk and Vermunt 2016)"
     if slopes is not None:
         caption += f", at the mean of {listed(slopes.index.unique('control'), 30)}"
@@ -114,7 +118,7 @@ def _odds_ratios(findings: Findings, contents: Contents) -> None:
     if (table := findings.odds_ratios()) is None:
         return
     contents.tables["odds_ratios"], caption = table, f"With {_percent(findings)} intervals."
-    if firsts := [own.labels[0] for own in findings.outcomes if own.kind == "categorical"]:
+    if firsts := [outcome.labels[0] for outcome in findings.outcomes if outcome.kind == "categorical"]:
         caption += f" An outcome's odds are against its first category: {', '.join(map(str, firsts))}."
     if table["odds_ratio"].isna().any():
         caption += (
