@@ -11,7 +11,6 @@ from pybia.cli import flags, values
 from pybia.cli.conflicts import conflicts
 from pybia.cli.naming import settle_names
 from pybia.cli.networks import add_links_flags, add_network_flags
-from pybia.cli.reading import data_sets
 from pybia.errors import InputError
 from pybia.readers.networks.network import LAYOUTS
 
@@ -86,9 +85,7 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
 
     more = "It takes measurements, categories and missing values, chooses the number of groups, and says why."
     groups = command("cluster", "find the groups in a table, without settings", "DATA", more)
-    groups.add_argument(
-        "data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets('cluster'))}"
-    )
+    flags.add_data(groups, "cluster")
     another = "this number of groups, or a range to choose from, such as 10-40"
     groups.add_argument("-G", "--groups", type=values.sizes, metavar="N", help=another)
     flags.add_columns(groups, "cluster")
@@ -98,12 +95,9 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
     flags.add_file(groups, "--column-names")
 
     for family, (purpose, sizes) in FAMILIES.items():
-        fit = command(
-            family, purpose, "DATA [-G N]", "Given several models, it ranks them and shows the best."
-        )
-        fit.add_argument(
-            "data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets(family))}"
-        )
+        more = "Given several models, it ranks them and shows the best."
+        fit = command(family, purpose, "DATA [-G N]", more)
+        flags.add_data(fit, family)
         flags.add_model(fit, family, sizes)
         if family == "sbm":
             add_network_flags(fit.add_argument_group("network").add_argument)
@@ -127,12 +121,8 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
         add("model", metavar="MODEL", help="a file from --out or pybia.save")
         add("data", metavar="DATA", help=f"a file or a data set, with {rows}")
         add("--json", action="store_true", help="print the result alone, as JSON")
-        add(
-            "--columns",
-            action="append",
-            metavar="LIST",
-            help="for an edge list, or a model without column names",
-        )
+        unnamed = "for an edge list, or a model without column names"
+        add("--columns", action="append", metavar="LIST", help=unnamed)
         add("--id", metavar="COLUMN", help="the column that names the rows")
         add("--missing", action="append", metavar="CODES", help="codes for missing, besides those of the fit")
         flags.add_file(saved, "--column-names", "--names")

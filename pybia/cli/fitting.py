@@ -1,20 +1,18 @@
 """``pybia gmm``, ``pybia lca``, ``pybia mixed`` and ``pybia sbm``."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
-from pybia.cli.folder import prepare_folder, write_folder, written
-from pybia.cli.naming import with_settled_names
-from pybia.cli.networks import read_for_fit
+from pybia.cli.folder import write_folder, written
+from pybia.cli.naming import read_and_fit
 from pybia.cli.printing import print_json
 from pybia.cli.reading import Input
 from pybia.cli.results import as_page, as_record, as_text, describe_input, summaries_of
-from pybia.cli.rows import read_rows
 from pybia.cli.saved import check_in_r
 from pybia.cli.study import carry_out
 from pybia.cli.wording import with_flags
 from pybia.errors import InputError
+from pybia.estimators.base import Estimator
 from pybia.estimators.block_model import StochasticBlockModel
 from pybia.estimators.gaussian import GaussianMixture, StudentMixture
 from pybia.estimators.latent_class import LatentClassAnalysis
@@ -38,10 +36,8 @@ def run_fit(args: Namespace) -> int:
         raise InputError(
             "mclust has no covariates, so crosscheck cannot check this fit. Leave out --covariates."
         )
-    found, outputs, model, selection = with_settled_names(
-        args, _read_and_fit, lambda result: args.choose or result[2].n_components
-    )
-    study = carry_out(args, found, model, selection)
+    found, outputs, fit = read_and_fit(args, _fit, lambda fit: args.choose or fit[0].n_components)
+    study = carry_out(args, found, *fit)
     notes = describe_input(args.data, found, study.model)
     summaries = summaries_of(study) if outputs or not (args.json or args.crosscheck) else {}
     if outputs:  # before printing, which a closed pipe would cut short
@@ -55,14 +51,7 @@ def run_fit(args: Namespace) -> int:
     return 0
 
 
-def _read_and_fit(args: Namespace) -> tuple[Input, list[Path], Any, Selection | None]:
-    found = read_for_fit(args) if args.command == "sbm" else read_rows(args)
-    found.warn()
-    outputs = prepare_folder(args)
-    return found, outputs, *_fit(args, found)
-
-
-def _fit(args: Namespace, found: Input) -> tuple[Any, Selection | None]:
+def _fit(args: Namespace, found: Input) -> tuple[Estimator, Selection | None]:
     settings = {name: value for name in SETTINGS if (value := getattr(args, name)) is not None}
     settings, structures = settings | found.settings, None
     if args.equal_shares:
@@ -98,9 +87,8 @@ def _structures(text: str | None, n_columns: int) -> list[str]:
     if text is None:
         return list(UNIVARIATE_NAMES if n_columns == 1 else STRUCTURE_NAMES)
     names = [name.strip() for name in text.split(",")]
-    names = [
-        name.upper() if name.upper() in (*STRUCTURE_NAMES, *UNIVARIATE_NAMES) else name for name in names
-    ]
+    known = (*STRUCTURE_NAMES, *UNIVARIATE_NAMES)
+    names = [name.upper() if name.upper() in known else name for name in names]
     for name in names:
         structure_for(name, n_columns)  # in a sweep, a misspelt name would be just one more failed model
     return names

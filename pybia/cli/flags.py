@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from functools import partial
 
 from pybia.cli import values
+from pybia.cli.reading import data_sets
 from pybia.emissions.registry import DISTRIBUTIONS, USUAL
 from pybia.inference.assignment import RULES
 from pybia.inference.criteria import PENALTIES
@@ -14,18 +15,20 @@ TABLE_FORMATS = ("html", "tex", "xlsx")
 NAMES = "a name for each group, in their order; or for each column of a file without a header"
 
 
+def add_data(parser: ArgumentParser, family: str) -> None:
+    parser.add_argument("data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets(family))}")
+
+
 def add_model(parser: ArgumentParser, family: str, sizes: str) -> None:
     add = parser.add_argument_group("model").add_argument
     switch = partial(add, action="store_true")
     how_many = "the number of groups, or several: 3, 1-9 or 2,4 (default: %(default)s)"
     add("-G", "--groups", type=values.sizes, default=sizes, metavar="N", help=how_many)
     if family in ("gmm", "mixed"):
-        usual = "all" if family == "gmm" else "VVI"
-        add(
-            "--covariance",
-            metavar="NAMES",
-            help=f"mclust's structures, such as EEV or EEE,VVV (default: {usual})",
+        structures = (
+            f"mclust's structures, such as EEV or EEE,VVV (default: {'all' if family == 'gmm' else 'VVI'})"
         )
+        add("--covariance", metavar="NAMES", help=structures)
         spurious = "below this, a tiny cluster is spurious (default: 0.001)"
         add("--min-variance-ratio", type=values.number(float, 0, 1), metavar="R", help=spurious)
     if family == "gmm":
@@ -51,10 +54,8 @@ def add_choice(parser: ArgumentParser) -> None:
     add("--criterion", type=str.lower, choices=list(PENALTIES), metavar="NAME", help=criteria)
     add("--enumeration", action="store_true", help="list the models in the order of G, as journals do")
     add("--tests", type=values.some_of(TESTS), metavar="NAMES", help=f"add to that table: {', '.join(TESTS)}")
-    add("--replicates", type=values.number(int, 1), metavar="N", help="of the bootstrap test (default: 99)")
-    add(
-        "--choose", type=values.number(int, 1), metavar="N", help="go on with N groups, whichever ranks first"
-    )
+    add("--replicates", type=values.positive, metavar="N", help="of the bootstrap test (default: 99)")
+    add("--choose", type=values.positive, metavar="N", help="go on with N groups, whichever ranks first")
 
 
 def add_columns(parser: ArgumentParser, family: str) -> None:
@@ -105,34 +106,19 @@ def add_relations(parser: ArgumentParser) -> None:
 
 def add_search(parser: ArgumentParser, family: str) -> None:
     add = parser.add_argument_group("search").add_argument
-    add(
-        "--seed",
-        type=values.number(int, 0),
-        default=0,
-        metavar="N",
-        help="for the random starts (default: 0)",
-    )
+    add("--seed", type=values.from_zero, default=0, metavar="N", help="for the random starts (default: 0)")
     if family != "cluster":
         effort = "search about X times as hard (default: 1)"
         add("--effort", type=values.number(float, 0.01, MOST_EFFORT), default=1.0, metavar="X", help=effort)
-        add(
-            "--max-iter",
-            type=values.number(int, 1),
-            metavar="N",
-            help="EM iterations a start (default: 10000)",
-        )
+        add("--max-iter", type=values.positive, metavar="N", help="EM iterations a start (default: 10000)")
     add("--jobs", type=values.jobs, metavar="N", help="the cores to use; -1 is all of them (default: 1)")
 
 
 def add_output(parser: ArgumentParser, family: str) -> None:
     add = parser.add_argument_group("output").add_argument
     if family not in ("cluster", "sbm"):
-        add(
-            "--order",
-            type=values.order,
-            metavar="LIST",
-            help="the groups' numbers in the order wanted: 2,0,1",
-        )
+        order = "the groups' numbers in the order wanted: 2,0,1"
+        add("--order", type=values.order, metavar="LIST", help=order)
     if family != "sbm":
         add("--names", type=values.names, metavar="LIST", help=NAMES)
     add("--json", action="store_true", help="print the result alone, as JSON")
@@ -147,11 +133,6 @@ def add_file(parser: ArgumentParser, *flags_for_names: str) -> None:
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--delimiter", metavar="CHAR", help="one character, tab or space")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    add(
-        "--header-row",
-        type=values.number(int, 0),
-        metavar="N",
-        help="the line of the column names; 0 for none",
-    )
+    add("--header-row", type=values.from_zero, metavar="N", help="the line of the column names; 0 for none")
     if flags_for_names:
         add(*flags_for_names, type=values.names, metavar="LIST", help="for a file without a header: a,b,c")

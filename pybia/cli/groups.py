@@ -1,15 +1,13 @@
 """``pybia cluster``."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
-from pybia.cli.folder import prepare_folder, write_folder, written
-from pybia.cli.naming import with_settled_names
+from pybia.cli.folder import write_folder, written
+from pybia.cli.naming import read_and_fit
 from pybia.cli.printing import as_rows, print_json, wrapped
 from pybia.cli.reading import Input
 from pybia.cli.results import all_labels, describe_input, model_record, provenance, summary_with_flags
-from pybia.cli.rows import read_rows
 from pybia.cli.study import require_one_each
 from pybia.cli.wording import with_flags
 from pybia.estimators.base import fitted_of
@@ -19,20 +17,13 @@ from pybia.workflows.groups.result import Clustering
 from pybia.workflows.report import groups_page
 
 
-def _read_and_cluster(args: Namespace) -> tuple[Input, list[Path], Clustering]:
-    found = read_rows(args)
-    found.warn()
-    outputs = prepare_folder(args)
+def _cluster(args: Namespace, found: Input) -> Clustering:
     sample: dict[str, Any] = {"sample_weight": found.weights, "design": found.design}
-    return (
-        found,
-        outputs,
-        cluster(found.data, n_groups=args.groups, **sample, random_state=args.seed, n_jobs=args.jobs),
-    )
+    return cluster(found.data, n_groups=args.groups, **sample, random_state=args.seed, n_jobs=args.jobs)
 
 
 def run_cluster(args: Namespace) -> int:
-    found, outputs, result = with_settled_names(args, _read_and_cluster, lambda outcome: outcome[2].n_groups_)
+    found, outputs, result = read_and_fit(args, _cluster, lambda result: result.n_groups_)
     if args.names:
         require_one_each(args, result.n_groups_, "-G")
         result = result.relabel(names=args.names)

@@ -36,10 +36,8 @@ def declared_distributions(args: Namespace, names: list[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in args.distribution or ():
         columns, _, distribution = text.rpartition("=")
-        if (
-            not columns
-            or (distribution := distribution.strip().lower().replace("-", "_")) not in DISTRIBUTIONS
-        ):
+        distribution = distribution.strip().lower().replace("-", "_")
+        if not columns or distribution not in DISTRIBUTIONS:
             raise InputError(
                 f"--distribution takes columns and one of {listed(DISTRIBUTIONS)}, as in visits=negative_binomial, "
                 f"not {text!r}."

@@ -3,9 +3,13 @@
 import re
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
-from pybia.cli.reading import open_rows
+from pybia.cli.folder import prepare_folder
+from pybia.cli.networks import read_for_fit
+from pybia.cli.reading import Input, open_rows
+from pybia.cli.rows import read_rows
 from pybia.cli.wording import tell
 from pybia.errors import InputError
 from pybia.messages import plural
@@ -43,17 +47,23 @@ def settle_names(args: Namespace) -> None:
         args.names, args.column_names, args.names_in_doubt = None, args.names, True
 
 
-def with_settled_names(
-    args: Namespace, fit: Callable[[Namespace], Result], n_groups: Callable[[Result], int]
-) -> Result:
-    """Where there turn out to be as many groups as columns, the names are the groups'."""
-    result = fit(args)
+def read_and_fit(
+    args: Namespace, fit: Callable[[Namespace, Input], Result], n_groups: Callable[[Result], int]
+) -> tuple[Input, list[Path], Result]:
+    """The input, the files to write, and the result.
+
+    Where there turn out to be as many groups as columns, the names are the groups', and all is done again.
+    """
+    found = read_for_fit(args) if args.command == "sbm" else read_rows(args)
+    found.warn()
+    outputs = prepare_folder(args)
+    result = fit(args, found)
     if not args.names_in_doubt or n_groups(result) != len(args.column_names):
-        return result
+        return found, outputs, result
     tell(
         "warning",
         f"The result has {plural(n_groups(result), 'group')}, so --names names them, and not the file's columns. "
         "For the columns, use --column-names.",
     )
-    args.names, args.column_names = args.column_names, None
-    return fit(args)
+    args.names, args.column_names, args.names_in_doubt = args.column_names, None, False
+    return read_and_fit(args, fit, n_groups)

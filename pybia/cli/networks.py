@@ -107,9 +107,7 @@ def _read(args: Namespace, directed: bool | None, links: str) -> Input:
         notes, network = Notes([dataset.description]), RawNetwork(values, nodes, bool(directed))
     else:
         notes = Notes()
-        network = load_network(
-            args.data, notes, directed, getattr(args, "layout", None), *_file_options(args)
-        )
+        network = load_network(args.data, notes, directed, args.layout, *_file_options(args))
     return Input(network, pd.DataFrame({"node": network.nodes}), np.ones(len(network.nodes), bool), notes)
 
 

@@ -11,7 +11,7 @@ from pybia.cli.reading import Input
 from pybia.cli.rows import explain_left_out
 from pybia.cli.study import Study
 from pybia.cli.wording import with_flags
-from pybia.estimators.base import fitted_of
+from pybia.estimators.base import Estimator, fitted_of
 from pybia.estimators.block_model import StochasticBlockModel
 from pybia.estimators.pairs import full_summary
 from pybia.messages import listed, plural
@@ -25,7 +25,7 @@ from pybia.workflows.steps.result import plots_for_report
 PARTS = ("enumeration", "model", "three_step", "invariance")  # in the order of a paper
 
 
-def _used(found: Input, model: Any) -> dict[str, Any]:
+def _used(found: Input, model: Estimator) -> dict[str, Any]:
     data = fitted_of(model).data
     if isinstance(model, StochasticBlockModel):
         return {"n_nodes": len(data.nodes), "n_links": data.n_links, "directed": data.directed}
@@ -39,7 +39,7 @@ def _used(found: Input, model: Any) -> dict[str, Any]:
     }
 
 
-def describe_input(source: str, found: Input, model: Any) -> list[str]:
+def describe_input(source: str, found: Input, model: Estimator) -> list[str]:
     """What was used, what was left out and why, and what the reader did."""
     used = _used(found, model)
     if "n_nodes" in used:
@@ -69,11 +69,8 @@ def summaries_of(study: Study) -> dict[str, Summary]:
 
 
 def as_text(study: Study, summaries: dict[str, Summary], notes: list[str]) -> str:
-    model, selection, texts = (
-        study.model,
-        study.selection,
-        {name: str(summary) for name, summary in summaries.items()},
-    )
+    model, selection = study.model, study.selection
+    texts = {name: str(summary) for name, summary in summaries.items()}
     parts = [wrapped(notes)]
     if selection is not None and (
         study.enumeration is None or len(study.enumeration.table_) < len(selection.table_)
@@ -117,7 +114,7 @@ def as_record(args: Namespace, found: Input, study: Study) -> dict[str, Any]:
     return record | provenance(args, found, model, notes)
 
 
-def model_record(model: Any) -> dict[str, Any]:
+def model_record(model: Estimator) -> dict[str, Any]:
     fitted = fitted_of(model)
     return {
         "n_components": model.n_components,
@@ -127,14 +124,14 @@ def model_record(model: Any) -> dict[str, Any]:
     }
 
 
-def all_labels(found: Input, labels: np.ndarray, model: Any) -> np.ndarray:
+def all_labels(found: Input, labels: np.ndarray, model: Estimator) -> np.ndarray:
     """One for each row of the file, and None for a row that was dropped, or has no value for the model."""
     every = np.full(len(found.kept), None)
     every[found.kept] = np.where(fitted_of(model).unanswered, None, labels)  # type: ignore[call-overload]
     return every
 
 
-def provenance(args: Namespace, found: Input, model: Any, notes: list[str]) -> dict[str, Any]:
+def provenance(args: Namespace, found: Input, model: Estimator, notes: list[str]) -> dict[str, Any]:
     survey = {"survey": vars(found.design)} if found.design else {}
     return {
         "data": {"source": args.data, **_used(found, model), **survey},

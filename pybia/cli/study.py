@@ -7,7 +7,8 @@ from typing import Any
 from pybia.cli.reading import Input
 from pybia.cli.wording import tell
 from pybia.errors import InputError
-from pybia.estimators.base import fitted_of
+from pybia.estimators.base import Estimator, fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.messages import plural
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.invariance import measurement_invariance
@@ -46,7 +47,7 @@ def carry_out(args: Namespace, found: Input, model: Any, selection: Selection | 
     return Study(model, selection, table, step, invariance)
 
 
-def _doubts(model: Any) -> list[str]:
+def _doubts(model: Estimator) -> list[str]:
     return [*fitted_of(model).cautions(), *fitted_of(model).convergence_notes()]
 
 
@@ -59,20 +60,16 @@ def require_one_each(args: Namespace, size: int, flag: str) -> None:
             )
 
 
-def _enumeration(args: Namespace, model: Any, selection: Selection) -> Enumeration:
+def _enumeration(args: Namespace, model: Estimator, selection: Selection) -> Enumeration:
     # All 14 structures would make a table, and a bootstrap, that nobody asked for.
     structure = None if args.covariance else getattr(model, "covariance_type", None)
     replicates = {"n_boot": args.replicates} if args.replicates else {}
     return selection.enumeration(args.tests or (), covariance_type=structure, **replicates)
 
 
-def _three_step(args: Namespace, found: Input, model: Any) -> ThreeStep:
+def _three_step(args: Namespace, found: Input, model: Mixture) -> ThreeStep:
     reference, asked = args.reference, found.relations
-    if (
-        reference is not None
-        and reference not in (args.names or ())
-        and reference.removeprefix("-").isdecimal()
-    ):
+    if reference and reference not in (args.names or ()) and reference.removeprefix("-").isdecimal():
         reference = int(reference)
     return three_step(
         model,
@@ -85,7 +82,7 @@ def _three_step(args: Namespace, found: Input, model: Any) -> ThreeStep:
     )
 
 
-def _invariance(found: Input, model: Any) -> Invariance:
+def _invariance(found: Input, model: Mixture) -> Invariance:
     column = found.relations["invariance"]
     data = found.data.assign(**{column: found.related[column].array})
     return measurement_invariance(model, data, column, sample_weight=found.weights)

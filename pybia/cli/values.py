@@ -36,8 +36,11 @@ def number(kind: type, low: float, high: float = math.inf) -> Callable[[str], An
     return convert
 
 
+positive, from_zero = number(int, 1), number(int, 0)
+
+
 def jobs(text: str) -> int:
-    return -1 if text == "-1" else min(number(int, 1)(text), cpu_count())
+    return -1 if text == "-1" else min(positive(text), cpu_count())
 
 
 def tails(text: str) -> str | float:

@@ -75,12 +75,10 @@ def mclust(
         start = _tree_settings(rows, hc_model_name or "VVV", use or "SVD")
     found = call("mclust", "fit_grid", rows=rows, G=counts, models=names, random_state=random_state, **start)
 
-    table = pd.MultiIndex.from_product([counts, names], names=["n_components", "covariance_type"]).to_frame(
-        False
-    )
+    grid = pd.MultiIndex.from_product([counts, names], names=["n_components", "covariance_type"])
     bic, n_parameters = found["bic"].ravel(), found["n_parameters"].ravel().astype(int)
     reasons = pd.Series(found["codes"].ravel()).map(FAILURES).fillna("mclust gave no fit")
-    table = table.assign(
+    table = grid.to_frame(index=False).assign(
         loglik=(n_parameters * np.log(n) - bic) / 2,
         n_parameters=n_parameters,
         bic=bic,

@@ -64,7 +64,7 @@ def polca(
         split_formula(formula, list(frame.columns)) if isinstance(formula, str) else (formula, None)
     )
     emissions = [Categorical(names=items)]
-    checked: Any = check_table(frame, None, emissions, covariates)
+    checked = check_table(frame, None, emissions, covariates)
     if na_rm:
         checked = check_table(frame, (checked.parts[0].values >= 0).all(axis=1), emissions, covariates)
     for note in checked.notes:
@@ -96,7 +96,7 @@ def varying_categories(n_categories: np.ndarray) -> np.ndarray:
 
 
 def _as_fit(fit: dict[str, Any], data: MixtureData) -> PolcaFit:
-    answers: Any = data.parts[0]
+    answers = data.parts[0]
     order = np.argsort(-fit["weights"], kind="stable")
     classes, used = pd.RangeIndex(len(order), name="class"), data.weights > 0
     probabilities = np.ones((len(answers.answer_index), len(order)))

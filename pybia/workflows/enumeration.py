@@ -88,9 +88,8 @@ def enumerate_models(
     models = _chosen_rows(selection.table_, covariance_type)
     keys = ["covariance_type", "n_components"][int("covariance_type" not in models) :]
     table = models[["n_parameters", "loglik", "aic", "bic", "sabic", "caic"]].copy()
-    table["awe"] = -2 * models["loglik"] + 2 * models["n_parameters"].astype(float) * (
-        math.log(fitted.n_observations) + 1.5
-    )
+    cost = math.log(fitted.n_observations) + 1.5
+    table["awe"] = -2 * models["loglik"] + 2 * models["n_parameters"].astype(float) * cost
     table[["entropy", "smallest_class"]] = models[["entropy", "smallest_class"]]
     sound, notes = models[models["reason"].isna()], _notes(models)
     entries = {place: selection._entries[place] for place in sound.index}
@@ -103,9 +102,8 @@ def enumerate_models(
             caption += " Under the survey's design the log-likelihood is weighted, and G² and X² do not hold."
         elif goodness := _goodness(best):
             rows = {place: _goodness(entry.estimator) for place, entry in entries.items()}
-            table = table.join(
-                pd.DataFrame.from_dict(rows, orient="index")[GOODNESS].astype({"residual_df": "Int64"})
-            )
+            figures = pd.DataFrame.from_dict(rows, orient="index")[GOODNESS]
+            table = table.join(figures.astype({"residual_df": "Int64"}))
             if goodness["n_complete"] < fitted.n_observations:
                 caption += f" G² and X² are from the {goodness['n_complete']:,.10g} rows with every answer."
         if tests:
@@ -183,23 +181,22 @@ def _neighbours(models: pd.DataFrame, keys: list[str]) -> dict[int, int]:
 
 
 def _tested(
-    fits: dict[int, tuple[Any, Any]],
+    fits: dict[int, tuple[Mixture, Mixture]],
     tests: list[str],
     n_boot: int,
     n_jobs: int | None,
     random_state: Any,
-    best: Any,
+    best: Mixture,
 ) -> pd.DataFrame:
     rows, total = {}, n_boot * len(fits)
     simulates = "bootstrap" in tests
+    n_jobs = best.n_jobs if n_jobs is None else n_jobs
     rng = as_generator(best.random_state if random_state is None else random_state) if simulates else None
     with progress_bar(simulates and best.progress, "Bootstrap tests", "replicates", total) as bar:
         for place, (smaller, larger) in fits.items():
             row = rows[place] = {"lr_statistic": max(2 * (larger.loglik_ - smaller.loglik_), 0.0)}
             if rng is not None:
-                test = bootstrap_fits(
-                    smaller, larger, rng.spawn(n_boot), best.n_jobs if n_jobs is None else n_jobs, bar
-                )
+                test = bootstrap_fits(smaller, larger, rng.spawn(n_boot), n_jobs, bar)
                 row |= {"bootstrap_p_value": test.p_value if test.n_failed < n_boot else np.nan}
                 row |= {"bootstrap_n_brief": test.n_brief}
             for name in tests[simulates:]:

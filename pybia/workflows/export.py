@@ -40,9 +40,8 @@ def write_tables(results: Any, path: str | os.PathLike[str]) -> None:
     if isinstance(results, Mapping):
         summaries = [_summary(result, str(title)) for title, result in results.items()]
     else:
-        summaries = [
-            _summary(result, None) for result in (results if isinstance(results, list | tuple) else [results])
-        ]
+        several = results if isinstance(results, list | tuple) else [results]
+        summaries = [_summary(result, None) for result in several]
     if not summaries:
         raise InputError("There are no results to write.")
     write_summaries(summaries, path)

@@ -26,11 +26,11 @@ from pybia.runtime import using_threads
 from pybia.settings import as_generator
 from pybia.workflows.invariance_names import Classes, matched
 from pybia.workflows.invariance_result import Invariance
-from pybia.workflows.known_fits import best_fit, is_fit_of
+from pybia.workflows.known_fits import best_fit, is_fit_of, require_weights_again
 
 
 def measurement_invariance(
-    estimator: Any,
+    estimator: Mixture,
     data: Any,
     groups: Hashable,
     *,
@@ -88,10 +88,8 @@ def measurement_invariance(
         shared = matched(shared, posteriors, by_group, "Under equal measurement", unmatched)
         posteriors, free = fitted_of(shared).posterior()[0], {}
         for level, rows in rows_of.items():
-            alone, where = (
-                _fit_group(blank, pooled, rows, posteriors[:, rows], level),
-                f"In group {listed([level])}",
-            )
+            alone = _fit_group(blank, pooled, rows, posteriors[:, rows], level)
+            where = f"In group {listed([level])}"
             free[level] = matched(
                 alone, posteriors[:, rows], by_group and by_group.of(rows), where, unmatched
             )
@@ -126,15 +124,12 @@ def _refuse_what_is_invalid(estimator: Any, sample_weight: Any, design: Any) -> 
             + setting("covariates")
             + "."
         )
-    if sample_weight is None and fitted and fitted.weights.max() > 1:
-        raise InputError(
-            "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
-        )
+    require_weights_again(estimator, sample_weight)
     if isinstance(as_strategy(estimator.init), Given):
         raise InputError('One start cannot serve all these models. Set init to "auto" or a strategy.')
 
 
-def _require_free_column(estimator: Any, frame: pd.DataFrame, groups: Hashable) -> None:
+def _require_free_column(estimator: Mixture, frame: pd.DataFrame, groups: Hashable) -> None:
     if not isinstance(groups, Hashable):
         raise InputError(
             setting("groups") + " takes the name of one column. Add the groups to the table as one."
@@ -179,7 +174,7 @@ def _crossed(covariates: Any, columns: pd.Index, groups: Hashable) -> str:
     return f"({' + '.join(f'`{name}`' for name in names)}) * {factor}" if names else factor
 
 
-def _fit_above(blank: Any, data: MixtureData, posteriors: np.ndarray) -> Any:
+def _fit_above(blank: Mixture, data: MixtureData, posteriors: np.ndarray) -> Mixture:
     """The search's fit, unless EM from a narrower model's posteriors (G, n) ends higher. So the models nest."""
     fits = []
     for init in (blank.init, posteriors.T):
@@ -194,8 +189,8 @@ def _fit_above(blank: Any, data: MixtureData, posteriors: np.ndarray) -> Any:
 
 
 def _fit_group(
-    blank: Any, pooled: MixtureData, rows: np.ndarray, posteriors: np.ndarray, level: Hashable
-) -> Any:
+    blank: Mixture, pooled: MixtureData, rows: np.ndarray, posteriors: np.ndarray, level: Hashable
+) -> Mixture:
     """With the pooled categories, so that parameters count alike."""
     data = replace(pooled.take(rows, pooled.weights[rows]), index=pooled.index[rows], notes=())
     try:
@@ -204,7 +199,7 @@ def _fit_group(
         raise type(error)(f"Group {listed([level])} has no fit of its own. " + str(error)) from None
 
 
-def _users_classes(estimator: Any, frame: pd.DataFrame, notes: list[str]) -> Classes | None:
+def _users_classes(estimator: Mixture, frame: pd.DataFrame, notes: list[str]) -> Classes | None:
     if (fitted := last_fit(estimator)) is None:
         return None
     if len(fitted.all_shares) == estimator.n_components:
@@ -218,13 +213,13 @@ def _users_classes(estimator: Any, frame: pd.DataFrame, notes: list[str]) -> Cla
     return None
 
 
-def _fit_pooled(blank: Any, pooled: MixtureData, estimator: Any, users: Classes | None) -> Any:
+def _fit_pooled(blank: Mixture, pooled: MixtureData, estimator: Mixture, users: Classes | None) -> Mixture:
     if is_fit_of(estimator, pooled):
         return best_fit(clone(blank), pooled, estimator)
     return fit_checked(clone(blank), pooled) if users is None else _fit_above(blank, pooled, users.posteriors)
 
 
-def _warnings(free: dict[Hashable, Any], shared: Any, equal: Any, given: list[str]) -> list[str]:
+def _warnings(free: dict[Hashable, Mixture], shared: Mixture, equal: Mixture, given: list[str]) -> list[str]:
     """Warn of ``given``, and once of each caution on the fits. Returns the latter."""
     models = {"": equal, "Under equal measurement: ": shared}
     models |= {f"In group {listed([level])}: ": model for level, model in free.items()}

@@ -1,12 +1,13 @@
 """Which of a user's classes each class of a refit is, if any."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pybia.engine.starts import match_exact
 from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.messages import listed
 
 SAME_CLASS = 0.5  # two classes are one if they share more of their members than not (Hennig 2007)
@@ -42,7 +43,9 @@ def _overlap(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.n
     return both / np.maximum((first @ weights)[:, None] + second @ weights - both, 1e-300)
 
 
-def matched(model: Any, before: np.ndarray, users: Classes | None, where: str, notes: list[str]) -> Any:
+def matched(
+    model: Mixture, before: np.ndarray, users: Classes | None, where: str, notes: list[str]
+) -> Mixture:
     """The model with each class in the place, and under the name, of the user's class that it is.
 
     Any other class takes the place of its nearest in the posteriors ``before``, and ``notes`` says so.

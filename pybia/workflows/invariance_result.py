@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 from scipy.special import chdtrc
 
 from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.inference.criteria import PENALTIES
 from pybia.messages import plural
 from pybia.report.sections import Section, as_cells, p_value
@@ -34,9 +34,9 @@ class Invariance:
     equal_measurement_, all_equal_ : estimators
     """
 
-    free_: dict[Hashable, Any]
-    equal_measurement_: Any
-    all_equal_: Any
+    free_: dict[Hashable, Mixture]
+    equal_measurement_: Mixture
+    all_equal_: Mixture
     shares_: pd.DataFrame
     _notes: list[str]
 
@@ -48,11 +48,9 @@ class Invariance:
             for models in fits
         ]
         table = pd.DataFrame(rows, pd.Index(MODELS, name="model"), ["loglik", "n_parameters"])
+        n = self.all_equal_.n_observations_
         for name in CRITERIA:
-            table[name] = (
-                -2 * table["loglik"]
-                + PENALTIES[name](self.all_equal_.n_observations_) * table["n_parameters"]
-            )
+            table[name] = -2 * table["loglik"] + PENALTIES[name](n) * table["n_parameters"]
         statistics, degrees = (-2 * table["loglik"].diff()).clip(lower=0), -table["n_parameters"].diff()
         chances = chdtrc(degrees.where(degrees > 0), statistics)
         return table.assign(statistic=statistics, df=degrees.astype("Int64"), p_value=chances)
@@ -72,9 +70,8 @@ class Invariance:
         """The comparison, to print or to display. Its ``tables`` are data frames."""
         table, word = self.table_, fitted_of(self.all_equal_).word
         shown = table.drop(columns=["sabic", "caic"])
-        cells = as_cells(shown, loglik=2, aic=2, bic=2, statistic=2).assign(
-            p_value=table["p_value"].map(p_value)
-        )
+        cells = as_cells(shown, loglik=2, aic=2, bic=2, statistic=2)
+        cells["p_value"] = table["p_value"].map(p_value)
         cells = cells.rename(columns={"aic": "AIC", "bic": "BIC", "n_parameters": "parameters"})
         shares = as_cells(self.shares_).rename(columns=lambda k: k if isinstance(k, str) else f"{word} {k}")
         sections = [

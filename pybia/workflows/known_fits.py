@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from pybia._kernels.search import SAME_OPTIMUM
-from pybia.errors import DataWarning, warn
+from pybia.errors import DataWarning, InputError, warn
 from pybia.estimators.base import fit_checked, fitted_of, last_fit, model_of
+from pybia.estimators.mixture import Mixture
 from pybia.init.strategy import as_strategy
 from pybia.messages import plural
 from pybia.mixture.data import MixtureData
 
 
-def is_fit_of(estimator: Any, data: MixtureData) -> bool:
+def is_fit_of(estimator: Mixture, data: MixtureData) -> bool:
     """Whether the estimator holds a fit of its present settings to these very rows."""
     fitted = last_fit(estimator)
     if fitted is None or not fitted.holds_all_rows or repr(fitted.model) != repr(model_of(estimator)):
@@ -30,7 +31,15 @@ def is_fit_of(estimator: Any, data: MixtureData) -> bool:
     )
 
 
-def best_fit(blank: Any, data: MixtureData, known: Any) -> Any:
+def require_weights_again(estimator: Mixture, sample_weight: Any) -> None:
+    fitted = last_fit(estimator)
+    if sample_weight is None and fitted and fitted.weights.max() > 1:
+        raise InputError(
+            "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
+        )
+
+
+def best_fit(blank: Mixture, data: MixtureData, known: Mixture | None) -> Mixture:
     """The fit of ``blank``. A ``known`` one of that model and data is searched again only if its search was another."""
     if known is None:
         return fit_checked(blank, data)

@@ -23,7 +23,7 @@ from pybia.mixture.model import MixtureModel
 from pybia.mixture.parts import MixtureFit
 from pybia.runtime import progress_bar, require_memory, run_jobs, using_threads
 from pybia.settings import as_generator, check_count
-from pybia.workflows.known_fits import best_fit, is_fit_of
+from pybia.workflows.known_fits import best_fit, is_fit_of, require_weights_again
 
 TIE = 1e-6  # statistics this close differ only by EM's stopping rule
 # Where full searches of all replicates would take more than DEAR nanoseconds, each gets a brief one first.
@@ -54,8 +54,8 @@ class LikelihoodRatioTest:
 
     statistic: float
     replicates: np.ndarray
-    null: Any
-    alternative: Any
+    null: Mixture
+    alternative: Mixture
     n_brief: int = 0
 
     @property
@@ -79,7 +79,7 @@ class LikelihoodRatioTest:
 
 
 def bootstrap_lrt(
-    estimator: Any,
+    estimator: Mixture,
     data: Any,
     *,
     n_boot: int = 99,
@@ -138,7 +138,7 @@ def bootstrap_lrt(
 
 
 def bootstrap_fits(
-    null: Any, alternative: Any, seeds: Sequence[np.random.Generator], n_jobs: int | None, bar: tqdm
+    null: Mixture, alternative: Mixture, seeds: Sequence[np.random.Generator], n_jobs: int | None, bar: tqdm
 ) -> LikelihoodRatioTest:
     """The test of two fitted estimators, with a replicate for each seed."""
     smaller = fitted_of(null)
@@ -182,7 +182,7 @@ def _worth_a_full_search(sketched: np.ndarray, statistic: float) -> list[int]:
     ]
 
 
-def _check(estimator: Any, data: Any, sample_weight: Any, design: Any) -> Any:
+def _check(estimator: Any, data: Any, sample_weight: Any, design: Any) -> MixtureData:
     if not isinstance(estimator, Mixture):
         raise InputError(
             "The test needs a likelihood: pass a mixture, such as GaussianMixture or LatentClassAnalysis. "
@@ -195,10 +195,7 @@ def _check(estimator: Any, data: Any, sample_weight: Any, design: Any) -> Any:
         raise InputError('A given start cannot serve simulated data. Set init to "auto" or a strategy.')
     if is_lazy(data):
         raise InputError("The test simulates every row in memory. Pass data.compute(), or a sample of it.")
-    if sample_weight is None and fitted and fitted.weights.max() > 1:
-        raise InputError(
-            "This model was fitted with weights, and the test refits it. Pass sample_weight, or an unfitted model."
-        )
+    require_weights_again(estimator, sample_weight)
     checked = model_of(estimator).check(data, sample_weight)
     require_simulable(estimator, checked)
     return checked
@@ -215,11 +212,6 @@ def require_simulable(estimator: Mixture, checked: MixtureData) -> None:
         raise InputError("The test simulates whole rows, so sample_weight must hold whole numbers.")
     rows = checked.weights.sum()
     require_memory(48 * rows * len(checked.columns), f"Simulating {rows:,.0f} rows", "Test on a sample.")
-
-
-def _unfitted(estimator: Any, **changes: Any) -> Any:
-    """A quiet estimator with the same settings."""
-    return type(estimator)(**estimator.get_params(deep=False) | {"progress": False} | changes)
 
 
 def _one_row_each(data: MixtureData) -> MixtureData:
@@ -242,10 +234,11 @@ def _simulate(
     return replace(data, parts=tuple(parts))
 
 
-def _fit_both(estimator: Any, data: Any, seed: Any) -> list[Any]:
+def _fit_both(estimator: Mixture, data: MixtureData, seed: Any) -> list[Mixture]:
     known = (estimator, successor_of(estimator)) if is_fit_of(estimator, data) else (None, None)
+    settings = estimator.get_params(deep=False) | {"progress": False, "random_state": seed}
     return [
-        best_fit(_unfitted(estimator, n_components=size, random_state=seed), data, earlier)
+        best_fit(type(estimator)(**settings | {"n_components": size}), data, earlier)
         for size, earlier in enumerate(known, estimator.n_components)
     ]
 

@@ -33,11 +33,8 @@ def tree(table: pd.DataFrame, method: str, groups: Grouping, canvas: Canvas) -> 
         (x0, y0), (x1, y1), x = places[parts[0]], places[parts[1]], after.Index
         places[new] = x, (y0 + y1) / 2
         ax.plot([x0, x, x, x1], [y0, y0, y1, y1], color=GREY)
-        words = (
-            f"{before.entropy - after.entropy:.1f}"
-            if method == "entropy"
-            else f"{before.misclassification:.1%}"
-        )
+        removed = before.entropy - after.entropy
+        words = f"{removed:.1f}" if method == "entropy" else f"{before.misclassification:.1%}"
         ax.annotate(words, places[new], (4, 3), textcoords="offset points", fontsize="small")
     what = "entropy that it removes" if method == "entropy" else "chance of taking one part for the other"
     ax.set(xlim=(count + 0.3, 0.4), xticks=table.index, xlabel=f"Groups left. Beside each merge, the {what}")

@@ -16,13 +16,14 @@ from pybia.engine.starts import harden
 from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
 from pybia.estimators.mixture import Mixture
+from pybia.mixture.fitted import FittedMixture
 from pybia.report.pictures import Plot, show
 from pybia.settings import check_choice, check_count
 
 HEAVY_OVERLAP = 0.1  # of a component's rows, taken for another's
 
 
-def mixture_fit(model: Any, caller: str) -> Any:
+def mixture_fit(model: Any, caller: str) -> FittedMixture:
     if not isinstance(model, Mixture):
         raise InputError(
             f"{caller} needs a fitted mixture, not {type(model).__name__}. For a selection, pass its best_."
@@ -30,15 +31,6 @@ def mixture_fit(model: Any, caller: str) -> Any:
     fitted = fitted_of(model)
     fitted.require_all_rows(f"The results of {caller}")
     return fitted
-
-
-def check_groups(groups: Any, n_components: int) -> np.ndarray:
-    numbers = np.arange(n_components) if groups is None else np.asarray(groups)
-    if numbers.shape != (n_components,) or set(numbers.tolist()) != set(range(len(set(numbers.tolist())))):
-        raise InputError(
-            f"groups must give each of the {n_components} components its group, numbered from 0 without a gap."
-        )
-    return numbers.astype(int)
 
 
 def group_shares(posteriors: np.ndarray, groups: np.ndarray, n_groups: int | None = None) -> np.ndarray:
@@ -60,13 +52,12 @@ def misclassification(posteriors: np.ndarray, weights: np.ndarray) -> np.ndarray
     return np.maximum(table, table.T)
 
 
-def overlap_heavily(model: Any) -> bool:
+def overlap_heavily(model: Mixture) -> bool:
     """Whether a tenth of some component's rows would be assigned to one other component."""
     fitted = fitted_of(model)
     count = len(fitted.fit.shares)
-    return bool(
-        misclassification(fitted.posterior()[0], fitted.weights)[:count, :count].max() > HEAVY_OVERLAP
-    )
+    confusion = misclassification(fitted.posterior()[0], fitted.weights)
+    return bool(confusion[:count, :count].max() > HEAVY_OVERLAP)
 
 
 def _entropy_removed(posteriors: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -95,7 +86,7 @@ class Merges:
         largest chance that a row of one group is assigned to another.
     """
 
-    model_: Any
+    model_: Mixture
     method: str
     table_: pd.DataFrame
 
@@ -120,12 +111,9 @@ class Merges:
         """Draw the "tree" of merges or the "entropy" at each number of groups, and return the axes."""
         from pybia.workflows import merge_plots
 
-        parts = self.table_, self.method, fitted_of(self.model_).grouping()
-        plots = {
-            "tree": partial(merge_plots.tree, *parts),
-            "entropy": partial(merge_plots.entropy, self.table_),
-        }
-        return show({kind: Plot(draw) for kind, draw in plots.items()}, kind, ax)
+        tree = partial(merge_plots.tree, self.table_, self.method, fitted_of(self.model_).grouping())
+        entropy = partial(merge_plots.entropy, self.table_)
+        return show({"tree": Plot(tree), "entropy": Plot(entropy)}, kind, ax)
 
     def __repr__(self) -> str:
         names = fitted_of(self.model_).names or range(len(self.table_))
@@ -140,7 +128,7 @@ def _numbered(groups: tuple[tuple[int, ...], ...]) -> np.ndarray:
     return np.array([k for _, k in sorted((part, k) for k, group in enumerate(groups) for part in group)])
 
 
-def merge_components(model: Any, method: str = "entropy") -> Merges:
+def merge_components(model: Mixture, method: str = "entropy") -> Merges:
     """Merge a mixture's components two at a time, down to one group. The fitted density does not change.
 
     Parameters

@@ -43,15 +43,13 @@ def mclust(
         Arguments of `GaussianMixture`, such as ``covariates``, ``init`` or ``progress``.
     """
     frame = as_variables(data)
-    _check_names(
-        settings, GaussianMixture, n_components="G", covariance_type="model_names", modelNames="model_names"
-    )
+    ours = {"n_components": "G", "covariance_type": "model_names", "modelNames": "model_names"}
+    _check_names(settings, GaussianMixture, ours)
     estimator = GaussianMixture(random_state=random_state, **settings)
     if model_names is None:
         model = model_of(estimator)
-        (measured,), *_ = share_columns(
-            without_design(model, frame, design), model.emissions, model.covariates
-        )
+        modelled = without_design(model, frame, design)
+        (measured,), *_ = share_columns(modelled, model.emissions, model.covariates)
         model_names = UNIVARIATE_NAMES if len(measured) == 1 else STRUCTURE_NAMES
     options = {"criterion": criterion, "sample_weight": sample_weight, "design": design, "n_jobs": n_jobs}
     return select(estimator, frame, G, covariance_type=model_names, **options)
@@ -99,14 +97,8 @@ def polca(
             raise InputError("Name the covariates in the formula or in covariates=, not in both.")
         items, covariates = split_formula(formula, list(frame.columns))
     restarts = "the default search, which makes many starts, or init=pybia.init.Random(10)"
-    _check_names(
-        settings,
-        LatentClassAnalysis,
-        n_components="nclass",
-        items="formula",
-        maxiter="max_iter",
-        nrep=restarts,
-    )
+    ours = {"n_components": "nclass", "items": "formula", "maxiter": "max_iter", "nrep": restarts}
+    _check_names(settings, LatentClassAnalysis, ours)
     estimator = LatentClassAnalysis(items=items, covariates=covariates, random_state=random_state, **settings)
     if na_rm:
         checked = model_of(estimator).check_sampled(frame, sample_weight, design)
@@ -116,9 +108,9 @@ def polca(
     return select(estimator, frame, nclass, **options)
 
 
-def _check_names(settings: dict[str, Any], estimator: type, **ours: str) -> None:
+def _check_names(settings: dict[str, Any], estimator: type, ours: dict[str, str]) -> None:
     """Refuse R's argument names with ours, and those that the call itself sets."""
-    ours |= {"weights": "sample_weight", "verbose": "progress", "seed": "random_state"}
+    ours = ours | {"weights": "sample_weight", "verbose": "progress", "seed": "random_state"}
     known = sorted(set(estimator().get_params()) - set(ours))
     for name in settings:
         if name not in known:

@@ -50,9 +50,8 @@ class Entry:
         strategy = repr(as_strategy(estimator.init))
         with one_thread():
             search = self.cell.search(self.data)
-            report = search.report(
-                strategy if self.cell.thorough else "a brief search, seeded by neighbouring models"
-            )
+            how = strategy if self.cell.thorough else "a brief search, seeded by neighbouring models"
+            report = search.report(how)
             return adopt(estimator, self.data, model_of(estimator).fits(self.data, search), report)
 
 
@@ -136,12 +135,8 @@ class Selection:
         """A title, the best models, and the cautions that their last column points to."""
         ranking, total = self.ranking(), len(self.table_)
         charged = " plus the charge for rounding" if "rounding" in ranking else ""
-        name = (
-            f"{self.criterion.upper()}{charged}, lowest"
-            if self.criterion in PENALTIES
-            else "the bound, highest"
-        )
-        title = f"Models by {name} first"
+        lowest = f"{self.criterion.upper()}{charged}, lowest"
+        title = f"Models by {lowest if self.criterion in PENALTIES else 'the bound, highest'} first"
         title += f" ({MODELS_SHOWN} of {total} shown)." if len(ranking) > MODELS_SHOWN else "."
         if len(ranking) < total:
             title += f" {total - len(ranking)} could not be fitted; " + TABLE + " gives the reasons."

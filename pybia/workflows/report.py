@@ -19,6 +19,7 @@ from pybia.report.summary import Summary
 from pybia.storage.writing import write_text
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.groups.result import Clustering, described, plots_of_groups
+from pybia.workflows.ranking import Selection
 from pybia.workflows.steps.result import ThreeStep, plots_for_report
 
 MODELS_SHOWN = 12
@@ -31,7 +32,7 @@ def write_report(
     model: Any,
     path: str | os.PathLike[str],
     *,
-    selection: Any = None,
+    selection: Selection | None = None,
     enumeration: Enumeration | None = None,
     three_step: ThreeStep | Sequence[ThreeStep] | None = None,
     notes: Iterable[str] = (),
@@ -97,7 +98,7 @@ def _same_classes(model: Estimator, other: Estimator) -> bool:
 def report_page(
     model: Estimator,
     summary: Summary,
-    selection: Any,
+    selection: Selection | None,
     notes: list[str],
     title: str | None = None,
     further: Sequence[Plot] = (),
@@ -113,22 +114,14 @@ def report_page(
     return render_page(summary, more, [*plots, *further], notes, title)
 
 
-def _ranking(selection: Any) -> list[Section]:
+def _ranking(selection: Selection) -> list[Section]:
     keys = [name for name in SETTINGS if name in selection.table_]
     headings = [SETTINGS[name] for name in keys]
     ranking = selection.ranking().set_index(keys).rename_axis(headings)
-    wanted = [
-        "loglik",
-        "lower_bound",
-        "n_parameters",
-        "bic",
-        "icl",
-        selection.criterion,
-        "rounding",
-        "entropy",
-    ]
-    columns = [name for name in dict.fromkeys([*wanted, "smallest_class", "converged"]) if name in ranking]
-    cells = as_cells(ranking[columns].head(MODELS_SHOWN), **dict.fromkeys(set(wanted) - {"entropy"}, 2))
+    figures = ["loglik", "lower_bound", "n_parameters", "bic", "icl", selection.criterion, "rounding"]
+    wanted = dict.fromkeys([*figures, "entropy", "smallest_class", "converged"])
+    columns = [name for name in wanted if name in ranking]
+    cells = as_cells(ranking[columns].head(MODELS_SHOWN), **dict.fromkeys(figures, 2))
     sections = [
         Section("Models, best first", cells.rename(columns=SHORT_NAMES), n_rows=len(ranking), topic="choice")
     ]
@@ -137,10 +130,7 @@ def _ranking(selection: Any) -> list[Section]:
         sections.append(Section("Cautions on these models", cautions, topic="choice"))
     failed = selection.table_[selection.table_[selection.criterion].isna()]
     if len(failed):
-        reasons = (
-            failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"]).head(FAILURES_SHOWN)[[]]
-        )
-        sections.append(
-            Section("Models that could not be fitted", reasons, n_rows=len(failed), topic="choice")
-        )
+        reasons = failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"])[[]]
+        heading = "Models that could not be fitted"
+        sections.append(Section(heading, reasons.head(FAILURES_SHOWN), n_rows=len(failed), topic="choice"))
     return sections

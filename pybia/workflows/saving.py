@@ -68,12 +68,8 @@ def pack(saved: Any) -> Record:
         if isinstance(saved, kind.result):
             packer = Packer()
             parts = {key: packer.pack(value) for key, value in kind.parts_of(saved).items()}
-            return {
-                "version": max([2, *(model["version"] for model in packer.shelves["models"])]),
-                "result": name,
-                "parts": parts,
-                **packer.shelves,
-            }
+            version = max([2, *(model["version"] for model in packer.shelves["models"])])
+            return {"version": version, "result": name, "parts": parts, **packer.shelves}
     return pack_model(saved)
 
 

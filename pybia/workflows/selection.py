@@ -160,6 +160,7 @@ def _cells(models: list[Model], data: Any, criterion: str, rng: np.random.Genera
     nested = {kind: frozenset(other.name for other in kinds if kind.contains(other)) for kind in kinds}
     nested[None] = frozenset([""])
     cost = PENALTIES[criterion](float(data.row_map.weights.sum())) if criterion in PENALTIES else 0.0
+    seeds = rng.integers(2**63, size=len(models))
     return [
         Cell(
             Posed(model),
@@ -170,9 +171,7 @@ def _cells(models: list[Model], data: Any, criterion: str, rng: np.random.Genera
             cost * model.n_parameters(data),
             model.criteria_hold(data),
         )
-        for model, structure, seed in zip(
-            models, structures, rng.integers(2**63, size=len(models)), strict=True
-        )
+        for model, structure, seed in zip(models, structures, seeds, strict=True)
     ]
 
 

@@ -11,10 +11,12 @@ from pybia.engine.cell import BRIEF
 from pybia.engine.exploration import explore
 from pybia.engine.problem import one_hot
 from pybia.errors import InputError
-from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
+from pybia.mixture.data import MixtureData
+from pybia.mixture.model import MixtureModel
 from pybia.runtime import progress_bar, run_jobs
 from pybia.settings import as_generator, check_count
-from pybia.workflows.merging import check_groups, group_shares, mixture_fit
+from pybia.workflows.merging import group_shares, mixture_fit
 
 RECOVERED = 0.75  # Jaccard similarities, as Hennig reads them
 DISSOLVED = 0.5
@@ -22,7 +24,12 @@ TOLERANCE = 1e-6  # labels settle long before the likelihood does
 
 
 def stability(
-    model: Any, groups: Any = None, *, n_boot: int = 100, random_state: Any = None, n_jobs: int | None = None
+    model: Mixture,
+    groups: Any = None,
+    *,
+    n_boot: int = 100,
+    random_state: Any = None,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Refit a mixture to resampled rows, and see how closely each of its groups comes back.
 
@@ -50,20 +57,9 @@ def stability(
             "stability resamples single rows, which a survey design forbids. Fit without the design."
         )
     names = fitted.names if groups is None else None
-    groups = check_groups(groups, len(fitted.fit.shares))
+    groups = _check_groups(groups, len(fitted.fit.shares))
     rng = as_generator(model.random_state if random_state is None else random_state)
-    table = resample(model, groups, n_boot, rng, model.n_jobs if n_jobs is None else n_jobs)
-    return table.set_axis(pd.Index(names, name="group")) if names else table
-
-
-def resample(
-    model: Any,
-    groups: np.ndarray,
-    n_boot: int,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-) -> pd.DataFrame:
-    fitted = fitted_of(model)
+    n_jobs = model.n_jobs if n_jobs is None else n_jobs
     rows = fitted.data.without_repeats()
     start, size = fitted.fit.responsibilities(rows), round(rows.weights.sum())
     replicate = partial(_similarities, replace(fitted.model, tol=TOLERANCE), rows, start, groups, size)
@@ -73,7 +69,16 @@ def resample(
     found = np.array([np.zeros(groups.max() + 1) if result is None else result for result in results])
     table = stability_table(found)
     table.attrs = {"n_boot": n_boot, "n_rows": size, "n_failed": sum(result is None for result in results)}
-    return table
+    return table.set_axis(pd.Index(names, name="group")) if names else table
+
+
+def _check_groups(groups: Any, n_components: int) -> np.ndarray:
+    numbers = np.arange(n_components) if groups is None else np.asarray(groups)
+    if numbers.shape != (n_components,) or set(numbers.tolist()) != set(range(len(set(numbers.tolist())))):
+        raise InputError(
+            f"groups must give each of the {n_components} components its group, numbered from 0 without a gap."
+        )
+    return numbers.astype(int)
 
 
 def stability_table(found: np.ndarray) -> pd.DataFrame:
@@ -83,7 +88,12 @@ def stability_table(found: np.ndarray) -> pd.DataFrame:
 
 
 def _similarities(
-    model: Any, data: Any, start: np.ndarray, groups: np.ndarray, size: int, rng: np.random.Generator
+    model: MixtureModel,
+    data: MixtureData,
+    start: np.ndarray,
+    groups: np.ndarray,
+    size: int,
+    rng: np.random.Generator,
 ) -> np.ndarray | None:
     counts = rng.multinomial(size, data.weights / data.weights.sum()).astype(float)
     drawn = np.flatnonzero(counts)

@@ -14,11 +14,11 @@ from pybia.models.model import Rounding
 
 
 def _objective(cell: Cell) -> float:
-    """Without any log prior, which a mixture keeps as its last parameter."""
+    """Without any log prior."""
     if not cell.optima:
         return -np.inf
     best = cell.optima[0]
-    return best.objective - best.batch.parameters.item(-1) if cell.model.has_likelihood else best.objective
+    return best.objective - cell.model.log_prior(best.batch.parameters)
 
 
 class Standing:
@@ -81,9 +81,8 @@ class Standings:
         charge, a cluster for each value of a coarse column would beat any real groups.
         """
         plain = self._plain(cells) if plain is None else plain
-        leader = int(
-            np.lexsort((plain, np.array([not (cell.eligible and cell.optima) for cell in cells])))[0]
-        )
+        unsound = np.array([not (cell.eligible and cell.optima) for cell in cells])
+        leader = int(np.lexsort((plain, unsound))[0])
         if plain[leader] == np.inf or not self.of(leader, cells[leader]).rounding.held:
             return None
         return np.array(

@@ -21,9 +21,8 @@ def ranked(fits: Agreed, points: np.ndarray, links: np.ndarray) -> pd.Series:
     modularity = pd.Series({size: shares.trace() for size, shares in counts.items()}) - by_chance
     distinctness = modularity / (1 - by_chance).clip(lower=1e-9)
 
-    merit = (fits.agreement * modularity * distinctness)[
-        (fits.agreement >= REPEATABLE) & (distinctness > DISTINCT)
-    ]
+    is_sound = (fits.agreement >= REPEATABLE) & (distinctness > DISTINCT)
+    merit = (fits.agreement * modularity * distinctness)[is_sound]
     compromise = fits.overall + HEAD_START * (fits.overall.index == 2)
     order = [
         size

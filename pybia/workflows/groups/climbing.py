@@ -7,7 +7,10 @@ import numpy as np
 from sklearn.base import clone
 
 from pybia.engine.search import Search
-from pybia.estimators.base import adopt, model_of
+from pybia.estimators.base import model_of
+from pybia.estimators.mixture import Mixture
+from pybia.mixture.data import MixtureData
+from pybia.mixture.parts import MixtureFit
 
 
 class Climbed(NamedTuple):
@@ -15,20 +18,14 @@ class Climbed(NamedTuple):
 
     estimator: Any
     """Unfitted, with this fit's settings."""
-    data: Any
     search: Search
-    fit: Any
+    fit: MixtureFit
     bic: float
 
-    def posteriors(self, data: Any) -> np.ndarray:
-        """Shape (G, n), with any noise last."""
-        return self.fit.responsibilities(data)
 
-    def fitted(self) -> Any:
-        return adopt(self.estimator, self.data, [self.fit], self.search.report("the groups that were found"))
-
-
-def climb(estimator: Any, data: Any, start: np.ndarray, structures: Iterable[str]) -> list[Climbed]:
+def climb(
+    estimator: Mixture, data: MixtureData, start: np.ndarray, structures: Iterable[str]
+) -> list[Climbed]:
     """From these posteriors of checked data, under each structure that gives a sound fit; lowest BIC first."""
     size, found = len(start) - getattr(estimator, "noise", False), []
     for structure in structures:
@@ -38,6 +35,6 @@ def climb(estimator: Any, data: Any, start: np.ndarray, structures: Iterable[str
             fit = model.best_fit(data, search)
             loglik = model.best_loglik(search) - model.rounding(data, fit).charge / 2
             bic = model.n_parameters(data) * np.log(data.n_rows) - 2 * loglik
-            found.append((not model.criteria_hold(data), Climbed(blank, data, search, fit, round(bic, 3))))
+            found.append((not model.criteria_hold(data), Climbed(blank, search, fit, round(bic, 3))))
     fewest = min((is_too_rich for is_too_rich, _ in found), default=False)
     return sorted((fit for is_too_rich, fit in found if is_too_rich == fewest), key=lambda fit: fit.bic)

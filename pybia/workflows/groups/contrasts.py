@@ -128,10 +128,8 @@ def _best_ranges(values: np.ndarray, groups: Grouping) -> Iterator[tuple[int, Co
 def _median(ordered: np.ndarray, running: np.ndarray) -> np.ndarray:
     """Of each line, from its cumulative weights. Where they split evenly, it lies midway between two values."""
     half, every = running[:, -1:] / 2, np.arange(len(ordered))
-    lower, upper = (
-        (running >= half * (1 - 1e-10)).argmax(axis=1),
-        (running > half * (1 + 1e-10)).argmax(axis=1),
-    )
+    lower = (running >= half * (1 - 1e-10)).argmax(axis=1)
+    upper = (running > half * (1 + 1e-10)).argmax(axis=1)
     return (ordered[every, lower] + ordered[every, upper]) / 2
 
 
@@ -154,10 +152,8 @@ def most_telling(
     for place in np.argsort(-strength[k].round(9), kind="stable")[:MOST_LISTED].tolist():
         if np.isnan(strength[k, place]):
             break
-        column, (share, rest, low, high, below, _, median) = (
-            table.iloc[:, place],
-            [r[k, place] for r in rules],
-        )
+        column = table.iloc[:, place]
+        share, rest, low, high, below, _, median = (figure[k, place] for figure in rules)
         name = table.columns.to_flat_index()[place]
         row = {"variable": name, "contrast": strength[k, place], "share": share, "share_rest": rest}
         if column.dtype != "category":

@@ -31,9 +31,7 @@ class Coded(NamedTuple):
 
     def take(self, rows: np.ndarray | slice, columns: np.ndarray | slice = slice(None)) -> Self:
         emphasis = np.broadcast_to(self.emphasis, self.nominal.shape)[columns]
-        return self._replace(
-            values=self.values[rows][:, columns], nominal=self.nominal[columns], emphasis=emphasis
-        )
+        return type(self)(self.values[rows][:, columns], self.nominal[columns], emphasis)
 
     @property
     def coverage(self) -> np.ndarray:
@@ -73,9 +71,8 @@ def filled(coded: Coded, rng: np.random.Generator) -> np.ndarray:
     for rows in np.array_split(incomplete, 1 + len(incomplete) // ROWS_AT_ONCE):
         distances = np.hstack([points[rows], ~missing[rows]]) @ terms
         near = np.argpartition(distances, count - 1, axis=1)[:, :count]
-        near = donors[
-            np.take_along_axis(near, np.take_along_axis(distances, near, axis=1).argsort(axis=1), axis=1)
-        ]
+        order = np.take_along_axis(distances, near, axis=1).argsort(axis=1)
+        near = donors[np.take_along_axis(near, order, axis=1)]
         for place in np.flatnonzero(missing[rows].any(axis=0)):
             takers = np.flatnonzero(missing[rows, place])
             offers = np.cumsum(~missing[near[takers], place], axis=1)
@@ -124,7 +121,7 @@ def principal_components(points: np.ndarray) -> np.ndarray:
     """The leading ones, each with its variance."""
     centred = points - points.mean(axis=0)
     if centred.shape[1] <= min(len(centred), 10 * MOST_DIMENSIONS):
-        variances, axes = np.linalg.eigh(centred.T @ centred)
+        _, axes = np.linalg.eigh(centred.T @ centred)
         scores = centred @ axes[:, ::-1][:, :MOST_DIMENSIONS]
     else:
         left, sizes, _ = randomized_svd(centred, min(MOST_DIMENSIONS, len(centred)), random_state=0)

@@ -1,6 +1,6 @@
 """The mixture that describes given groups, and so can classify new rows. A group may need several components."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,7 +9,10 @@ from sklearn.base import clone
 from pybia.engine.merged_starts import k_means_of_sizes, renumbered
 from pybia.engine.problem import one_hot
 from pybia.errors import DegenerateFitError
+from pybia.estimators.base import adopt
 from pybia.estimators.gaussian import StudentMixture
+from pybia.estimators.mixture import Mixture
+from pybia.mixture.data import MixtureData
 from pybia.mixture.parameters import UNIVARIATE_NAMES
 from pybia.workflows.groups.climbing import Climbed, climb
 from pybia.workflows.groups.consensus import adjusted_rand
@@ -41,7 +44,7 @@ class GroupModel(NamedTuple):
     """Of each row, by this model."""
 
 
-def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[Any, np.ndarray] | None:
+def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[Mixture, np.ndarray] | None:
     """For labels of the sample: the mixture, fitted to all rows, and its components' groups. None if none fits."""
     sample, comparison = judgement.sample, judgement.comparison
     inner = None
@@ -57,9 +60,9 @@ def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[A
     return on_all_rows(found, table.data)
 
 
-def as_description(climbed: Climbed, data: Any, labels: np.ndarray, count: int) -> GroupModel:
+def as_description(climbed: Climbed, data: MixtureData, labels: np.ndarray, count: int) -> GroupModel:
     """Each group gets the component that matches it best, and each other component the group that holds most of it."""
-    posteriors = climbed.posteriors(data)
+    posteriors = climbed.fit.responsibilities(data)
     shared = posteriors[: len(climbed.fit.shares)] @ one_hot(labels, count).T
     groups, (components, matches) = shared.argmax(axis=1), linear_sum_assignment(shared, maximize=True)
     if len(np.unique(groups)) < count:
@@ -68,7 +71,7 @@ def as_description(climbed: Climbed, data: Any, labels: np.ndarray, count: int) 
 
 
 def describe(
-    table: Table, data: Any, points: np.ndarray, labels: np.ndarray, inner: np.ndarray | None
+    table: Table, data: MixtureData, points: np.ndarray, labels: np.ndarray, inner: np.ndarray | None
 ) -> GroupModel | None:
     """Start with one component a group, and double those of the groups that the model does not give back.
 
@@ -86,11 +89,10 @@ def describe(
     tried: list[tuple[float, GroupModel]] = []
     for _ in range(1 + (FEW_DOUBLINGS if inner is None else MOST_DOUBLINGS)):
         start = one_hot(pieces := _pieces(points, labels, sizes), pieces.max() + 1)
-        fits = climb(estimator, data, start, table.structures(len(start), load))
+        structures = table.structures(len(start), load)
+        fits = climb(estimator, data, start, structures)
         if not fits and not tried:
-            fits = climb(
-                clone(estimator).set_params(prior="default"), data, start, table.structures(len(start), load)
-            )
+            fits = climb(clone(estimator).set_params(prior="default"), data, start, structures)
         found = [as_description(fit, data, labels, count) for fit in fits]
         if not found:
             break
@@ -118,12 +120,12 @@ def _pieces(points: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.nda
     return renumbered(pieces)
 
 
-def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float) -> GroupModel | None:
+def with_strays(
+    estimator: Mixture, data: MixtureData, labels: np.ndarray, rival_bic: float
+) -> GroupModel | None:
     """A model of these groups and stray rows, if it clearly beats the rival, and heavy tails too."""
-    members, structures = (
-        one_hot(labels, labels.max() + 1),
-        PLAIN if len(data.measured) > 1 else UNIVARIATE_NAMES,
-    )
+    members = one_hot(labels, labels.max() + 1)
+    structures = PLAIN if len(data.measured) > 1 else UNIVARIATE_NAMES
     start = np.vstack([members * (1 - STARTING_STRAYS), np.full(len(labels), STARTING_STRAYS)])
     fits = climb(clone(estimator).set_params(noise=True), data, start, structures)
     if not fits or fits[0].bic + DECISIVE > rival_bic:
@@ -136,21 +138,21 @@ def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float)
     return None if heavy and heavy[0].bic < fits[0].bic else noisy
 
 
-def on_all_rows(found: GroupModel, data: Any) -> tuple[Any, np.ndarray]:
+def on_all_rows(found: GroupModel, data: MixtureData) -> tuple[Mixture, np.ndarray]:
     """The fitted estimator, from where a model of some rows stands, and its components' groups, largest first."""
-    estimator, start = found.climbed.estimator, found.climbed.posteriors(data)
+    estimator, start = found.climbed.estimator, found.climbed.fit.responsibilities(data)
     count, structure = found.groups.max() + 1, [estimator.covariance_type]
-    fits = climb(estimator, data, start, structure) or climb(
-        clone(estimator).set_params(prior="default"), data, start, structure
-    )
+    fits = climb(estimator, data, start, structure)
+    fits = fits or climb(clone(estimator).set_params(prior="default"), data, start, structure)
     if not fits:
         raise DegenerateFitError(
             "The model of a sample collapsed on all the rows. Look for heaps of equal values."
         )
     labels = group_labels(group_shares(start, found.groups), count)
-    _, groups, labels = as_description(fits[0], data, labels, count)
+    best, groups, labels = as_description(fits[0], data, labels, count)
     if len(np.unique(labels[labels >= 0])) < count:  # a group without a row gives up its components
-        shared = fits[0].posteriors(data)[: len(groups)] @ one_hot(labels, count).T
+        shared = best.fit.responsibilities(data)[: len(groups)] @ one_hot(labels, count).T
         groups = np.where(np.isin(groups, labels), groups, shared.argmax(axis=1))
     sizes = np.bincount(labels + 1, data.weights, count + 1)[1:]
-    return fits[0].fitted(), renumbered(np.argsort(np.argsort(-sizes, kind="stable"))[groups])
+    model = adopt(best.estimator, data, [best.fit], best.search.report("the groups that were found"))
+    return model, renumbered(np.argsort(np.argsort(-sizes, kind="stable"))[groups])

@@ -23,9 +23,8 @@ LEAST_ERROR = 0.05
 MOST_ROWS_SPLIT = 1000
 DIRECTIONS = 6
 ROUNDS = 8
-SKEW_CHARGE = (
-    0.03  # a skewed line splits a little more readily, and a copula keeps only the columns' own skew
-)
+# A skewed line splits a little more readily, and a copula keeps only the skew of single columns.
+SKEW_CHARGE = 0.03
 TAIL = 0.025
 SMALLEST_SIDE = 0.1
 
@@ -66,12 +65,8 @@ class NullComparison(NamedTuple):
         """Many groups can hide theirs from a split in two."""
         return self.dips_count and (self.observed.has_dip or stand_apart(self.points, labels))
 
-    @property
-    def excess(self) -> float:
-        return _excess(self.observed, self.expected)
 
-
-def _excess(observed: Measures, expected: pd.DataFrame) -> float:
+def excess_of(observed: Measures, expected: pd.DataFrame) -> float:
     """By how many standard deviations a table splits more readily than one population does."""
     # On the logit scale, since few rows split so readily by chance that a share has no room above them.
     ours, theirs = (
@@ -102,7 +97,7 @@ def splits_readily(coded: Coded, rng: np.random.Generator) -> bool:
     expected = [
         _split(untied(population.draw(seed), seed), coded, seed) for population, seed in _draws(coded, rng)
     ]
-    return _excess(_split(untied(coded, rng), coded, rng), pd.DataFrame(expected)) > ENOUGH
+    return excess_of(_split(untied(coded, rng), coded, rng), pd.DataFrame(expected)) > ENOUGH
 
 
 def untied(coded: Coded, rng: np.random.Generator) -> np.ndarray:
@@ -129,9 +124,8 @@ def _measure(coded: Coded, rng: np.random.Generator) -> tuple[np.ndarray, Valley
 
 
 def _split(values: np.ndarray, coded: Coded, rng: np.random.Generator) -> Measures:
-    points = as_points(
-        standardised(values[rng.permutation(len(values))[:MOST_ROWS_SPLIT]]).clip(-3, 3), coded
-    )
+    rows = rng.permutation(len(values))[:MOST_ROWS_SPLIT]
+    points = as_points(standardised(values[rows]).clip(-3, 3), coded)
     along_axes, side = two_means(points, 2)
     anyhow, other_side = two_means(standardised(points[:, :DIRECTIONS]), DIRECTIONS)
     return Measures(along_axes, anyhow, dip(points, side).is_clear or dip(points, other_side).is_clear)

@@ -127,11 +127,8 @@ def _hills(comparison: NullComparison, coded: Coded, rng: np.random.Generator) -
     """A valley is evidence for the groups that it parts, and none for more. So the largest hill is tested alone."""
     labels = comparison.valleys.cut_below(comparison.depth_needed)
     largest = np.flatnonzero(labels == np.bincount(labels).argmax())
-    return Hills(
-        comparison.depth_needed,
-        not labels.any() or splits_readily(coded.take(largest), rng),
-        comparison.dips_count,
-    )
+    hold_groups = not labels.any() or splits_readily(coded.take(largest), rng)
+    return Hills(comparison.depth_needed, hold_groups, comparison.dips_count)
 
 
 def _next_sizes(best: int, tried: list[int], possible: Sequence[int]) -> list[int]:

@@ -52,6 +52,5 @@ def joined_by_links(links: np.ndarray, pieces: np.ndarray, n_groups: int) -> np.
         return costs(a, others)
 
     everyone = np.arange(len(counts))
-    return agglomerate(np.array([costs(piece, everyone) for piece in range(len(counts))]), merge, n_groups)[
-        pieces
-    ]
+    table = np.array([costs(piece, everyone) for piece in range(len(counts))])
+    return agglomerate(table, merge, n_groups)[pieces]

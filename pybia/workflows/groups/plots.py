@@ -99,12 +99,9 @@ def _groups(facts: Facts, canvas: Canvas) -> Any:
     if len(names) > 2 or np.isnan(points).any():
         # A missing value is drawn at its group's mean, or else such rows would gather in the middle.
         standard = pd.DataFrame(_standard(points, weights))
-        filled = (
-            standard.fillna(standard.groupby(labels).transform("mean"))
-            if np.isnan(points).any()
-            else standard
-        )
-        points, names = best_plane(np.nan_to_num(filled.to_numpy()), labels)
+        if np.isnan(points).any():
+            standard = standard.fillna(standard.groupby(labels).transform("mean"))
+        points, names = best_plane(np.nan_to_num(standard.to_numpy()), labels)
     if facts.table.select_dtypes("number").shape[1] < 2:
         points = points + np.random.default_rng(0).normal(0, JITTER * points.std(axis=0), points.shape)
     size = float(np.clip(500 / np.sqrt(len(rows)), 6, 26))
@@ -135,10 +132,8 @@ def _strips(facts: Facts, canvas: Canvas) -> Any:
 
 def _profiles(facts: Facts, canvas: Canvas) -> Any:
     groups, table, count = facts.groups, _numbers(facts.table), len(facts.groups.shares)
-    values, members = (
-        _standard(table.to_numpy(float), groups.weights),
-        groups.labels == np.arange(count)[:, None],
-    )
+    values = _standard(table.to_numpy(float), groups.weights)
+    members = groups.labels == np.arange(count)[:, None]
     means, spreads = np.stack([_moments(values[rows], groups.weights[rows]) for rows in members], axis=1)
     dotted = count <= MOST_DOTTED and count * min(table.shape[1], MOST_PROFILED) <= style.MOST_MARKS
     squares = np.nan_to_num(means) ** 2

@@ -34,11 +34,11 @@ def one_peak(ordered: np.ndarray) -> OnePeak:
     That holds for the Gaussian, uniform, exponential, log-normal and Student's t, and not for two groups. The bins
     are narrow in the tails, so that those keep their length.
     """
-    last = len(ordered) - 1
+    last, span = len(ordered) - 1, ordered[-1] - ordered[0]
     scores = np.linspace(-1, 1, BINS + 1)[1:-1] * ndtri(1 - 1 / (last + 2))
     ranks = np.unique(np.r_[0, (ndtr(scores) * last).round(), last]).astype(int)
     counts, middles = np.diff(ranks), (ranks[1:] + ranks[:-1]) / (2 * last)
-    spacings = np.maximum(np.diff(ordered[ranks]) / (ordered[-1] - ordered[0]), 1e-12) / counts
+    spacings = np.maximum(np.diff(ordered[ranks]) / span, 1e-12) / counts
     offsets = middles[:, None] - middles
     hinges = np.c_[np.ones(len(counts)), offsets[:, :-1].clip(0), (-offsets[:, 1:]).clip(0)]
     fitted = np.maximum(spacings, np.median(spacings))
@@ -48,9 +48,7 @@ def one_peak(ordered: np.ndarray) -> OnePeak:
         norms = np.linalg.norm(design, axis=0)
         fitted = (fitted + hinges @ (nnls(design / norms, spacings * weights, maxiter=1000)[0] / norms)) / 2
     deviance = 2 * counts @ (np.log(fitted / spacings) + spacings / fitted - 1)
-    quantiles = ordered[0] + np.r_[0, np.cumsum(fitted * counts)] / (fitted @ counts) * (
-        ordered[-1] - ordered[0]
-    )
+    quantiles = ordered[0] + np.r_[0, np.cumsum(fitted * counts)] / (fitted @ counts) * span
     return OnePeak(ranks / last, quantiles, float(deviance))
 
 
@@ -123,7 +121,6 @@ def with_ordered_categories(coded: Coded) -> Coded:
     for place in np.flatnonzero(coded.nominal):
         seen = ~np.isnan(values[:, place])
         codes = np.unique(values[seen, place], return_inverse=True)[1]
-        values[seen, place] = (
-            (np.bincount(codes, first[seen]) / np.bincount(codes)).argsort().argsort()[codes]
-        )
+        means = np.bincount(codes, first[seen]) / np.bincount(codes)
+        values[seen, place] = means.argsort().argsort()[codes]
     return coded._replace(values=values)

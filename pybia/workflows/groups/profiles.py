@@ -41,11 +41,11 @@ class Grouped(Protocol):
 
 
 @dataclass(frozen=True)
-class Descriptions(Section):
-    """Its cells are a sentence for each group."""
+class Sentences(Section):
+    """Its cells are one column of text, which is shown as a list."""
 
     def _lines(self) -> list[str]:
-        return [f"{label(name, LONGEST_LABEL)}: {label(words)}" for name, words in self.cells[0].items()]
+        return list(map(label, self.cells[0]))
 
     def to_text(self) -> str:
         lines = [
@@ -57,8 +57,15 @@ class Descriptions(Section):
 
     def to_html(self) -> str:
         items = "".join(f"<li>{html.escape(line)}</li>" for line in self._lines())
-        caption = f"<p><small>{html.escape(self.caption)}</small></p>"
+        caption = f"<p><small>{html.escape(self.caption)}</small></p>" if self.caption else ""
         return f"<section><h3>{html.escape(self.heading)}</h3><ul>{items}</ul>{caption}</section>"
+
+
+class Descriptions(Sentences):
+    """Its cells are a sentence for each group."""
+
+    def _lines(self) -> list[str]:
+        return [f"{label(name, LONGEST_LABEL)}: {label(words)}" for name, words in self.cells[0].items()]
 
 
 def describe_groups(facts: Grouped, contents: Contents, brief: bool) -> None:

@@ -1,14 +1,12 @@
 """The verdict on whether there are groups, and the sentences that say how a result came about."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from pybia.emissions.gaussian.measurements import LARGE_HEAP
 from pybia.messages import listed, plural, setting
 from pybia.workflows.groups import relevance
-from pybia.workflows.groups.existence import ENOUGH
+from pybia.workflows.groups.existence import ENOUGH, excess_of
 from pybia.workflows.groups.judging import Judgement
 from pybia.workflows.groups.split import Split
 from pybia.workflows.groups.ties import find_ties
@@ -20,54 +18,41 @@ HIDDEN_GROUPS = (
 )
 
 
-class Finding(NamedTuple):
-    evidence: str
-    reasons: list[str]
-
-
-def finding(judgement: Judgement) -> Finding:
+def finding(judgement: Judgement) -> tuple[str, list[str]]:
+    """The evidence for groups, and the reasons for it."""
     comparison, coded, split = judgement.comparison, judgement.coded, judgement.split
     if split is None or len(coded.values) < FEWEST_ROWS:
-        return Finding("none", ["The rows are too few for groups to be told from chance."])
+        return "none", ["The rows are too few for groups to be told from chance."]
     like = "one-population tables with the same ties, skew and missing values"
     if comparison.has_valley:
-        return Finding(
-            "clear",
-            [
-                f"There are clear groups: a valley runs through the rows, {comparison.observed.depth:.1f} "
-                f"deep, where {like} reach {comparison.expected['depth'].max():.1f} at most."
-            ],
-        )
+        return "clear", [
+            f"There are clear groups: a valley runs through the rows, {comparison.observed.depth:.1f} "
+            f"deep, where {like} reach {comparison.expected['depth'].max():.1f} at most."
+        ]
     if comparison.has_dips(split.labels):
-        return Finding(
-            "clear", [f"There are clear groups: the rows thin out between them, as they do in no {like}."]
-        )
+        return "clear", [f"There are clear groups: the rows thin out between them, as they do in no {like}."]
     if all(
         is_nominal or len(np.unique(column[~np.isnan(column)])) <= 2
         for column, is_nominal in zip(coded.values.T, coded.nominal, strict=True)
     ):
         if judgement.selection.best_.n_components == 1:
-            return Finding(
-                "none", ["The answers are no more related than chance makes them: BIC prefers one class."]
-            )
-        return Finding(
-            "overlapping",
-            [
-                "The answers go together: BIC prefers latent classes to one. No column is a measurement or a rating, "
-                "so the groups can also be steps along one scale."
-            ],
-        )
-    excess = comparison.excess
-    figures = f"(z = {excess:z.1f}, where groups need {ENOUGH})"
+            return "none", ["The answers are no more related than chance makes them: BIC prefers one class."]
+        return "overlapping", [
+            "The answers go together: BIC prefers latent classes to one. No column is a measurement or a rating, "
+            "so the groups can also be steps along one scale."
+        ]
+    excess = excess_of(comparison.observed, comparison.expected)
+    reference = f"{like} (z = {excess:z.1f}, where groups need {ENOUGH})"
     if excess <= ENOUGH:
-        opening = (
-            "The evidence for groups falls short: no valley runs through the rows, and they split in two"
-        )
-        return Finding("none", [f"{opening} about as readily as {like} {figures}.", HIDDEN_GROUPS])
-    readily = f"the rows split in two more readily than {like} {figures}"
-    return Finding(
-        "overlapping", [f"There are groups, and they overlap: no valley runs between them, but {readily}."]
-    )
+        return "none", [
+            "The evidence for groups falls short: no valley runs through the rows, and they split in two "
+            f"about as readily as {reference}.",
+            HIDDEN_GROUPS,
+        ]
+    return "overlapping", [
+        "There are groups, and they overlap: no valley runs between them, but the rows split in two more "
+        f"readily than {reference}."
+    ]
 
 
 def of_the_split(judgement: Judgement, split: Split, asked: list[int] | None) -> list[str]:
@@ -96,7 +81,7 @@ def of_the_split(judgement: Judgement, split: Split, asked: list[int] | None) ->
 
 
 def of_the_table(judgement: Judgement, columns: pd.Index) -> list[str]:
-    sample, kept, sentences = judgement.sample, judgement.kept, []
+    sample, kept, coded, sentences = judgement.sample, judgement.kept, judgement.coded, []
     if len(columns) > relevance.MOST_COLUMNS:
         sentences.append(
             f"The groups were sought in {len(kept):,} of the {len(columns):,} columns, those most related to the "
@@ -106,7 +91,7 @@ def of_the_table(judgement: Judgement, columns: pd.Index) -> list[str]:
         sentences.append(
             f"The search passed over {listed(unused)}, with one symmetric peak and no relation to any other column."
         )
-    seen = np.isfinite(judgement.coded.values).astype(np.float32)
+    seen = np.isfinite(coded.values).astype(np.float32)
     if len(apart := np.argwhere(seen.T @ seen == 0)):
         sentences.append(
             f"No row has a value in both of {listed(columns[kept][apart[0]])}, so groups in the one may not line up "
@@ -114,9 +99,7 @@ def of_the_table(judgement: Judgement, columns: pd.Index) -> list[str]:
         )
     heaped = [
         name
-        for name, column, is_nominal in zip(
-            columns[kept], judgement.coded.values.T, judgement.coded.nominal, strict=True
-        )
+        for name, column, is_nominal in zip(columns[kept], coded.values.T, coded.nominal, strict=True)
         if not is_nominal and find_ties(column[~np.isnan(column)]).heaped_share > LARGE_HEAP
     ]
     if heaped:

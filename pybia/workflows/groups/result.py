@@ -10,8 +10,10 @@ import pandas as pd
 
 from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.inputs.table import as_variables, like_training, require_columns
 from pybia.messages import setting
+from pybia.mixture.fitted import FittedMixture
 from pybia.models.model import Classified
 from pybia.report.grouping import NOISE, Grouping
 from pybia.report.pictures import Plot, show
@@ -52,7 +54,7 @@ class Clustering:
         Those given to ``relabel``.
     """
 
-    model_: Any
+    model_: Mixture
     component_groups_: np.ndarray
     selection_: Selection
     _resampling: pd.DataFrame
@@ -142,9 +144,8 @@ class Clustering:
         labels, weights = self.labels_[kept], fitted.weights[kept]
         sizes = np.bincount(labels + 1, weights, self.n_groups_ + 1) / weights.sum()
         members = labels, 1 - classified.shares.max(axis=0)[kept], weights, True
-        groups = Grouping(
-            "group", "row", sizes[1:], *members, self.names_, sizes[0] if fitted.has_noise else None
-        )
+        noise = sizes[0] if fitted.has_noise else None
+        groups = Grouping("group", "row", sizes[1:], *members, self.names_, noise)
         why = self._resampling, self._candidates, self.runner_up_, self._reasons, self._notes, self.evidence_
         return Facts(table_of(fitted)[kept], groups, fitted, self.component_groups_, self.selection_, *why)
 
@@ -181,7 +182,7 @@ def plots_of_groups(found: Clustering) -> dict[str, Plot]:
     return plots(found._facts())
 
 
-def table_of(fitted: Any) -> pd.DataFrame:
+def table_of(fitted: FittedMixture) -> pd.DataFrame:
     """The rows that a model was fitted on: measurements as floats, and the other columns as categoricals."""
     data = fitted.data
     table = pd.concat([part.decode(part.values) for part in data.parts], axis=1)

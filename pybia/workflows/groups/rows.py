@@ -1,9 +1,10 @@
 """The rows on which groups are judged."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pybia.mixture.data import MixtureData
 from pybia.workflows.groups.coordinates import Coded
 
 MOST_ROWS = 10_000
@@ -30,9 +31,9 @@ class Sample(NamedTuple):
 
 
 def choose_rows(
-    data: Any, coded: Coded, is_measured: np.ndarray, n_groups: int, rng: np.random.Generator
+    data: MixtureData, coded: Coded, is_measured: np.ndarray, n_groups: int, rng: np.random.Generator
 ) -> Sample:
-    """Of a model's checked ``data``. Exact repeats of fine measurements are one row, with their joint weight."""
+    """Exact repeats of fine measurements are one row, with their joint weight."""
     most_fitted = max(MOST_ROWS_FITTED, ROWS_A_GROUP * n_groups)
     distinct, firsts = np.unique(data.row_map.distinct, return_index=True)
     rows, weights = firsts[distinct >= 0], data.distinct.weights

@@ -33,9 +33,8 @@ class Dip(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        return self.width > CLEAR_WIDTH and self.depth > (
-            FEW_ROWS_DEPTH if self.width > PLAIN_WIDTH else CLEAR_DEPTH
-        )
+        needed = FEW_ROWS_DEPTH if self.width > PLAIN_WIDTH else CLEAR_DEPTH
+        return self.width > CLEAR_WIDTH and self.depth > needed
 
 
 def dip(values: np.ndarray, side: np.ndarray) -> Dip:

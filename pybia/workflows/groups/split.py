@@ -45,11 +45,10 @@ def best_split(
     is_by_shape = labels.max() == hills.max()
     if not labels.any():  # this resample has lost its valleys
         labels = fits.partitions[agreement.index[0]]
-    if (
-        valleys.is_dense
-        and (shapes := parted_at_dips(points, valleys, hills) if rule.hold_dips else hills).any()
-    ):
-        labels, is_by_shape = shapes, True
+    if valleys.is_dense:
+        shapes = parted_at_dips(points, valleys, hills) if rule.hold_dips else hills
+        if shapes.any():
+            labels, is_by_shape = shapes, True
     if allowed is None or labels.max() + 1 in allowed:
         return Split(labels, agreement, bool(is_by_shape))
 

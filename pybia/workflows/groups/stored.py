@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.workflows.groups.call import cluster
 from pybia.workflows.groups.result import Clustering, table_of
 
@@ -46,6 +47,6 @@ def _evidence_in_words(parts: dict[str, Any]) -> str | None:
     return "clear" if "a clear gap" in reason else "overlapping"
 
 
-def _split_anew(model: Any) -> Clustering | None:
+def _split_anew(model: Mixture) -> Clustering | None:
     """Such a file has no ``split`` either, but its model holds the rows."""
     return cluster(table_of(fitted_of(model)), random_state=0).split_

@@ -1,19 +1,17 @@
 """The groups of a table, in plain words and tables."""
 
-import html
-import textwrap
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pybia.estimators.base import fitted_of
 from pybia.messages import either, listed, plural, setting
+from pybia.mixture.fitted import FittedMixture
 from pybia.report.grouping import Grouping
-from pybia.report.sections import WIDTH, Section, as_cells, label
+from pybia.report.sections import Section, as_cells
 from pybia.report.summary import Contents, Summary
-from pybia.workflows.groups.profiles import describe_groups
+from pybia.workflows.groups.profiles import Sentences, describe_groups
 from pybia.workflows.ranking import Selection
 from pybia.workflows.stability import RECOVERED
 
@@ -26,7 +24,7 @@ class Facts(NamedTuple):
     table: pd.DataFrame
     """The clustered columns: measurements as floats, and the others as categoricals."""
     groups: Grouping
-    fitted: Any
+    fitted: FittedMixture
     component_groups: np.ndarray
     selection: Selection
     resampling: pd.DataFrame
@@ -41,23 +39,7 @@ class Facts(NamedTuple):
         return pd.Index(self.groups.names or range(len(self.groups.shares)), name="group")
 
 
-@dataclass(frozen=True)
-class Sentences(Section):
-    """Its cells are one column of text, which is shown as a list."""
-
-    def to_text(self) -> str:
-        lines = [
-            textwrap.fill(label(sentence), WIDTH, initial_indent="  - ", subsequent_indent="    ")
-            for sentence in self.cells[0]
-        ]
-        return "\n".join([self.heading, *lines])
-
-    def to_html(self) -> str:
-        items = "".join(f"<li>{html.escape(label(sentence))}</li>" for sentence in self.cells[0])
-        return f"<section><h3>{html.escape(self.heading)}</h3><ul>{items}</ul></section>"
-
-
-def cautions_of(fitted: Any) -> list[str]:
+def cautions_of(fitted: FittedMixture) -> list[str]:
     return [note for note in fitted.cautions() if not any(words in note for words in BESIDE_THE_POINT)]
 
 
@@ -115,9 +97,8 @@ def _model_sentences(facts: Facts) -> list[str]:
 
 def _describe(facts: Facts, contents: Contents, brief: bool) -> None:
     groups, count = facts.groups, len(facts.groups.shares)
-    table = pd.DataFrame(
-        {"rows": np.bincount(groups.labels + 1, minlength=count + 1)[1:], "share": groups.shares}
-    )
+    sizes = np.bincount(groups.labels + 1, minlength=count + 1)[1:]
+    table = pd.DataFrame({"rows": sizes, "share": groups.shares})
     contents.tables["groups"] = table = table.join(facts.resampling).set_axis(facts.index)
     if count > 1:
         steady = table["stability"]

@@ -16,9 +16,11 @@ from pybia.estimators.base import model_of
 from pybia.estimators.gaussian import GaussianMixture
 from pybia.estimators.mixed.estimator import MixedMixture
 from pybia.estimators.mixed.kinds import infer_kinds
+from pybia.estimators.mixture import Mixture
 from pybia.inference.survey import Survey, check_survey
 from pybia.init.strategy import AdaptiveBIA
 from pybia.inputs.table import check_weights
+from pybia.mixture.data import MixtureData
 from pybia.mixture.parameters import UNIVARIATE_NAMES
 from pybia.workflows.groups.columns import measurements, usable_columns
 from pybia.workflows.ranking import Selection
@@ -42,8 +44,8 @@ class Table:
     frame: pd.DataFrame
     """The columns that are clustered."""
     measured: list[Hashable]
-    estimator: Any
-    data: Any
+    estimator: Mixture
+    data: MixtureData
     """As that estimator's model has checked them."""
     columns: pd.Index
     """Those that the user gave, and the items of any questions with several ticks."""
@@ -65,17 +67,11 @@ class Table:
     def grid(self, rows: np.ndarray, weights: np.ndarray) -> Selection:
         """Mixtures of some rows. Their winner is not the answer, so warnings about it would mislead."""
         estimator = clone(self.estimator).set_params(init=AdaptiveBIA(GRID_EFFORT), tol=GRID_TOLERANCE)
-        structures = self.structures(GRID_SIZES[-1], GRID_FITS * len(rows))
+        sample, structures = self.frame.iloc[rows], self.structures(GRID_SIZES[-1], GRID_FITS * len(rows))
         with warnings.catch_warnings():
             for category in (DataWarning, ConvergenceWarning):
                 warnings.simplefilter("ignore", category)
-            return select(
-                estimator,
-                self.frame.iloc[rows],
-                GRID_SIZES,
-                covariance_type=structures,
-                sample_weight=weights,
-            )
+            return select(estimator, sample, GRID_SIZES, covariance_type=structures, sample_weight=weights)
 
 
 def check_table(frame: pd.DataFrame, sample_weight: Any, design: Survey | None, seed: int) -> Table:
@@ -90,12 +86,11 @@ def check_table(frame: pd.DataFrame, sample_weight: Any, design: Survey | None, 
     whole = pd.concat([usable, frame[of_design]], axis=1) if of_design else usable
     data = model_of(estimator).check_sampled(whole, sample_weight, design)
     items = usable.columns.difference(frame.columns, sort=False)
-    return Table(
-        usable, measured, estimator, data, frame.columns.append(items) if len(items) else frame.columns, notes
-    )
+    columns = frame.columns.append(items) if len(items) else frame.columns
+    return Table(usable, measured, estimator, data, columns, notes)
 
 
-def _estimator(frame: pd.DataFrame, measured: list[Hashable], weights: np.ndarray) -> Any:
+def _estimator(frame: pd.DataFrame, measured: list[Hashable], weights: np.ndarray) -> Mixture:
     if len(measured) == frame.shape[1]:
         return GaussianMixture(tol=TOLERANCE)
     kinds = infer_kinds(frame.drop(columns=measured), weights)

@@ -3,11 +3,13 @@
 overlap(a, b) = sum over rows of weight * p(a | row) * p(b | row), over the size of the smaller group.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.special import log_expit, logsumexp, ndtri
+
+from pybia.mixture.fitted import FittedMixture
 
 MOST_ROWS = 10_000
 FEWEST_A_GROUP = 50  # in a sample
@@ -22,7 +24,7 @@ class Tree(NamedTuple):
     """The size of the sample, if one was used."""
 
 
-def group_tree(fitted: Any, component_groups: np.ndarray) -> Tree:
+def group_tree(fitted: FittedMixture, component_groups: np.ndarray) -> Tree:
     """Single linkage on the overlaps of two groups or more."""
     rows, weights = _sample(fitted, component_groups)
     joint = fitted.fit.log_joint(*fitted.data.take(rows, weights).rows())
@@ -37,7 +39,7 @@ def group_tree(fitted: Any, component_groups: np.ndarray) -> Tree:
     return Tree(merges, len(rows) if len(rows) < np.count_nonzero(fitted.weights) else None)
 
 
-def _sample(fitted: Any, component_groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sample(fitted: FittedMixture, component_groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows, and the weights they stand for. Each group is sampled apart, so that a rare one is not lost."""
     rows = np.flatnonzero(fitted.weights > 0)
     if len(rows) <= MOST_ROWS:
@@ -57,12 +59,11 @@ def log_overlaps(log_memberships: np.ndarray, weights: np.ndarray) -> np.ndarray
     """Of each pair, in the order of ``pdist``. The memberships are groups by rows."""
     weighted = log_memberships + np.log(weights)
     sizes = logsumexp(weighted, axis=1).clip(np.finfo(float).min)
-    return np.concatenate(
-        [
-            logsumexp(weighted[k] + log_memberships[k + 1 :], axis=1) - np.minimum(sizes[k], sizes[k + 1 :])
-            for k in range(len(sizes) - 1)
-        ]
-    )
+    with_later_groups = [
+        logsumexp(weighted[k] + log_memberships[k + 1 :], axis=1) - np.minimum(sizes[k], sizes[k + 1 :])
+        for k in range(len(sizes) - 1)
+    ]
+    return np.concatenate(with_later_groups)
 
 
 def as_distances(log_overlap: np.ndarray, n_rows: int) -> np.ndarray:

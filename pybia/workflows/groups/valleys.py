@@ -117,21 +117,18 @@ class _Hills:
         self.members = [np.sort(sparsity[hills == hill].T) for hill in range(len(self.sizes))]
         self.passes = passes
         self.rises = np.array([self._rise(hill) for hill in range(len(self.sizes))])
-        self.links = np.stack(
-            [links_between(nearest, hills) for nearest in (neighbours[:, :CLOSEST], links, neighbours)], 2
-        )
-        self.apart = (
-            1e-6 * apart / max(apart.max(), 1e-300)
-        )  # among hills that do not touch, the nearest join first
+        reaches = neighbours[:, :CLOSEST], links, neighbours
+        self.links = np.stack([links_between(nearest, hills) for nearest in reaches], 2)
+        # Among hills that do not touch, the nearest join first.
+        self.apart = 1e-6 * apart / max(apart.max(), 1e-300)
         self.joins: list[tuple[int, int]] = []
         self.heights: list[float] = []
 
     def _rise(self, hill: int) -> np.ndarray:
         """How far its rows above each pass stand above it, as a z-score of the roots of Poisson counts."""
         members, passes = self.members[hill], self.passes[hill]
-        above = np.array([line.searchsorted(at) for line, at in zip(members, passes.T, strict=True)]).T.clip(
-            1
-        )
+        counts = [line.searchsorted(at) for line, at in zip(members, passes.T, strict=True)]
+        above = np.array(counts).T.clip(1)
         means = members.cumsum(axis=1)[np.arange(len(members)), above - 1] / above
         return 2 * np.maximum(1 - means / passes, 0) / np.sqrt(1 / self.scales + 1 / above)
 

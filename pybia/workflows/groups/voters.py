@@ -17,6 +17,8 @@ from pybia.engine.race import Race
 from pybia.errors import InputError
 from pybia.estimators.base import model_of
 from pybia.estimators.gaussian import GaussianMixture
+from pybia.mixture.data import MixtureData
+from pybia.mixture.model import MixtureModel
 from pybia.runtime import run_jobs
 from pybia.workflows.groups.coordinates import (
     Coded,
@@ -70,9 +72,8 @@ def _view(values: np.ndarray, rng: np.random.Generator) -> Space:
     # A column is blurred in proportion to the chance that two of its rows tie.
     tied = np.array([(np.unique(column, return_counts=True)[1] ** 2).sum() / n**2 for column in values.T])
     blurred = principal_components(values + rng.normal(size=values.shape) * tied * values.std(axis=0))
-    return Space(
-        points, links + links.T, blurred[:, : np.clip(n // ROWS_A_DIMENSION, 2, MOST_GAUSSIAN_DIMENSIONS)]
-    )
+    n_dimensions = np.clip(n // ROWS_A_DIMENSION, 2, MOST_GAUSSIAN_DIMENSIONS)
+    return Space(points, links + links.T, blurred[:, :n_dimensions])
 
 
 @dataclass
@@ -136,7 +137,9 @@ def _smoothed(view: Space, weights: np.ndarray) -> np.ndarray:
     return points
 
 
-def _mixture(model: Any, data: Any, given: list[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
+def _mixture(
+    model: MixtureModel, data: MixtureData, given: list[np.ndarray], rng: np.random.Generator
+) -> list[np.ndarray]:
     try:
         search = model.search(data, rng)
     except InputError:  # too few rows

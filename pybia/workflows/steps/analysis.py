@@ -34,7 +34,7 @@ INDISTINCT = 1e-4  # a singular value of the error rates, whose largest is near 
 
 
 def three_step(
-    model: Any,
+    model: Mixture,
     data: Any,
     *,
     covariates: Covariates = None,
@@ -81,9 +81,8 @@ def three_step(
     check_number("level", level, 0.5, 0.9999)
     check_choice("assignment", assignment, RULES)
     check_choice("first_step", first_step, ("estimated", "known"))
-    if any(
-        isinstance(given, pd.Series | pd.DataFrame) for given in (covariates, outcomes, categorical, controls)
-    ):
+    named = covariates, outcomes, categorical, controls
+    if any(isinstance(given, pd.Series | pd.DataFrame) for given in named):
         raise InputError(
             "three_step takes the names of columns, not their values. Put the values in the data."
         )
@@ -91,11 +90,8 @@ def three_step(
     rows, wanted, coded = Rows(fitted, data), _names(outcomes), _names(categorical)
     columns = list(rows.frame.columns)
     # A formula's dot stands for the columns that have no other part.
-    taken = [
-        *fitted.data.measured,
-        *wanted,
-        *(sampling.survey.columns if (sampling := fitted.data.sampling) else []),
-    ]
+    sampling = fitted.data.sampling
+    taken = [*fitted.data.measured, *wanted, *(sampling.survey.columns if sampling else [])]
     terms, held = read_terms(covariates, columns, taken), read_terms(controls, columns, taken)
     _check_roles(Design(terms, {}).columns, wanted, coded, Design(held, {}).columns)
     with one_thread():

@@ -11,15 +11,21 @@ import pandas as pd
 from scipy.special import stdtr
 
 from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.inference.standard_errors import wald_intervals
 from pybia.inference.wald import wald_test
 from pybia.mixture.fitted import FittedMixture
 from pybia.workflows.steps.relations import Effects, Relation
 
 
+def errors_of(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The standard errors of linear functions of some estimates, a row of ``slopes`` each."""
+    return np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
-    model: Any
+    model: Mixture
     reference: int
     """The position of the reference class."""
     level: float
@@ -77,21 +83,17 @@ class Findings:
     ) -> pd.DataFrame:
         """Each other class less the reference, for values (k, G), some of which may be NaN."""
         unit = np.eye(len(self.groups))
-        contrasts = np.kron(
-            np.eye(len(labels)), np.delete(unit - unit[self.reference], self.reference, axis=0)
-        )
+        others = np.delete(unit - unit[self.reference], self.reference, axis=0)
         differences = np.delete(values - values[:, [self.reference]], self.reference, axis=1).ravel()
-        errors = np.sqrt(np.maximum(((contrasts @ covariance) * contrasts).sum(axis=1), 0))
+        errors = errors_of(np.kron(np.eye(len(labels)), others), covariance)
         index = self._index(labels, self.groups.delete(self.reference), "term")
         return pd.DataFrame(self.with_p_values(of, differences, errors), index)
 
+    def _coefficients_of(self, term: Relation) -> pd.DataFrame:
+        return self._against_reference(term, term.labels, term.estimates, term.covariance)
+
     def coefficients(self) -> pd.DataFrame:
-        return pd.concat(
-            [
-                self._against_reference(term, term.labels, term.estimates, term.covariance)
-                for term in self.terms
-            ]
-        )
+        return pd.concat(map(self._coefficients_of, self.terms))
 
     def means_of(self, outcome: Relation) -> pd.DataFrame:
         means, errors = outcome.estimates.ravel(), outcome.errors.ravel()
@@ -112,16 +114,12 @@ class Findings:
         unit = np.eye(count)
         slopes = np.kron(unit[1:] - unit[0], np.eye(len(self.groups))) * np.nan_to_num(1 / shares.ravel())
         odds = np.log(shares[1:] / shares[0])
-        return self._against_reference(
-            outcome, outcome.labels[1:], odds, slopes @ outcome.covariance @ slopes.T
-        )
+        covariance = slopes @ outcome.covariance @ slopes.T
+        return self._against_reference(outcome, outcome.labels[1:], odds, covariance)
 
     def odds_ratios(self) -> pd.DataFrame | None:
         """Of the covariates, and of the categories of outcomes."""
-        logs = [
-            self._against_reference(term, term.labels, term.estimates, term.covariance)
-            for term in self.terms[1:]
-        ]
+        logs = [self._coefficients_of(term) for term in self.terms[1:]]
         logs += [self._log_odds(outcome) for outcome in self.outcomes if outcome.kind == "categorical"]
         if not logs:
             return None
@@ -150,20 +148,16 @@ class Findings:
         unit, keys, rows = np.eye(len(self.groups)), [], []
         for relation, free in self._tested():
             for first, second in combinations(range(len(unit)), 2):
-                contrasts, figures = np.kron(free, unit[second] - unit[first]), [np.nan, np.nan]
+                contrasts = np.kron(free, unit[second] - unit[first])
+                row = {"difference": np.nan, "se": np.nan}
                 if len(contrasts) == 1:
                     (line,) = contrasts
-                    figures = [
-                        line @ relation.estimates.ravel(),
-                        np.sqrt(max(line @ relation.covariance @ line, 0)),
-                    ]
+                    row["difference"] = line @ relation.estimates.ravel()
+                    row["se"] = np.sqrt(max(line @ relation.covariance @ line, 0))
                 keys.append((relation.name, self.groups[second], self.groups[first]))
-                rows.append(
-                    dict(zip(["difference", "se"], figures, strict=True)) | self._test(relation, contrasts)
-                )
-        return pd.DataFrame(
-            rows, pd.MultiIndex.from_tuples(keys, names=["variable", self.fitted.word, "against"])
-        )
+                rows.append(row | self._test(relation, contrasts))
+        index = pd.MultiIndex.from_tuples(keys, names=["variable", self.fitted.word, "against"])
+        return pd.DataFrame(rows, index)
 
     def slopes(self) -> pd.DataFrame | None:
         tables = [

@@ -81,10 +81,10 @@ def _dots(
     width = 4.6 + legend_width(findings.fitted.grouping())
     ax = row_axes(canvas, [text(label) for label in labels], width, 0.2 + 0.14 * len(groups))
     for place, k in enumerate(groups):
-        marks = table.iloc[place :: len(groups)]
+        marks, style = table.iloc[place :: len(groups)], _style(findings, k)
         rows = np.arange(len(labels)) + (place - (len(groups) - 1) / 2) * min(0.18, 0.7 / len(groups))
-        ax.hlines(rows, marks["lower"], marks["upper"], color=_style(findings, k)["color"], lw=1.3)
-        ax.plot(marks.iloc[:, 0].to_numpy(), rows, ls="", ms=5.5, **_style(findings, k))
+        ax.hlines(rows, marks["lower"], marks["upper"], color=style["color"], lw=1.3)
+        ax.plot(marks.iloc[:, 0].to_numpy(), rows, ls="", ms=5.5, **style)
     for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.08, lw=0)
     _legend(findings, ax, groups)
@@ -122,11 +122,9 @@ def _probabilities(
     else:
         ax = canvas.axes(5.4 + legend_width(findings.fitted.grouping()), 4.2)
         for k in groups:
-            curve = table.iloc[k :: len(groups)]
-            ax.fill_between(
-                values, curve["lower"], curve["upper"], color=_style(findings, k)["color"], alpha=0.15, lw=0
-            )
-            ax.plot(values, curve["probability"].to_numpy(), ms=5, markevery=10, **_style(findings, k))
+            curve, style = table.iloc[k :: len(groups)], _style(findings, k)
+            ax.fill_between(values, curve["lower"], curve["upper"], color=style["color"], alpha=0.15, lw=0)
+            ax.plot(values, curve["probability"].to_numpy(), ms=5, markevery=10, **style)
         ax.set(ylim=(0, 1), xlabel=text(name), ylabel=label)
         _legend(findings, ax, groups)
     words = [f"{key} = {value}" for key, value in at.items()]
@@ -148,11 +146,8 @@ def _means(findings: Findings, canvas: Canvas, outcome: Hashable = None) -> Any:
     for k, row in enumerate(table.itertuples()):
         ax.hlines(k, row.lower, row.upper, color=_style(findings, k)["color"], lw=1.3)
         ax.plot(row.estimate, k, **_style(findings, k))
-    ax.set_xlabel(
-        _with_interval(
-            findings, f"{'Mean' if relation.slopes is None else 'Adjusted mean'} {text(relation.name)}"
-        )
-    )
+    mean = "Mean" if relation.slopes is None else "Adjusted mean"
+    ax.set_xlabel(_with_interval(findings, f"{mean} {text(relation.name)}"))
     return ax
 
 
@@ -160,25 +155,18 @@ def _odds_ratios(findings: Findings, canvas: Canvas) -> Any:
     table: Any = findings.odds_ratios()
     groups = [k for k in range(len(findings.groups)) if k != findings.reference]
     labels = list(table.index.get_level_values(0)[:: len(groups)])
-    ends = {
-        "lower": table["lower"].clip(1 / WIDEST_ODDS, WIDEST_ODDS),
-        "upper": table["upper"].clip(1 / WIDEST_ODDS, WIDEST_ODDS),
-    }
-    shown = table.assign(
-        odds_ratio=table["odds_ratio"].where(table["odds_ratio"].between(1 / WIDEST_ODDS, WIDEST_ODDS)),
-        **ends,
-    )
+    limits = 1 / WIDEST_ODDS, WIDEST_ODDS
+    shown = table.assign(lower=table["lower"].clip(*limits), upper=table["upper"].clip(*limits))
+    shown["odds_ratio"] = table["odds_ratio"].where(table["odds_ratio"].between(*limits))
     ax = _dots(findings, canvas, labels, shown, groups)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
     ax.set_xscale("log")
     low, high = ax.get_xlim()
     decades = math.log10(high / low)
-    ax.xaxis.set_major_locator(
-        LogLocator(subs=(1,) if decades > 3 else (1, 2, 5) if decades > 0.8 else "all")
-    )
-    ax.xaxis.set(
-        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
-    )
+    ticks: Any = (1,) if decades > 3 else (1, 2, 5) if decades > 0.8 else "all"
+    ax.xaxis.set_major_locator(LogLocator(subs=ticks))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     against = _names(findings)[findings.reference].rpartition(" (")[0]
     ax.set_xlabel(_with_interval(findings, f"Odds ratio against {against}"))
     if not shown.equals(table):

@@ -11,7 +11,7 @@ from scipy.special import softmax
 from pybia.errors import InputError
 from pybia.inputs.table import as_frame
 from pybia.messages import listed
-from pybia.workflows.steps.findings import Findings
+from pybia.workflows.steps.findings import Findings, errors_of
 from pybia.workflows.steps.relations import Effects
 
 
@@ -50,21 +50,14 @@ def class_probabilities(findings: Findings, effects: Effects, at: Any) -> pd.Dat
             rows[name] = value
         design = effects.design.matrix(rows)
         priors = softmax(effects.coefficients @ design.T, axis=0)
-        slopes = np.array(
-            [
-                ((unit[:, None] - priors) * prior * weights @ design).ravel()
-                for unit, prior in zip(np.eye(len(priors)), priors, strict=True)
-            ]
-        )
+        slopes = [
+            ((unit[:, None] - priors) * prior * weights @ design).ravel()
+            for unit, prior in zip(np.eye(len(priors)), priors, strict=True)
+        ]
         chances.append(priors @ weights)
-        errors.append(np.sqrt(np.maximum(((slopes @ effects.covariance) * slopes).sum(axis=1), 0)))
+        errors.append(errors_of(np.array(slopes), effects.covariance))
         keys += [(*chosen.values(), group) for group in groups]
-    index = (
-        pd.MultiIndex.from_tuples(keys, names=[*settings.columns, groups.name])
-        if len(settings.columns)
-        else groups
-    )
-    table = pd.DataFrame(
-        findings.intervals(effects, np.concatenate(chances), np.concatenate(errors), True), index
-    )
-    return table.rename(columns={"estimate": "probability"})
+    names = [*settings.columns, groups.name]
+    index = pd.MultiIndex.from_tuples(keys, names=names) if len(settings.columns) else groups
+    columns = findings.intervals(effects, np.concatenate(chances), np.concatenate(errors), bounded=True)
+    return pd.DataFrame(columns, index).rename(columns={"estimate": "probability"})

@@ -110,9 +110,8 @@ def regress_classes(rows: Rows, assignment: Assignment, terms: list[Term]) -> Ef
     table, weights = rows.complete(names, "covariate", "the regression of the classes")
     _require_every_class(rows, assignment, weights, names)
     design, freedom = learn_design(terms, table), rows.sample(weights, names).freedom
-    logit = corrected_logit(
-        assignment, _spread_out(design.matrix(table), weights).T, weights, _variance(rows)
-    )
+    matrix = _spread_out(design.matrix(table), weights).T
+    logit = corrected_logit(assignment, matrix, weights, _variance(rows))
     if logit.unbounded.any():
         rows.notes.append(
             f"The covariates rule a {rows.fitted.word} out for some rows (separation), so coefficients of "
@@ -121,14 +120,8 @@ def regress_classes(rows: Rows, assignment: Assignment, terms: list[Term]) -> Ef
         )
     elif not logit.converged:
         rows.notes.append("The regression of the classes did not converge. Group or drop covariates.")
-    return Effects(
-        design,
-        table.reset_index(drop=True),
-        weights[weights > 0],
-        logit.coefficients,
-        logit.covariance,
-        freedom,
-    )
+    used = table.reset_index(drop=True)
+    return Effects(design, used, weights[weights > 0], logit.coefficients, logit.covariance, freedom)
 
 
 def _outcome_values(column: pd.Series, as_categories: bool) -> tuple[str, list[Hashable], np.ndarray]:
@@ -161,16 +154,14 @@ def compare_outcome(
     rows: Rows, assignment: Assignment, name: Hashable, as_categories: bool, controls: list[Term]
 ) -> Relation:
     names, groups = [name, *Design(controls, {}).columns], len(assignment.rates)
-    table, weights = rows.complete(
-        names, "outcome or control" if controls else "outcome", f"the means of {listed([name])}"
-    )
+    role = "outcome or control" if controls else "outcome"
+    table, weights = rows.complete(names, role, f"the means of {listed([name])}")
     kind, labels, values = _outcome_values(table[name], as_categories)
     _require_every_class(rows, assignment, weights, names)
     design, (n, freedom) = learn_design(controls, table), rows.sample(weights, names)
     held = _spread_out(design.matrix(table)[:, 1:], weights)
-    estimates, covariance = bch_means(
-        assignment, _spread_out(values, weights), held, weights, _variance(rows)
-    )
+    outcome = _spread_out(values, weights)
+    estimates, covariance = bch_means(assignment, outcome, held, weights, _variance(rows))
     places, slopes = np.arange(estimates.size).reshape(estimates.shape), None
     if controls:
         errors = np.sqrt(covariance.diagonal()[places[:, groups:]])

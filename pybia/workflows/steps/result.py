@@ -68,9 +68,8 @@ class ThreeStep:
             return self._of_terms("se")
         if self._findings.effects is None:
             return self._of_outcomes("se")
-        return pd.concat(
-            [self._of_terms("se").reindex(columns=self._findings.groups), self._of_outcomes("se")]
-        )
+        of_terms = self._of_terms("se").reindex(columns=self._findings.groups)
+        return pd.concat([of_terms, self._of_outcomes("se")])
 
     @property
     def odds_ratios_(self) -> pd.DataFrame:

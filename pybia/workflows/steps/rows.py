@@ -80,9 +80,8 @@ class Rows:
             return True
         order = np.argsort(given.to_numpy(dtype=float))
         if fitted.dtype.kind in "iuf":
-            return bool(
-                fitted.iloc[order].is_monotonic_increasing or fitted.iloc[order].is_monotonic_decreasing
-            )
+            ordered = fitted.iloc[order]
+            return bool(ordered.is_monotonic_increasing or ordered.is_monotonic_decreasing)
         return bool(np.count_nonzero(np.diff(pairs["fitted"].to_numpy()[order])) < pairs["fitted"].nunique())
 
     def complete(self, names: Sequence[Hashable], role: str, subject: str) -> tuple[pd.DataFrame, np.ndarray]:

@@ -48,23 +48,16 @@ def _figure(value: float) -> str:
 
 
 def _cells(table: pd.DataFrame) -> pd.DataFrame:
-    forms = {
-        "p_value": p_value,
-        "n": count,
-        "df": count,
-        "design_df": count,
-        "role": str,
-        "statistic": lambda value: number(value, 2),
-    }
+    forms = {"p_value": p_value, "role": str, "statistic": lambda value: number(value, 2)}
+    forms |= dict.fromkeys(["n", "df", "design_df"], count)
     return pd.DataFrame({name: column.map(forms.get(name, _figure)) for name, column in table.items()})
 
 
 def _add(findings: Findings, contents: Contents, heading: str, cells: pd.DataFrame, caption: str) -> None:
     for level in {findings.fitted.word, "against"} & set(cells.index.names):
         cells = cells.rename(index={-1: NOISE}, level=level)
-    contents.sections.append(
-        Section(heading, cells, caption, nested=cells.index.nlevels > 1, topic="relations")
-    )
+    nested = cells.index.nlevels > 1
+    contents.sections.append(Section(heading, cells, caption, nested=nested, topic="relations"))
 
 
 def _coefficients(findings: Findings, contents: Contents) -> None:
@@ -101,13 +94,8 @@ def _means(findings: Findings, contents: Contents) -> None:
     elif findings.effects is not None:
         caption += ", not adjusted for the covariates"
     columns = [_called(findings, group) for group in findings.groups]
-    _add(
-        findings,
-        contents,
-        f"{heading} of outcomes (standard errors)",
-        pd.DataFrame(cells, labels, columns),
-        caption + ".",
-    )
+    heading += " of outcomes (standard errors)"
+    _add(findings, contents, heading, pd.DataFrame(cells, labels, columns), caption + ".")
     if slopes is not None:
         contents.tables["controls"] = slopes
         caption = f"Linear, and the same in every {findings.fitted.word}; {_percent(findings)} intervals."
@@ -148,13 +136,8 @@ def _tests(findings: Findings, contents: Contents) -> None:
     if len(findings.groups) > 2:
         caption = "A covariate's difference is one of log-odds. " * (findings.effects is not None)
         cells = _cells(pairwise.dropna(axis="columns", how="all"))
-        _add(
-            findings,
-            contents,
-            "Pairwise Wald tests",
-            cells,
-            caption + "The p-values are not adjusted for their number.",
-        )
+        caption += "The p-values are not adjusted for their number."
+        _add(findings, contents, "Pairwise Wald tests", cells, caption)
     if len(untested := overall.index[overall["statistic"].isna()]):
         contents.notes.append(
             f"There is no overall test of {listed(untested)}, since the covariance of the estimates is singular. "
@@ -164,17 +147,15 @@ def _tests(findings: Findings, contents: Contents) -> None:
 
 def _rates(findings: Findings, contents: Contents) -> None:
     groups = findings.groups
-    table = contents.tables["error_rates"] = pd.DataFrame(
-        findings.rates, groups, groups.rename("assigned to")
-    )
+    table = pd.DataFrame(findings.rates, groups, groups.rename("assigned to"))
+    contents.tables["error_rates"] = table
     cells = table.map(number).set_axis([f"to {_called(findings, group)}" for group in groups], axis="columns")
     caption = (
-        f"How the members of each {findings.fitted.word} are assigned, by the {findings.assignment} rule. "
+        f"How the members of each {findings.fitted.word} are assigned, by the {findings.assignment} rule."
     )
-    caption += "Standard errors " + (
-        "allow for the uncertainty of these rates"
-        if findings.first_step == "estimated"
-        else "take these rates as known"
-    )
+    if findings.first_step == "estimated":
+        caption += " Standard errors allow for the uncertainty of these rates"
+    else:
+        caption += " Standard errors take these rates as known"
     caption += ", and follow the survey's design." if findings.has_design else "."
     _add(findings, contents, "Errors of classification", cells, caption)
