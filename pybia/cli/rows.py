@@ -1,6 +1,7 @@
 """Read the table of a fit: the columns to cluster, those with another part, and why the rest are left out."""
 
 from argparse import Namespace
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -23,14 +24,21 @@ from pybia.cli.reading import (
     open_rows,
 )
 from pybia.cli.roles import RELATED, Roles
-from pybia.cli.suitability import require_readable, unsuitable
 from pybia.errors import InputError
 from pybia.inference.survey import ROLES, Survey
 from pybia.inputs.columns import of_kind
 from pybia.inputs.table import ALREADY_TOLD
 from pybia.messages import listed, quote
 from pybia.readers.cells.ticks import split_choices
-from pybia.readers.kinds import Kind, describe_columns, suspicions
+from pybia.readers.kinds import Description, Kind, are_quantities, describe_columns, suspicions
+
+ANY_KIND = ("cluster", "mixed")
+REASONS = {
+    Kind.EMPTY: "no values",
+    Kind.IDENTIFIER: "an ID, by its look",
+    Kind.DATE: "dates or free text",
+    Kind.FREE_TEXT: "dates or free text",
+}
 
 
 def read_rows(args: Namespace) -> Input:
@@ -58,7 +66,7 @@ def read_rows(args: Namespace) -> Input:
     frame = clean_rows(table, fitted + others, roles.column("id"), codes, recode, ticked)
     described = describe_columns(frame[[name for name in fitted if name not in (*declared, *ticked)]])
     for name in [] if chosen else list(described):
-        if reason := unsuitable(frame, name, described[name].kind, args.command):
+        if reason := _unsuitable(frame, name, described[name].kind, args.command):
             left_out[str(name)] = reason
             del described[name]
     fitted = [name for name in fitted if name not in left_out]
@@ -70,7 +78,7 @@ def read_rows(args: Namespace) -> Input:
         if roles.of("covariates", "predictors") and not chosen and not left_out:
             hint = "The covariates take them all, so name those to fit in --columns."
         raise InputError(f"No column is left to fit. {' '.join(explain_left_out(left_out))}{hint}")
-    require_readable(frame, described, args.command)
+    _require_readable(frame, described, args.command)
     split = [name for name in fitted if name in (*ticked, *of_kind(described, Kind.CHOICES))]
     frame, told = split_choices(frame, split)
     table.notes.sentences += told
@@ -128,3 +136,39 @@ def _as_weights(column: pd.Series) -> np.ndarray:
             f"in row {column.index[bad[0]]}."
         )
     return weights
+
+
+def _unsuitable(frame: pd.DataFrame, name: Hashable, kind: Kind, family: str) -> str | None:
+    """The reason to leave a column out, if there is one."""
+    if family != "gmm" or kind in (Kind.EMPTY, Kind.IDENTIFIER):
+        return REASONS.get(kind)
+    if kind is Kind.MEASUREMENT or frame[name].dtype.kind in "iuf":
+        return None
+    if _is_labelled(frame, name):
+        return "labels, whose codes --continuous would take"
+    # <0.5, $12 and 7 kg need mending, and must not just vanish.
+    needs_mending = kind in (Kind.MISTYPED, Kind.CATEGORY) and frame[name].dtype != "category"
+    return None if needs_mending and are_quantities(frame[name].dropna().astype(str)) else "not numbers"
+
+
+def _require_readable(frame: pd.DataFrame, described: Mapping[Hashable, Description], family: str) -> None:
+    """Refuse measurements that would otherwise pass for categories, or for free text."""
+    for name, about in described.items():
+        if family == "gmm" and about.kind is not Kind.MEASUREMENT and _is_labelled(frame, name):
+            raise InputError(
+                f"Column {quote(name)} has value labels. To fit its codes as numbers, name it in --continuous. "
+                "For categories, use pybia lca or pybia mixed."
+            )
+        if family in ANY_KIND and about.kind is Kind.MISTYPED:
+            values = frame[name].dropna()
+            odd = values[pd.to_numeric(values, errors="coerce").isna()]
+            example = f", such as {quote(odd.iloc[0])} in row {odd.index[0]}" if len(odd) else ""
+            raise InputError(
+                f"Column {quote(name)} looks like numbers, but holds text{example}. Mend it, give a word for a "
+                "gap in --missing or a number for a text in --recode, or name the column in --exclude or "
+                "--categorical."
+            )
+
+
+def _is_labelled(frame: pd.DataFrame, name: Hashable) -> bool:
+    return name in frame.attrs.get("value_labels", {}) and frame[name].dtype == "category"

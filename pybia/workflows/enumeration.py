@@ -1,9 +1,9 @@
-"""The table by which a paper chooses its number of classes."""
+"""The table by which a paper chooses its number of classes, with the Vuong-Lo-Mendell-Rubin test."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,17 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
 from pybia.estimators.mixture import Mixture
+from pybia.inference.survey import score_variance
+from pybia.inference.vuong import vuong_weights, weighted_chi_square_tail
+from pybia.inference.wald import inverse_information
 from pybia.messages import listed, setting
+from pybia.mixture.fitted import FittedMixture
+from pybia.mixture.information import Scores
 from pybia.report.enumeration import CRITERIA, enumeration_section
 from pybia.report.summary import Contents, Summary
-from pybia.runtime import one_thread, progress_bar
+from pybia.runtime import one_thread, progress_bar, require_memory
 from pybia.settings import as_generator, check_choice, check_count
 from pybia.workflows.likelihood_ratio import bootstrap_fits, require_simulable
-from pybia.workflows.vuong_test import vuong_law
 
 TESTS = ("bootstrap", "vlmr", "vlmr_mplus")
 GOODNESS = ["g2", "x2", "residual_df", "g2_p_value", "x2_p_value"]
@@ -200,7 +204,7 @@ def _tested(
                 row |= {"bootstrap_p_value": test.p_value if test.n_failed < n_boot else np.nan}
                 row |= {"bootstrap_n_brief": test.n_brief}
             for name in tests[simulates:]:
-                law = vuong_law(fitted_of(smaller), fitted_of(larger), name == "vlmr_mplus")
+                law = _vuong_law(fitted_of(smaller), fitted_of(larger), name == "vlmr_mplus")
                 row |= {f"{name}_{key}": value for key, value in law._asdict().items()}
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -244,3 +248,33 @@ def _test_notes(models: pd.DataFrame, table: pd.DataFrame, tested: list[int]) ->
     lacking = table.loc[tested].filter(regex="vlmr.*p_value").isna().any(axis="columns")
     note = "No VLMR test, since the information matrix of this model or the one before is singular."
     return [f"{_called(models.loc[lacking.index[lacking]])}: {note}"] if lacking.any() else []
+
+
+class Law(NamedTuple):
+    """The statistic's mean and standard deviation if the smaller model holds, and the p-value."""
+
+    mean: float
+    sd: float
+    p_value: float
+
+
+def _vuong_law(smaller: FittedMixture, larger: FittedMixture, sandwich: bool) -> Law:
+    """NaN unless the data determine both models. Under a design, the scores vary as the design makes them."""
+    size = sum(fitted.model.n_parameters(fitted.data) for fitted in (smaller, larger))
+    require_memory(
+        64 * size**2, f"The test's matrix of {size:,} parameters", "Use fewer columns or components."
+    )
+    scores = [Scores(fitted.data, fitted.fit) for fitted in (smaller, larger)]
+    (first, first_is_whole), (second, second_is_whole) = (
+        inverse_information(score.observed_information()) for score in scores
+    )
+    if not (first_is_whole and second_is_whole):
+        return Law(math.nan, math.nan, math.nan)
+    products = score_variance(
+        lambda rows: np.vstack([score.of_rows(rows) for score in scores]),
+        smaller.weights,
+        smaller.data.sampling,
+    )
+    weights = vuong_weights(products, first, second, sandwich)
+    tail = weighted_chi_square_tail(2 * (larger.objective - smaller.objective), weights)
+    return Law(float(weights.sum()), math.sqrt(2 * weights @ weights), tail)

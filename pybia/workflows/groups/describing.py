@@ -1,6 +1,10 @@
-"""The mixture that describes given groups, and so can classify new rows. A group may need several components."""
+"""The mixture that describes given groups, and so can classify new rows. A group may need several components.
 
-from typing import NamedTuple
+It is fitted from the groups that are already known, without a search.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -8,13 +12,14 @@ from sklearn.base import clone
 
 from pybia.engine.merged_starts import k_means_of_sizes, renumbered
 from pybia.engine.problem import one_hot
+from pybia.engine.search import Search
 from pybia.errors import DegenerateFitError
-from pybia.estimators.base import adopt
+from pybia.estimators.base import adopt, model_of
 from pybia.estimators.gaussian import StudentMixture
 from pybia.estimators.mixture import Mixture
 from pybia.mixture.data import MixtureData
 from pybia.mixture.parameters import UNIVARIATE_NAMES
-from pybia.workflows.groups.climbing import Climbed, climb
+from pybia.mixture.parts import MixtureFit
 from pybia.workflows.groups.consensus import adjusted_rand
 from pybia.workflows.groups.coordinates import MOST_DIMENSIONS
 from pybia.workflows.groups.judging import Judgement
@@ -34,6 +39,33 @@ ROWS_A_COLUMN = 10  # for the volume that strays fill to be known
 MOST_STRAYS = 0.15  # of the rows; more noise than this is a poor model of the groups themselves
 STARTING_STRAYS = 0.05
 DECISIVE = 10.0  # BIC points
+
+
+class Climbed(NamedTuple):
+    """The optimum above a start."""
+
+    estimator: Any
+    """Unfitted, with this fit's settings."""
+    search: Search
+    fit: MixtureFit
+    bic: float
+
+
+def climb(
+    estimator: Mixture, data: MixtureData, start: np.ndarray, structures: Iterable[str]
+) -> list[Climbed]:
+    """From these posteriors of checked data, under each structure that gives a sound fit; lowest BIC first."""
+    size, found = len(start) - getattr(estimator, "noise", False), []
+    for structure in structures:
+        blank = clone(estimator).set_params(n_components=size, covariance_type=structure)
+        model = model_of(blank)
+        if search := model.refit(data, start, np.random.default_rng(0), smoothed=True):
+            fit = model.best_fit(data, search)
+            loglik = model.best_loglik(search) - model.rounding(data, fit).charge / 2
+            bic = model.n_parameters(data) * np.log(data.n_rows) - 2 * loglik
+            found.append((not model.criteria_hold(data), Climbed(blank, search, fit, round(bic, 3))))
+    fewest = min((is_too_rich for is_too_rich, _ in found), default=False)
+    return sorted((fit for is_too_rich, fit in found if is_too_rich == fewest), key=lambda fit: fit.bic)
 
 
 class GroupModel(NamedTuple):

@@ -24,8 +24,7 @@ from pybia.report.plots.canvas import (
     text,
 )
 from pybia.report.plots.colours import GREY, colour, marker
-from pybia.workflows.steps.findings import Findings
-from pybia.workflows.steps.probabilities import class_probabilities
+from pybia.workflows.steps.findings import Findings, class_probabilities
 from pybia.workflows.steps.relations import Effects
 
 CURVE_POINTS = 41

@@ -9,8 +9,7 @@ from pybia.errors import InputError
 from pybia.inputs.design import pack_design, unpack_design
 from pybia.report.pictures import Plot, show
 from pybia.report.summary import Summary
-from pybia.workflows.steps.findings import Findings
-from pybia.workflows.steps.probabilities import class_probabilities
+from pybia.workflows.steps.findings import Findings, class_probabilities
 from pybia.workflows.steps.relations import Effects, Relation
 from pybia.workflows.steps.tables import summarize
 
