@@ -127,10 +127,8 @@ class _Inquiry:
         wrong = float(np.sum(chosen < shares.max(axis=1) - SAME_ARITHMETIC))
         rows = [
             _pair(AT_OURS, "log-likelihood", model.loglik_, evaluated["loglik"], SAME_ARITHMETIC * scale),
-            _largest_difference(AT_OURS, "posteriors", self.posteriors, shares, SAME_ARITHMETIC),
-            _largest_difference(
-                AT_OURS, "class shares", examiner.weights, evaluated["weights"], SAME_ARITHMETIC
-            ),
+            _distance(AT_OURS, "posteriors", self.posteriors, shares, SAME_ARITHMETIC),
+            _distance(AT_OURS, "class shares", examiner.weights, evaluated["weights"], SAME_ARITHMETIC),
             Row(AT_OURS, "rows that change cluster", difference=wrong, tolerance=0),
             _pair(AT_OURS, "observations", model.n_observations_, len(shares), 0),
         ]
@@ -141,9 +139,7 @@ class _Inquiry:
             *rows,
             _pair(FROM_OURS, "log-likelihood", model.loglik_, resumed["loglik"], SAME_LOGLIK * scale),
             Row(FROM_OURS, "parameters", difference=examiner.movement(resumed), tolerance=SAME_ESTIMATE),
-            _largest_difference(
-                FROM_OURS, "posteriors", self.posteriors, resumed["posteriors"], SAME_ESTIMATE
-            ),
+            _distance(FROM_OURS, "posteriors", self.posteriors, resumed["posteriors"], SAME_ESTIMATE),
             _pair(FROM_OURS, "parameter count", model.n_parameters_, resumed["n_parameters"], 0),
         ]
 
@@ -185,7 +181,5 @@ def _pair(question: str, quantity: str, ours: float, theirs: float, tolerance: f
     return Row(question, quantity, float(ours), float(theirs), float(ours - theirs), float(tolerance))
 
 
-def _largest_difference(
-    question: str, quantity: str, ours: np.ndarray, theirs: np.ndarray, tolerance: float
-) -> Row:
+def _distance(question: str, quantity: str, ours: np.ndarray, theirs: np.ndarray, tolerance: float) -> Row:
     return Row(question, quantity, difference=np.abs(ours - theirs).max(), tolerance=tolerance)
