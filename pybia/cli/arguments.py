@@ -2,17 +2,17 @@
 
 import argparse
 import textwrap
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
 from pybia._version import __version__
 from pybia.cli import flags, values
-from pybia.cli.conflicts import conflicts
 from pybia.cli.naming import settle_names
 from pybia.cli.networks import add_links_flags, add_network_flags
-from pybia.cli.reading import data_sets
 from pybia.errors import InputError
+from pybia.messages import plural
 from pybia.readers.networks.network import LAYOUTS
 
 FAMILIES = {
@@ -31,6 +31,17 @@ examples:
   pybia predict results/model.pybia new.csv
 
 Run 'pybia COMMAND --help' for a command's options."""
+NEEDS = {
+    "tables": ("out",),
+    "degrees_of_freedom": ("student",),
+    "dependence": ("dependent",),
+    "controls": ("outcomes",),
+    "reference": ("predictors", "outcomes"),
+    "assignment": ("predictors", "outcomes"),
+    "first_step": ("predictors", "outcomes"),
+}
+SURVEY = ("survey_weight", "survey_cluster", "survey_strata")
+STUDY = ("enumeration", "tests", "predictors", "outcomes", "invariance")
 
 
 class Parser(argparse.ArgumentParser):
@@ -43,7 +54,7 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"pybia: error: {message.rstrip('.')}. See '{self.prog} --help'.\n")
 
 
-def parse(argv: Sequence[str]) -> argparse.Namespace:
+def parse(argv: Sequence[str]) -> Namespace:
     words = list(argv) or ["--help"]
     fits_then_checks = words[0] == "crosscheck" and any(word in ("cluster", *FAMILIES) for word in words[1:2])
     for at in reversed(range(len(words) - 1)):
@@ -60,9 +71,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         raise InputError(f"crosscheck is for gmm and lca: mclust and poLCA have no {lack}.")
     # A flag that this command lacks reads as one that was not given.
     absent = {name: None for family in FAMILIES for name in vars(commands[family].parse_args(["DATA"]))}
-    args = argparse.Namespace(**absent | vars(args), crosscheck=fits_then_checks)
+    args = Namespace(**absent | vars(args), crosscheck=fits_then_checks)
     settle_names(args)
-    for conflict in conflicts(args):
+    for conflict in _conflicts(args):
         refuse(conflict)
     return args
 
@@ -86,9 +97,7 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
 
     more = "It takes measurements, categories and missing values, chooses the number of groups, and says why."
     groups = command("cluster", "find the groups in a table, without settings", "DATA", more)
-    groups.add_argument(
-        "data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets('cluster'))}"
-    )
+    flags.add_data(groups, "cluster")
     another = "this number of groups, or a range to choose from, such as 10-40"
     groups.add_argument("-G", "--groups", type=values.sizes, metavar="N", help=another)
     flags.add_columns(groups, "cluster")
@@ -98,12 +107,9 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
     flags.add_file(groups, "--column-names")
 
     for family, (purpose, sizes) in FAMILIES.items():
-        fit = command(
-            family, purpose, "DATA [-G N]", "Given several models, it ranks them and shows the best."
-        )
-        fit.add_argument(
-            "data", metavar="DATA", help=f"a file, or a data set: {', '.join(data_sets(family))}"
-        )
+        more = "Given several models, it ranks them and shows the best."
+        fit = command(family, purpose, "DATA [-G N]", more)
+        flags.add_data(fit, family)
         flags.add_model(fit, family, sizes)
         if family == "sbm":
             add_network_flags(fit.add_argument_group("network").add_argument)
@@ -122,22 +128,72 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
     predict.add_argument("--out", metavar="FILE", help="write the CSV there instead")
     more = "To fit and check at once, put 'crosscheck' before gmm or lca: pybia crosscheck gmm ais -G 2"
     check = command("crosscheck", "check a fit against R's mclust or poLCA", "MODEL DATA", more)
-    for each, rows in ((predict, "the rows to classify"), (check, "the rows that it was fitted on")):
-        add = each.add_argument
+    for saved, rows in ((predict, "the rows to classify"), (check, "the rows that it was fitted on")):
+        add = saved.add_argument
         add("model", metavar="MODEL", help="a file from --out or pybia.save")
         add("data", metavar="DATA", help=f"a file or a data set, with {rows}")
         add("--json", action="store_true", help="print the result alone, as JSON")
-        add(
-            "--columns",
-            action="append",
-            metavar="LIST",
-            help="for an edge list, or a model without column names",
-        )
+        unnamed = "for an edge list, or a model without column names"
+        add("--columns", action="append", metavar="LIST", help=unnamed)
         add("--id", metavar="COLUMN", help="the column that names the rows")
         add("--missing", action="append", metavar="CODES", help="codes for missing, besides those of the fit")
-        flags.add_file(each, "--column-names", "--names")
+        flags.add_file(saved, "--column-names", "--names")
     predict.add_argument("--layout", choices=LAYOUTS, help="the form of a network's table")
     links = command("links", "predict links with a saved block model", "MODEL [PAIRS]", "It prints CSV.")
     add_links_flags(links)
     flags.add_file(links)
     return parser, commands.choices
+
+
+def _conflicts(args: Namespace) -> Iterator[str]:
+    """Flags that need or exclude each other. These are found before any file is read or model fitted."""
+    given = {name for name, value in vars(args).items() if value is not None and value is not False}
+    for name, others in NEEDS.items():
+        if name in given and not given & {*others}:
+            yield f"{_flag(name)} needs {' or '.join(map(_flag, others))}"
+    if args.crosscheck:
+        yield from (
+            f"crosscheck only checks the fit, so leave out {_flag(name)}" for name in STUDY if name in given
+        )
+    if args.crosscheck and args.student:
+        yield "mclust has no Student components, so crosscheck cannot check them. Leave out --student"
+    if "covariates" in given and given & {"predictors", "outcomes"}:
+        yield (
+            "--predictors and --outcomes need groups that were formed without --covariates. "
+            "Name those columns in --predictors"
+        )
+    for name in given & {"covariates", "invariance"} if "equal_shares" in given else ():
+        yield f"{_flag(name)} lets the shares vary, and --equal-shares holds them equal. Leave one out"
+    if {"invariance", "noise"} <= given:
+        yield "--invariance does not hold with --noise. For stray rows, use --student"
+    if "invariance" in given and given & {*SURVEY}:
+        yield "--invariance does not hold under a survey design. To compare the shares, use --predictors"
+    yield from _of_tests(args, bool(given & {*SURVEY}))
+    if args.command != "cluster":
+        yield from _of_sizes(args)
+
+
+def _of_tests(args: Namespace, is_survey: bool) -> Iterator[str]:
+    tests = args.tests or []
+    if args.replicates and "bootstrap" not in tests:
+        yield "--replicates needs --tests bootstrap"
+    if "bootstrap" in tests and is_survey:
+        yield "the bootstrap test does not hold under a survey design. Use --tests vlmr"
+    if set(tests) - {"bootstrap"} and args.prior:
+        yield "the VLMR test does not hold with --prior. Use --tests bootstrap"
+    if tests and not any(size - 1 in args.groups for size in args.groups):
+        yield "--tests compares G groups with G - 1, so give -G a range, such as 1-6"
+
+
+def _of_sizes(args: Namespace) -> Iterator[str]:
+    if args.choose and args.choose not in args.groups:
+        yield f"--choose {args.choose} is not among the numbers of groups in -G"
+    for name in ("names", "order"):
+        if (given := getattr(args, name)) and len(given) not in (
+            [args.choose] if args.choose else args.groups
+        ):
+            yield f"--{name} lists {plural(len(given), 'group')}, but {'--choose' if args.choose else '-G'} does not"
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

@@ -7,7 +7,8 @@ from typing import Any
 from pybia.cli.reading import Input
 from pybia.cli.wording import tell
 from pybia.errors import InputError
-from pybia.estimators.base import fitted_of
+from pybia.estimators.base import Estimator, fitted_of
+from pybia.estimators.mixture import Mixture
 from pybia.messages import plural
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.invariance import measurement_invariance
@@ -46,33 +47,29 @@ def carry_out(args: Namespace, found: Input, model: Any, selection: Selection | 
     return Study(model, selection, table, step, invariance)
 
 
-def _doubts(model: Any) -> list[str]:
+def _doubts(model: Estimator) -> list[str]:
     return [*fitted_of(model).cautions(), *fitted_of(model).convergence_notes()]
 
 
 def require_one_each(args: Namespace, size: int, flag: str) -> None:
     for name in ("names", "order"):
-        if (own := getattr(args, name)) and len(own) != size:
+        if (given := getattr(args, name)) and len(given) != size:
             raise InputError(
-                f"--{name} lists {plural(len(own), 'group')}, and the result has {size}. List {size}, or ask "
-                f"for {len(own)} with {flag} {len(own)}."
+                f"--{name} lists {plural(len(given), 'group')}, and the result has {size}. List {size}, or ask "
+                f"for {len(given)} with {flag} {len(given)}."
             )
 
 
-def _enumeration(args: Namespace, model: Any, selection: Selection) -> Enumeration:
+def _enumeration(args: Namespace, model: Estimator, selection: Selection) -> Enumeration:
     # All 14 structures would make a table, and a bootstrap, that nobody asked for.
     structure = None if args.covariance else getattr(model, "covariance_type", None)
     replicates = {"n_boot": args.replicates} if args.replicates else {}
     return selection.enumeration(args.tests or (), covariance_type=structure, **replicates)
 
 
-def _three_step(args: Namespace, found: Input, model: Any) -> ThreeStep:
+def _three_step(args: Namespace, found: Input, model: Mixture) -> ThreeStep:
     reference, asked = args.reference, found.relations
-    if (
-        reference is not None
-        and reference not in (args.names or ())
-        and reference.removeprefix("-").isdecimal()
-    ):
+    if reference and reference not in (args.names or ()) and reference.removeprefix("-").isdecimal():
         reference = int(reference)
     return three_step(
         model,
@@ -81,11 +78,11 @@ def _three_step(args: Namespace, found: Input, model: Any) -> ThreeStep:
         outcomes=asked["outcomes"],
         controls=asked["controls"],
         reference=reference,
-        **{name: own for name in ("assignment", "first_step") if (own := getattr(args, name))},
+        **{name: value for name in ("assignment", "first_step") if (value := getattr(args, name))},
     )
 
 
-def _invariance(found: Input, model: Any) -> Invariance:
+def _invariance(found: Input, model: Mixture) -> Invariance:
     column = found.relations["invariance"]
     data = found.data.assign(**{column: found.related[column].array})
     return measurement_invariance(model, data, column, sample_weight=found.weights)

@@ -1,9 +1,9 @@
-"""The table by which a paper chooses its number of classes."""
+"""The table by which a paper chooses its number of classes, with the Vuong-Lo-Mendell-Rubin test."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,17 @@ import pandas as pd
 from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
 from pybia.estimators.mixture import Mixture
+from pybia.inference.survey import score_variance
+from pybia.inference.vuong import vuong_weights, weighted_chi_square_tail
+from pybia.inference.wald import inverse_information
 from pybia.messages import listed, setting
+from pybia.mixture.fitted import FittedMixture
+from pybia.mixture.information import Scores
 from pybia.report.enumeration import CRITERIA, enumeration_section
 from pybia.report.summary import Contents, Summary
-from pybia.runtime import one_thread, progress_bar
+from pybia.runtime import one_thread, progress_bar, require_memory
 from pybia.settings import as_generator, check_choice, check_count
 from pybia.workflows.likelihood_ratio import bootstrap_fits, require_simulable
-from pybia.workflows.vuong_test import vuong_law
 
 TESTS = ("bootstrap", "vlmr", "vlmr_mplus")
 GOODNESS = ["g2", "x2", "residual_df", "g2_p_value", "x2_p_value"]
@@ -88,9 +92,8 @@ def enumerate_models(
     models = _chosen_rows(selection.table_, covariance_type)
     keys = ["covariance_type", "n_components"][int("covariance_type" not in models) :]
     table = models[["n_parameters", "loglik", "aic", "bic", "sabic", "caic"]].copy()
-    table["awe"] = -2 * models["loglik"] + 2 * models["n_parameters"].astype(float) * (
-        math.log(fitted.n_observations) + 1.5
-    )
+    cost = math.log(fitted.n_observations) + 1.5
+    table["awe"] = -2 * models["loglik"] + 2 * models["n_parameters"].astype(float) * cost
     table[["entropy", "smallest_class"]] = models[["entropy", "smallest_class"]]
     sound, notes = models[models["reason"].isna()], _notes(models)
     entries = {place: selection._entries[place] for place in sound.index}
@@ -103,9 +106,8 @@ def enumerate_models(
             caption += " Under the survey's design the log-likelihood is weighted, and G² and X² do not hold."
         elif goodness := _goodness(best):
             rows = {place: _goodness(entry.estimator) for place, entry in entries.items()}
-            table = table.join(
-                pd.DataFrame.from_dict(rows, orient="index")[GOODNESS].astype({"residual_df": "Int64"})
-            )
+            figures = pd.DataFrame.from_dict(rows, orient="index")[GOODNESS]
+            table = table.join(figures.astype({"residual_df": "Int64"}))
             if goodness["n_complete"] < fitted.n_observations:
                 caption += f" G² and X² are from the {goodness['n_complete']:,.10g} rows with every answer."
         if tests:
@@ -163,7 +165,7 @@ def _chosen_rows(table: pd.DataFrame, covariance_type: Any) -> pd.DataFrame:
 
 
 def _goodness(model: Mixture) -> dict[str, float]:
-    """The figures of the model's own summary, if it has them."""
+    """The figures of the model's summary, if it has them."""
     fitted, contents = fitted_of(model), _Cheap()
     for view in fitted.views():
         view.emission.assess(view, contents)
@@ -174,7 +176,7 @@ def _neighbours(models: pd.DataFrame, keys: list[str]) -> dict[int, int]:
     """The row of each model that has one with a component fewer, and that one's row."""
     places = {tuple(key): place for place, *key in models[keys].itertuples()}
     below = {place: places.get((*key[:-1], key[-1] - 1)) for key, place in places.items()}
-    if pairs := {place: own for place, own in below.items() if own is not None}:
+    if pairs := {place: smaller for place, smaller in below.items() if smaller is not None}:
         return pairs
     raise InputError(
         "The tests compare G components with G - 1, and no two such models were fitted. Select among consecutive "
@@ -183,27 +185,26 @@ def _neighbours(models: pd.DataFrame, keys: list[str]) -> dict[int, int]:
 
 
 def _tested(
-    fits: dict[int, tuple[Any, Any]],
+    fits: dict[int, tuple[Mixture, Mixture]],
     tests: list[str],
     n_boot: int,
     n_jobs: int | None,
     random_state: Any,
-    best: Any,
+    best: Mixture,
 ) -> pd.DataFrame:
     rows, total = {}, n_boot * len(fits)
     simulates = "bootstrap" in tests
+    n_jobs = best.n_jobs if n_jobs is None else n_jobs
     rng = as_generator(best.random_state if random_state is None else random_state) if simulates else None
     with progress_bar(simulates and best.progress, "Bootstrap tests", "replicates", total) as bar:
         for place, (smaller, larger) in fits.items():
             row = rows[place] = {"lr_statistic": max(2 * (larger.loglik_ - smaller.loglik_), 0.0)}
             if rng is not None:
-                test = bootstrap_fits(
-                    smaller, larger, rng.spawn(n_boot), best.n_jobs if n_jobs is None else n_jobs, bar
-                )
+                test = bootstrap_fits(smaller, larger, rng.spawn(n_boot), n_jobs, bar)
                 row |= {"bootstrap_p_value": test.p_value if test.n_failed < n_boot else np.nan}
                 row |= {"bootstrap_n_brief": test.n_brief}
             for name in tests[simulates:]:
-                law = vuong_law(fitted_of(smaller), fitted_of(larger), name == "vlmr_mplus")
+                law = _vuong_law(fitted_of(smaller), fitted_of(larger), name == "vlmr_mplus")
                 row |= {f"{name}_{key}": value for key, value in law._asdict().items()}
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -228,9 +229,9 @@ def _called(models: pd.DataFrame) -> str:
 
 def _notes(models: pd.DataFrame) -> list[str]:
     notes = [
-        f"{_called(own)}: {'Not fitted. ' * (column == 'reason')}" + own[column].iloc[0]
+        f"{_called(alike)}: {'Not fitted. ' * (column == 'reason')}" + alike[column].iloc[0]
         for column in ("reason", "caution")
-        for _, own in models.groupby(column, sort=False)
+        for _, alike in models.groupby(column, sort=False)
     ]
     is_brief = models["search"] == "brief"
     doubts = {
@@ -247,3 +248,33 @@ def _test_notes(models: pd.DataFrame, table: pd.DataFrame, tested: list[int]) ->
     lacking = table.loc[tested].filter(regex="vlmr.*p_value").isna().any(axis="columns")
     note = "No VLMR test, since the information matrix of this model or the one before is singular."
     return [f"{_called(models.loc[lacking.index[lacking]])}: {note}"] if lacking.any() else []
+
+
+class Law(NamedTuple):
+    """The statistic's mean and standard deviation if the smaller model holds, and the p-value."""
+
+    mean: float
+    sd: float
+    p_value: float
+
+
+def _vuong_law(smaller: FittedMixture, larger: FittedMixture, sandwich: bool) -> Law:
+    """NaN unless the data determine both models. Under a design, the scores vary as the design makes them."""
+    size = sum(fitted.model.n_parameters(fitted.data) for fitted in (smaller, larger))
+    require_memory(
+        64 * size**2, f"The test's matrix of {size:,} parameters", "Use fewer columns or components."
+    )
+    scores = [Scores(fitted.data, fitted.fit) for fitted in (smaller, larger)]
+    (first, first_is_whole), (second, second_is_whole) = (
+        inverse_information(score.observed_information()) for score in scores
+    )
+    if not (first_is_whole and second_is_whole):
+        return Law(math.nan, math.nan, math.nan)
+    products = score_variance(
+        lambda rows: np.vstack([score.of_rows(rows) for score in scores]),
+        smaller.weights,
+        smaller.data.sampling,
+    )
+    weights = vuong_weights(products, first, second, sandwich)
+    tail = weighted_chi_square_tail(2 * (larger.objective - smaller.objective), weights)
+    return Law(float(weights.sum()), math.sqrt(2 * weights @ weights), tail)

@@ -19,6 +19,7 @@ from pybia.report.summary import Summary
 from pybia.storage.writing import write_text
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.groups.result import Clustering, described, plots_of_groups
+from pybia.workflows.ranking import Selection
 from pybia.workflows.steps.result import ThreeStep, plots_for_report
 
 MODELS_SHOWN = 12
@@ -31,7 +32,7 @@ def write_report(
     model: Any,
     path: str | os.PathLike[str],
     *,
-    selection: Any = None,
+    selection: Selection | None = None,
     enumeration: Enumeration | None = None,
     three_step: ThreeStep | Sequence[ThreeStep] | None = None,
     notes: Iterable[str] = (),
@@ -57,7 +58,7 @@ def write_report(
     """
     given = [notes] if isinstance(notes, str) else list(notes)
     if isinstance(model, Clustering):
-        if any(own is not None for own in (selection, enumeration, three_step)):
+        if any(extra is not None for extra in (selection, enumeration, three_step)):
             raise InputError("The report of a cluster result takes no selection, enumeration or three_step.")
         write_text(groups_page(model, given, title), path)
         return
@@ -71,12 +72,14 @@ def write_report(
         )
     if not isinstance(enumeration, Enumeration | None):
         raise InputError("enumeration takes what selection.enumeration() returns.")
-    if not all(isinstance(own, ThreeStep) and _same_classes(own.model_, model) for own in steps):
+    if not all(isinstance(step, ThreeStep) and _same_classes(step.model_, model) for step in steps):
         raise InputError(
             "three_step takes results of pybia.three_step for this model, with its classes as they are."
         )
-    summary = combined([full_summary(own) for own in [model, enumeration, *steps] if own is not None])
-    more = [plot for own in steps for plot in plots_for_report(own)]
+    summary = combined(
+        [full_summary(result) for result in [model, enumeration, *steps] if result is not None]
+    )
+    more = [plot for step in steps for plot in plots_for_report(step)]
     write_text(report_page(model, summary, selection, given, title, more), path)
 
 
@@ -87,44 +90,38 @@ def groups_page(
     return render_page(summary or found.summary(), _ranking(found.selection_), plots, notes, title)
 
 
-def _same_classes(one: Estimator, other: Estimator) -> bool:
-    first, second = fitted_of(one), fitted_of(other)
+def _same_classes(model: Estimator, other: Estimator) -> bool:
+    first, second = fitted_of(model), fitted_of(other)
     return first.groups.equals(second.groups) and np.array_equal(first.labels, second.labels)
 
 
 def report_page(
     model: Estimator,
     summary: Summary,
-    selection: Any,
+    selection: Selection | None,
     notes: list[str],
     title: str | None = None,
     further: Sequence[Plot] = (),
 ) -> str:
     fitted = fitted_of(model)
     # One group has no classification and no search to speak of.
-    plots = [own for own in plots_of(fitted).values() if own.topic == "model" or len(fitted.all_shares) > 1]
+    plots = [
+        plot for plot in plots_of(fitted).values() if plot.topic == "model" or len(fitted.all_shares) > 1
+    ]
     more = []
     if selection is not None:
         more, plots = _ranking(selection), [*plots, selection._plot(selection.criterion)]
     return render_page(summary, more, [*plots, *further], notes, title)
 
 
-def _ranking(selection: Any) -> list[Section]:
+def _ranking(selection: Selection) -> list[Section]:
     keys = [name for name in SETTINGS if name in selection.table_]
     headings = [SETTINGS[name] for name in keys]
     ranking = selection.ranking().set_index(keys).rename_axis(headings)
-    wanted = [
-        "loglik",
-        "lower_bound",
-        "n_parameters",
-        "bic",
-        "icl",
-        selection.criterion,
-        "rounding",
-        "entropy",
-    ]
-    columns = [name for name in dict.fromkeys([*wanted, "smallest_class", "converged"]) if name in ranking]
-    cells = as_cells(ranking[columns].head(MODELS_SHOWN), **dict.fromkeys(set(wanted) - {"entropy"}, 2))
+    figures = ["loglik", "lower_bound", "n_parameters", "bic", "icl", selection.criterion, "rounding"]
+    wanted = dict.fromkeys([*figures, "entropy", "smallest_class", "converged"])
+    columns = [name for name in wanted if name in ranking]
+    cells = as_cells(ranking[columns].head(MODELS_SHOWN), **dict.fromkeys(figures, 2))
     sections = [
         Section("Models, best first", cells.rename(columns=SHORT_NAMES), n_rows=len(ranking), topic="choice")
     ]
@@ -133,10 +130,7 @@ def _ranking(selection: Any) -> list[Section]:
         sections.append(Section("Cautions on these models", cautions, topic="choice"))
     failed = selection.table_[selection.table_[selection.criterion].isna()]
     if len(failed):
-        reasons = (
-            failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"]).head(FAILURES_SHOWN)[[]]
-        )
-        sections.append(
-            Section("Models that could not be fitted", reasons, n_rows=len(failed), topic="choice")
-        )
+        reasons = failed.set_index([*keys, "reason"]).rename_axis([*headings, "reason"])[[]]
+        heading = "Models that could not be fitted"
+        sections.append(Section(heading, reasons.head(FAILURES_SHOWN), n_rows=len(failed), topic="choice"))
     return sections

@@ -11,10 +11,12 @@ from pybia.engine.cell import BRIEF
 from pybia.engine.exploration import explore
 from pybia.engine.problem import one_hot
 from pybia.errors import InputError
-from pybia.estimators.base import fitted_of
+from pybia.estimators.mixture import Mixture
+from pybia.mixture.data import MixtureData
+from pybia.mixture.model import MixtureModel
 from pybia.runtime import progress_bar, run_jobs
 from pybia.settings import as_generator, check_count
-from pybia.workflows.merging import check_groups, group_shares, mixture_fit
+from pybia.workflows.merging import group_shares, mixture_fit
 
 RECOVERED = 0.75  # Jaccard similarities, as Hennig reads them
 DISSOLVED = 0.5
@@ -22,7 +24,12 @@ TOLERANCE = 1e-6  # labels settle long before the likelihood does
 
 
 def stability(
-    model: Any, groups: Any = None, *, n_boot: int = 100, random_state: Any = None, n_jobs: int | None = None
+    model: Mixture,
+    groups: Any = None,
+    *,
+    n_boot: int = 100,
+    random_state: Any = None,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Refit a mixture to resampled rows, and see how closely each of its groups comes back.
 
@@ -32,7 +39,7 @@ def stability(
     ----------
     model : fitted mixture
     groups : array-like of shape (n_components,), optional
-        Each component's group, from 0, as in ``merge_components(model).groups(k)``. By default, its own.
+        Each component's group, from 0, as in ``merge_components(model).groups(k)``. By default, a group each.
     n_boot : int, default=100
     random_state, n_jobs
 
@@ -50,40 +57,43 @@ def stability(
             "stability resamples single rows, which a survey design forbids. Fit without the design."
         )
     names = fitted.names if groups is None else None
-    groups = check_groups(groups, len(fitted.fit.shares))
+    groups = _check_groups(groups, len(fitted.fit.shares))
     rng = as_generator(model.random_state if random_state is None else random_state)
-    table = resample(model, groups, n_boot, rng, model.n_jobs if n_jobs is None else n_jobs)
-    return table.set_axis(pd.Index(names, name="group")) if names else table
-
-
-def resample(
-    model: Any,
-    groups: np.ndarray,
-    n_boot: int,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-) -> pd.DataFrame:
-    fitted = fitted_of(model)
+    n_jobs = model.n_jobs if n_jobs is None else n_jobs
     rows = fitted.data.without_repeats()
     start, size = fitted.fit.responsibilities(rows), round(rows.weights.sum())
     replicate = partial(_similarities, replace(fitted.model, tol=TOLERANCE), rows, start, groups, size)
     seeds = rng.spawn(n_boot)
     with progress_bar(model.progress, "Resampling", "resamples", n_boot) as bar:
         results = run_jobs(replicate, [(seed,) for seed in seeds], n_jobs, bar, compiled=True)
-    found = np.array([np.zeros(groups.max() + 1) if own is None else own for own in results])
+    found = np.array([np.zeros(groups.max() + 1) if result is None else result for result in results])
     table = stability_table(found)
-    table.attrs = {"n_boot": n_boot, "n_rows": size, "n_failed": sum(own is None for own in results)}
-    return table
+    table.attrs = {"n_boot": n_boot, "n_rows": size, "n_failed": sum(result is None for result in results)}
+    return table.set_axis(pd.Index(names, name="group")) if names else table
+
+
+def _check_groups(groups: Any, n_components: int) -> np.ndarray:
+    numbers = np.arange(n_components) if groups is None else np.asarray(groups)
+    if numbers.shape != (n_components,) or set(numbers.tolist()) != set(range(len(set(numbers.tolist())))):
+        raise InputError(
+            f"groups must give each of the {n_components} components its group, numbered from 0 without a gap."
+        )
+    return numbers.astype(int)
 
 
 def stability_table(found: np.ndarray) -> pd.DataFrame:
     """From the Jaccard similarities, a row a resample and a column a group."""
     columns = {"stability": found, "recovered": found > RECOVERED, "dissolved": found <= DISSOLVED}
-    return pd.DataFrame({name: own.mean(axis=0) for name, own in columns.items()}).rename_axis("group")
+    return pd.DataFrame({name: values.mean(axis=0) for name, values in columns.items()}).rename_axis("group")
 
 
 def _similarities(
-    model: Any, data: Any, start: np.ndarray, groups: np.ndarray, size: int, rng: np.random.Generator
+    model: MixtureModel,
+    data: MixtureData,
+    start: np.ndarray,
+    groups: np.ndarray,
+    size: int,
+    rng: np.random.Generator,
 ) -> np.ndarray | None:
     counts = rng.multinomial(size, data.weights / data.weights.sum()).astype(float)
     drawn = np.flatnonzero(counts)
@@ -101,9 +111,9 @@ def _similarities(
     return jaccard(before, _members(again, n_groups), weights).max(axis=1)
 
 
-def _members(shares: np.ndarray, n_groups: int) -> np.ndarray:
+def _members(posteriors: np.ndarray, n_groups: int) -> np.ndarray:
     """Shape (n_groups, n), in which a row of noise belongs to none."""
-    return one_hot(shares.argmax(axis=0), n_groups)
+    return one_hot(posteriors.argmax(axis=0), n_groups)
 
 
 def jaccard(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ CHANCE = 1.75  # the 5% point of Kuiper's statistic, in units of sqrt(1 / n + 1 
 ENOUGH_VALUES = 10  # or half of the rows; a few stray values would fit into any range
 ONE_SIDED = 0.9  # of the other rows outside a range
 MOST_LISTED = 5
-BLOCK = 500_000  # values sorted at once
+VALUES_AT_ONCE = 500_000  # in one sort
 CONTRASTS = [
     "variable",
     "contrast",
@@ -65,13 +65,13 @@ def _has_ranges(dtype: pd.CategoricalDtype) -> bool:
 
 
 def _ordered_values(table: pd.DataFrame, places: list[int]) -> Iterator[tuple[list[int], np.ndarray]]:
-    """Blocks of these columns as numbers, columns by rows."""
-    step = max(BLOCK // len(table), 1)
+    """Batches of these columns as numbers, columns by rows."""
+    step = max(VALUES_AT_ONCE // len(table), 1)
     for start in range(0, len(places), step):
-        block = table.iloc[:, places[start : start + step]]
-        if block.select_dtypes("category").shape[1]:
-            block = block.apply(lambda c: c.cat.codes.where(c.notna()) if c.dtype == "category" else c)
-        yield places[start : start + step], np.ascontiguousarray(block.to_numpy(float).T)
+        batch = table.iloc[:, places[start : start + step]]
+        if batch.select_dtypes("category").shape[1]:
+            batch = batch.apply(lambda c: c.cat.codes.where(c.notna()) if c.dtype == "category" else c)
+        yield places[start : start + step], np.ascontiguousarray(batch.to_numpy(float).T)
 
 
 def find_rules(table: pd.DataFrame, groups: Grouping, answers: dict[int, np.ndarray]) -> ContrastRules:
@@ -128,10 +128,8 @@ def _best_ranges(values: np.ndarray, groups: Grouping) -> Iterator[tuple[int, Co
 def _median(ordered: np.ndarray, running: np.ndarray) -> np.ndarray:
     """Of each line, from its cumulative weights. Where they split evenly, it lies midway between two values."""
     half, every = running[:, -1:] / 2, np.arange(len(ordered))
-    lower, upper = (
-        (running >= half * (1 - 1e-10)).argmax(axis=1),
-        (running > half * (1 + 1e-10)).argmax(axis=1),
-    )
+    lower = (running >= half * (1 - 1e-10)).argmax(axis=1)
+    upper = (running > half * (1 + 1e-10)).argmax(axis=1)
     return (ordered[every, lower] + ordered[every, upper]) / 2
 
 
@@ -154,10 +152,8 @@ def most_telling(
     for place in np.argsort(-strength[k].round(9), kind="stable")[:MOST_LISTED].tolist():
         if np.isnan(strength[k, place]):
             break
-        column, (share, rest, low, high, below, _, median) = (
-            table.iloc[:, place],
-            [r[k, place] for r in rules],
-        )
+        column = table.iloc[:, place]
+        share, rest, low, high, below, _, median = (figure[k, place] for figure in rules)
         name = table.columns.to_flat_index()[place]
         row = {"variable": name, "contrast": strength[k, place], "share": share, "share_rest": rest}
         if column.dtype != "category":

@@ -1,5 +1,9 @@
-"""The mixture that describes given groups, and so can classify new rows. A group may need several components."""
+"""The mixture that describes given groups, and so can classify new rows. A group may need several components.
 
+It is fitted from the groups that are already known, without a search.
+"""
+
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +12,14 @@ from sklearn.base import clone
 
 from pybia.engine.merged_starts import k_means_of_sizes, renumbered
 from pybia.engine.problem import one_hot
+from pybia.engine.search import Search
 from pybia.errors import DegenerateFitError
+from pybia.estimators.base import adopt, model_of
 from pybia.estimators.gaussian import StudentMixture
+from pybia.estimators.mixture import Mixture
+from pybia.mixture.data import MixtureData
 from pybia.mixture.parameters import UNIVARIATE_NAMES
-from pybia.workflows.groups.climbing import Climbed, climb
+from pybia.mixture.parts import MixtureFit
 from pybia.workflows.groups.consensus import adjusted_rand
 from pybia.workflows.groups.coordinates import MOST_DIMENSIONS
 from pybia.workflows.groups.judging import Judgement
@@ -33,6 +41,33 @@ STARTING_STRAYS = 0.05
 DECISIVE = 10.0  # BIC points
 
 
+class Climbed(NamedTuple):
+    """The optimum above a start."""
+
+    estimator: Any
+    """Unfitted, with this fit's settings."""
+    search: Search
+    fit: MixtureFit
+    bic: float
+
+
+def climb(
+    estimator: Mixture, data: MixtureData, start: np.ndarray, structures: Iterable[str]
+) -> list[Climbed]:
+    """From these posteriors of checked data, under each structure that gives a sound fit; lowest BIC first."""
+    size, found = len(start) - getattr(estimator, "noise", False), []
+    for structure in structures:
+        blank = clone(estimator).set_params(n_components=size, covariance_type=structure)
+        model = model_of(blank)
+        if search := model.refit(data, start, np.random.default_rng(0), smoothed=True):
+            fit = model.best_fit(data, search)
+            loglik = model.best_loglik(search) - model.rounding(data, fit).charge / 2
+            bic = model.n_parameters(data) * np.log(data.n_rows) - 2 * loglik
+            found.append((not model.criteria_hold(data), Climbed(blank, search, fit, round(bic, 3))))
+    fewest = min((is_too_rich for is_too_rich, _ in found), default=False)
+    return sorted((fit for is_too_rich, fit in found if is_too_rich == fewest), key=lambda fit: fit.bic)
+
+
 class GroupModel(NamedTuple):
     climbed: Climbed
     groups: np.ndarray
@@ -41,7 +76,7 @@ class GroupModel(NamedTuple):
     """Of each row, by this model."""
 
 
-def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[Any, np.ndarray] | None:
+def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[Mixture, np.ndarray] | None:
     """For labels of the sample: the mixture, fitted to all rows, and its components' groups. None if none fits."""
     sample, comparison = judgement.sample, judgement.comparison
     inner = None
@@ -57,9 +92,9 @@ def model_for(table: Table, judgement: Judgement, labels: np.ndarray) -> tuple[A
     return on_all_rows(found, table.data)
 
 
-def as_description(climbed: Climbed, data: Any, labels: np.ndarray, count: int) -> GroupModel:
+def as_description(climbed: Climbed, data: MixtureData, labels: np.ndarray, count: int) -> GroupModel:
     """Each group gets the component that matches it best, and each other component the group that holds most of it."""
-    posteriors = climbed.posteriors(data)
+    posteriors = climbed.fit.responsibilities(data)
     shared = posteriors[: len(climbed.fit.shares)] @ one_hot(labels, count).T
     groups, (components, matches) = shared.argmax(axis=1), linear_sum_assignment(shared, maximize=True)
     if len(np.unique(groups)) < count:
@@ -68,7 +103,7 @@ def as_description(climbed: Climbed, data: Any, labels: np.ndarray, count: int) 
 
 
 def describe(
-    table: Table, data: Any, points: np.ndarray, labels: np.ndarray, inner: np.ndarray | None
+    table: Table, data: MixtureData, points: np.ndarray, labels: np.ndarray, inner: np.ndarray | None
 ) -> GroupModel | None:
     """Start with one component a group, and double those of the groups that the model does not give back.
 
@@ -86,16 +121,15 @@ def describe(
     tried: list[tuple[float, GroupModel]] = []
     for _ in range(1 + (FEW_DOUBLINGS if inner is None else MOST_DOUBLINGS)):
         start = one_hot(pieces := _pieces(points, labels, sizes), pieces.max() + 1)
-        fits = climb(estimator, data, start, table.structures(len(start), load))
+        structures = table.structures(len(start), load)
+        fits = climb(estimator, data, start, structures)
         if not fits and not tried:
-            fits = climb(
-                clone(estimator).set_params(prior="default"), data, start, table.structures(len(start), load)
-            )
+            fits = climb(clone(estimator).set_params(prior="default"), data, start, structures)
         found = [as_description(fit, data, labels, count) for fit in fits]
         if not found:
             break
-        scores = adjusted_rand([labels[sure]], [each.labels[sure] for each in found])[0]
-        scores -= [LOST_GROUP * (count - len(np.unique(each.labels))) for each in found]
+        scores = adjusted_rand([labels[sure]], [trial.labels[sure] for trial in found])[0]
+        scores -= [LOST_GROUP * (count - len(np.unique(trial.labels))) for trial in found]
         tried += zip(scores, found, strict=True)
         if scores.max() >= needed:
             return found[int(np.argmax(scores >= scores.max() - AS_CLOSE))]
@@ -106,7 +140,7 @@ def describe(
             break
         sizes = doubled
     top = max((score for score, _ in tried), default=0)
-    return next((each for score, each in tried if score >= top - AS_CLOSE), None)
+    return next((trial for score, trial in tried if score >= top - AS_CLOSE), None)
 
 
 def _pieces(points: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -118,12 +152,12 @@ def _pieces(points: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> np.nda
     return renumbered(pieces)
 
 
-def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float) -> GroupModel | None:
+def with_strays(
+    estimator: Mixture, data: MixtureData, labels: np.ndarray, rival_bic: float
+) -> GroupModel | None:
     """A model of these groups and stray rows, if it clearly beats the rival, and heavy tails too."""
-    members, structures = (
-        one_hot(labels, labels.max() + 1),
-        PLAIN if len(data.measured) > 1 else UNIVARIATE_NAMES,
-    )
+    members = one_hot(labels, labels.max() + 1)
+    structures = PLAIN if len(data.measured) > 1 else UNIVARIATE_NAMES
     start = np.vstack([members * (1 - STARTING_STRAYS), np.full(len(labels), STARTING_STRAYS)])
     fits = climb(clone(estimator).set_params(noise=True), data, start, structures)
     if not fits or fits[0].bic + DECISIVE > rival_bic:
@@ -136,21 +170,21 @@ def with_strays(estimator: Any, data: Any, labels: np.ndarray, rival_bic: float)
     return None if heavy and heavy[0].bic < fits[0].bic else noisy
 
 
-def on_all_rows(found: GroupModel, data: Any) -> tuple[Any, np.ndarray]:
+def on_all_rows(found: GroupModel, data: MixtureData) -> tuple[Mixture, np.ndarray]:
     """The fitted estimator, from where a model of some rows stands, and its components' groups, largest first."""
-    estimator, start = found.climbed.estimator, found.climbed.posteriors(data)
+    estimator, start = found.climbed.estimator, found.climbed.fit.responsibilities(data)
     count, structure = found.groups.max() + 1, [estimator.covariance_type]
-    fits = climb(estimator, data, start, structure) or climb(
-        clone(estimator).set_params(prior="default"), data, start, structure
-    )
+    fits = climb(estimator, data, start, structure)
+    fits = fits or climb(clone(estimator).set_params(prior="default"), data, start, structure)
     if not fits:
         raise DegenerateFitError(
             "The model of a sample collapsed on all the rows. Look for heaps of equal values."
         )
     labels = group_labels(group_shares(start, found.groups), count)
-    _, groups, labels = as_description(fits[0], data, labels, count)
+    best, groups, labels = as_description(fits[0], data, labels, count)
     if len(np.unique(labels[labels >= 0])) < count:  # a group without a row gives up its components
-        shared = fits[0].posteriors(data)[: len(groups)] @ one_hot(labels, count).T
+        shared = best.fit.responsibilities(data)[: len(groups)] @ one_hot(labels, count).T
         groups = np.where(np.isin(groups, labels), groups, shared.argmax(axis=1))
     sizes = np.bincount(labels + 1, data.weights, count + 1)[1:]
-    return fits[0].fitted(), renumbered(np.argsort(np.argsort(-sizes, kind="stable"))[groups])
+    model = adopt(best.estimator, data, [best.fit], best.search.report("the groups that were found"))
+    return model, renumbered(np.argsort(np.argsort(-sizes, kind="stable"))[groups])

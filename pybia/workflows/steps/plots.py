@@ -24,8 +24,7 @@ from pybia.report.plots.canvas import (
     text,
 )
 from pybia.report.plots.colours import GREY, colour, marker
-from pybia.workflows.steps.findings import Findings
-from pybia.workflows.steps.probabilities import class_probabilities
+from pybia.workflows.steps.findings import Findings, class_probabilities
 from pybia.workflows.steps.relations import Effects
 
 CURVE_POINTS = 41
@@ -53,10 +52,10 @@ def report_plots(findings: Findings) -> list[Plot]:
         for name in covariates
     ]
     plots += [
-        Plot(partial(kinds["means"].draw, outcome=own.name), f"{own.name} in each {word}.")
-        for own in findings.outcomes[:MOST_IN_REPORT]
+        Plot(partial(kinds["means"].draw, outcome=outcome.name), f"{outcome.name} in each {word}.")
+        for outcome in findings.outcomes[:MOST_IN_REPORT]
     ]
-    return [own._replace(topic="relations") for own in plots]
+    return [plot._replace(topic="relations") for plot in plots]
 
 
 def _chosen(role: str, name: Hashable, known: list[Hashable]) -> Hashable:
@@ -79,12 +78,12 @@ def _dots(
 ) -> Any:
     """A line of marks for each label. The table has a row for each label and group, its estimate first."""
     width = 4.6 + legend_width(findings.fitted.grouping())
-    ax = row_axes(canvas, [text(own) for own in labels], width, 0.2 + 0.14 * len(groups))
+    ax = row_axes(canvas, [text(label) for label in labels], width, 0.2 + 0.14 * len(groups))
     for place, k in enumerate(groups):
-        own = table.iloc[place :: len(groups)]
+        marks, style = table.iloc[place :: len(groups)], _style(findings, k)
         rows = np.arange(len(labels)) + (place - (len(groups) - 1) / 2) * min(0.18, 0.7 / len(groups))
-        ax.hlines(rows, own["lower"], own["upper"], color=_style(findings, k)["color"], lw=1.3)
-        ax.plot(own.iloc[:, 0].to_numpy(), rows, ls="", ms=5.5, **_style(findings, k))
+        ax.hlines(rows, marks["lower"], marks["upper"], color=style["color"], lw=1.3)
+        ax.plot(marks.iloc[:, 0].to_numpy(), rows, ls="", ms=5.5, **style)
     for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.08, lw=0)
     _legend(findings, ax, groups)
@@ -122,35 +121,32 @@ def _probabilities(
     else:
         ax = canvas.axes(5.4 + legend_width(findings.fitted.grouping()), 4.2)
         for k in groups:
-            own = table.iloc[k :: len(groups)]
-            ax.fill_between(
-                values, own["lower"], own["upper"], color=_style(findings, k)["color"], alpha=0.15, lw=0
-            )
-            ax.plot(values, own["probability"].to_numpy(), ms=5, markevery=10, **_style(findings, k))
+            curve, style = table.iloc[k :: len(groups)], _style(findings, k)
+            ax.fill_between(values, curve["lower"], curve["upper"], color=style["color"], alpha=0.15, lw=0)
+            ax.plot(values, curve["probability"].to_numpy(), ms=5, markevery=10, **style)
         ax.set(ylim=(0, 1), xlabel=text(name), ylabel=label)
         _legend(findings, ax, groups)
     words = [f"{key} = {value}" for key, value in at.items()]
-    if others := [str(own) for own in effects.design.columns if own != name and own not in at]:
+    if others := [str(other) for other in effects.design.columns if other != name and other not in at]:
         words.append(f"averaged over {', '.join(others)}")
     remark(ax, text("; ".join(words), 70))
     return ax
 
 
 def _means(findings: Findings, canvas: Canvas, outcome: Hashable = None) -> Any:
-    names, groups = [own.name for own in findings.outcomes], list(range(len(findings.groups)))
-    own = findings.outcomes[names.index(_chosen("outcome", outcome, names))]
-    table = findings.means_of(own)
-    if own.kind == "categorical":
-        ax = _dots(findings, canvas, own.labels, table, groups)
+    names, groups = [relation.name for relation in findings.outcomes], list(range(len(findings.groups)))
+    relation = findings.outcomes[names.index(_chosen("outcome", outcome, names))]
+    table = findings.means_of(relation)
+    if relation.kind == "categorical":
+        ax = _dots(findings, canvas, relation.labels, table, groups)
         ax.set_xlabel(_with_interval(findings, "Proportion"))
         return ax
     ax = row_axes(canvas, _names(findings), 4.8, 0.4)
     for k, row in enumerate(table.itertuples()):
         ax.hlines(k, row.lower, row.upper, color=_style(findings, k)["color"], lw=1.3)
         ax.plot(row.estimate, k, **_style(findings, k))
-    ax.set_xlabel(
-        _with_interval(findings, f"{'Mean' if own.slopes is None else 'Adjusted mean'} {text(own.name)}")
-    )
+    mean = "Mean" if relation.slopes is None else "Adjusted mean"
+    ax.set_xlabel(_with_interval(findings, f"{mean} {text(relation.name)}"))
     return ax
 
 
@@ -158,25 +154,18 @@ def _odds_ratios(findings: Findings, canvas: Canvas) -> Any:
     table: Any = findings.odds_ratios()
     groups = [k for k in range(len(findings.groups)) if k != findings.reference]
     labels = list(table.index.get_level_values(0)[:: len(groups)])
-    ends = {
-        "lower": table["lower"].clip(1 / WIDEST_ODDS, WIDEST_ODDS),
-        "upper": table["upper"].clip(1 / WIDEST_ODDS, WIDEST_ODDS),
-    }
-    shown = table.assign(
-        odds_ratio=table["odds_ratio"].where(table["odds_ratio"].between(1 / WIDEST_ODDS, WIDEST_ODDS)),
-        **ends,
-    )
+    limits = 1 / WIDEST_ODDS, WIDEST_ODDS
+    shown = table.assign(lower=table["lower"].clip(*limits), upper=table["upper"].clip(*limits))
+    shown["odds_ratio"] = table["odds_ratio"].where(table["odds_ratio"].between(*limits))
     ax = _dots(findings, canvas, labels, shown, groups)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
     ax.set_xscale("log")
     low, high = ax.get_xlim()
     decades = math.log10(high / low)
-    ax.xaxis.set_major_locator(
-        LogLocator(subs=(1,) if decades > 3 else (1, 2, 5) if decades > 0.8 else "all")
-    )
-    ax.xaxis.set(
-        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
-    )
+    ticks: Any = (1,) if decades > 3 else (1, 2, 5) if decades > 0.8 else "all"
+    ax.xaxis.set_major_locator(LogLocator(subs=ticks))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     against = _names(findings)[findings.reference].rpartition(" (")[0]
     ax.set_xlabel(_with_interval(findings, f"Odds ratio against {against}"))
     if not shown.equals(table):

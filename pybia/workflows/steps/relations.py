@@ -64,16 +64,18 @@ class Effects(NamedTuple):
         """The intercept, and then each term with all its columns."""
         columns: dict[str, list[int]] = {}
         for place, recipe in enumerate(self.design.recipes()):
-            names = [own.name if isinstance(own, Transform) else str(own.column) for own, _ in recipe]
+            names = [
+                factor.name if isinstance(factor, Transform) else str(factor.column) for factor, _ in recipe
+            ]
             columns.setdefault(":".join(names), []).append(place)
         labels, places = self.design.names, np.arange(self.coefficients.size).reshape(self.coefficients.shape)
-        for name, own in columns.items():
-            chosen = places.T[own].ravel()
+        for name, indices in columns.items():
+            chosen = places.T[indices].ravel()
             yield Relation(
                 name or "intercept",
                 "covariate",
-                [labels[place] for place in own],
-                self.coefficients.T[own],
+                [labels[place] for place in indices],
+                self.coefficients.T[indices],
                 self.covariance[np.ix_(chosen, chosen)],
                 n,
                 freedom=self.freedom,
@@ -108,9 +110,8 @@ def regress_classes(rows: Rows, assignment: Assignment, terms: list[Term]) -> Ef
     table, weights = rows.complete(names, "covariate", "the regression of the classes")
     _require_every_class(rows, assignment, weights, names)
     design, freedom = learn_design(terms, table), rows.sample(weights, names).freedom
-    logit = corrected_logit(
-        assignment, _spread_out(design.matrix(table), weights).T, weights, _variance(rows)
-    )
+    matrix = _spread_out(design.matrix(table), weights).T
+    logit = corrected_logit(assignment, matrix, weights, _variance(rows))
     if logit.unbounded.any():
         rows.notes.append(
             f"The covariates rule a {rows.fitted.word} out for some rows (separation), so coefficients of "
@@ -119,14 +120,8 @@ def regress_classes(rows: Rows, assignment: Assignment, terms: list[Term]) -> Ef
         )
     elif not logit.converged:
         rows.notes.append("The regression of the classes did not converge. Group or drop covariates.")
-    return Effects(
-        design,
-        table.reset_index(drop=True),
-        weights[weights > 0],
-        logit.coefficients,
-        logit.covariance,
-        freedom,
-    )
+    used = table.reset_index(drop=True)
+    return Effects(design, used, weights[weights > 0], logit.coefficients, logit.covariance, freedom)
 
 
 def _outcome_values(column: pd.Series, as_categories: bool) -> tuple[str, list[Hashable], np.ndarray]:
@@ -152,23 +147,21 @@ def _outcome_values(column: pd.Series, as_categories: bool) -> tuple[str, list[H
             + ", or group them."
         )
     indicators = encode(column, categories)[:, None] == np.arange(len(categories))
-    return "categorical", [f"{column.name}[{own}]" for own in categories], indicators.astype(float)
+    return "categorical", [f"{column.name}[{category}]" for category in categories], indicators.astype(float)
 
 
 def compare_outcome(
     rows: Rows, assignment: Assignment, name: Hashable, as_categories: bool, controls: list[Term]
 ) -> Relation:
     names, groups = [name, *Design(controls, {}).columns], len(assignment.rates)
-    table, weights = rows.complete(
-        names, "outcome or control" if controls else "outcome", f"the means of {listed([name])}"
-    )
+    role = "outcome or control" if controls else "outcome"
+    table, weights = rows.complete(names, role, f"the means of {listed([name])}")
     kind, labels, values = _outcome_values(table[name], as_categories)
     _require_every_class(rows, assignment, weights, names)
     design, (n, freedom) = learn_design(controls, table), rows.sample(weights, names)
     held = _spread_out(design.matrix(table)[:, 1:], weights)
-    estimates, covariance = bch_means(
-        assignment, _spread_out(values, weights), held, weights, _variance(rows)
-    )
+    outcome = _spread_out(values, weights)
+    estimates, covariance = bch_means(assignment, outcome, held, weights, _variance(rows))
     places, slopes = np.arange(estimates.size).reshape(estimates.shape), None
     if controls:
         errors = np.sqrt(covariance.diagonal()[places[:, groups:]])

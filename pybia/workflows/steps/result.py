@@ -9,8 +9,7 @@ from pybia.errors import InputError
 from pybia.inputs.design import pack_design, unpack_design
 from pybia.report.pictures import Plot, show
 from pybia.report.summary import Summary
-from pybia.workflows.steps.findings import Findings
-from pybia.workflows.steps.probabilities import class_probabilities
+from pybia.workflows.steps.findings import Findings, class_probabilities
 from pybia.workflows.steps.relations import Effects, Relation
 from pybia.workflows.steps.tables import summarize
 
@@ -68,9 +67,8 @@ class ThreeStep:
             return self._of_terms("se")
         if self._findings.effects is None:
             return self._of_outcomes("se")
-        return pd.concat(
-            [self._of_terms("se").reindex(columns=self._findings.groups), self._of_outcomes("se")]
-        )
+        of_terms = self._of_terms("se").reindex(columns=self._findings.groups)
+        return pd.concat([of_terms, self._of_outcomes("se")])
 
     @property
     def odds_ratios_(self) -> pd.DataFrame:
@@ -95,7 +93,7 @@ class ThreeStep:
         ----------
         at : dict or DataFrame, optional
             As in ``{"age": [20, 40], "sex": "female"}``, for every combination; or a row for each setting.
-            The probabilities are averaged over the rows' own values of any covariates that are not named.
+            The probabilities are averaged over the rows' values of any covariates that are not named.
         """
         if self._findings.effects is None:
             raise InputError("Class probabilities need covariates, and this analysis has only outcomes.")
@@ -137,11 +135,11 @@ def parts_of(step: ThreeStep) -> dict[str, Any]:
     found = step._findings
     effects = found.effects and found.effects._asdict() | {"design": pack_design(found.effects.design)}
     parts = {field.name: getattr(found, field.name) for field in fields(found)}
-    return parts | {"effects": effects, "outcomes": [own._asdict() for own in found.outcomes]}
+    return parts | {"effects": effects, "outcomes": [outcome._asdict() for outcome in found.outcomes]}
 
 
 def from_parts(parts: dict[str, Any]) -> ThreeStep:
     stored = parts["effects"]
     effects = stored and Effects(**stored | {"design": unpack_design(stored["design"])})
-    outcomes = [Relation(**own) for own in parts["outcomes"]]
+    outcomes = [Relation(**outcome) for outcome in parts["outcomes"]]
     return ThreeStep(replace(Findings(**parts), effects=effects, outcomes=outcomes))
