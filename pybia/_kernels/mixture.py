@@ -58,9 +58,10 @@ def _maximize(mixture: Parts, statistics: Floats, parameters: Floats, warm: int,
     for b in range(len(mixture.parts)):
         part = mixture.parts[b]
         sums, line = _slice(statistics, part, STATISTICS), _slice(parameters, part, PARAMETERS)
-        log_prior += call(
-            part[MAXIMIZE], part[RECORD], mixture.groups, sums, line, warm, mixture.quick, scratch
-        )
+        if part[MAXIMIZE]:
+            log_prior += call(
+                part[MAXIMIZE], part[RECORD], mixture.groups, sums, line, warm, mixture.quick, scratch
+            )
         verdict += line[0]
     parameters[0], parameters[len(parameters) - 1] = verdict, log_prior
     return log_prior

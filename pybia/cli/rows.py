@@ -165,7 +165,7 @@ def _require_readable(frame: pd.DataFrame, described: Mapping[Hashable, Descript
             example = f", such as {quote(odd.iloc[0])} in row {odd.index[0]}" if len(odd) else ""
             raise InputError(
                 f"Column {quote(name)} looks like numbers, but holds text{example}. Mend it, give a word for a "
-                "gap in --missing or a number for a text in --recode, or name the column in --exclude or "
+                "missing value in --missing or a number for a text in --recode, or name the column in --exclude or "
                 "--categorical."
             )
 

@@ -8,8 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pybia._kernels import linear
+from pybia._kernels.compiler.build import Struct
 from pybia.engine.problem import Parameters
 from pybia.errors import InputError
+from pybia.mixture.compiled import Hooks, KernelSteps, tiled
 from pybia.mixture.parameters import Linearization, Quantity, Shape, Values
 from pybia.mixture.parts import Emission, View
 from pybia.mixture.problem import Sizes, Steps
@@ -72,9 +75,10 @@ class FamilyEmission(Emission):
     word = "cluster"
 
     def bound(self, n_classes: int) -> Family:
-        return self.family(self.columns.values, self.columns.counts, n_classes)
+        rows = self.columns.values, self.columns.counts
+        return self.columns.remembered((self.family, n_classes), lambda: self.family(*rows, n_classes))
 
-    def log_density(self, X: np.ndarray, **values: np.ndarray) -> np.ndarray:
+    def log_density(self, X: np.ndarray, /, **values: np.ndarray) -> np.ndarray:
         family = self.bound(len(values[SIZE]))
         return family.features(X) @ family.coefficients(_as_candidates(values, 1))[0].T - np.log(values[SIZE])
 
@@ -217,16 +221,21 @@ class FamilyEmission(Emission):
         )
 
 
-class FamilySteps(Steps):
-    """The statistics are the features' sums. A line holds the verdict, and then each parameter."""
+class FamilySteps(KernelSteps):
+    """Its M-step stays in Python. A line holds the verdict, the features' coefficients, and then each parameter."""
 
+    hooks = Hooks(0, linear.score, linear.gather)
     extrapolates = False  # only the family could say which statistics are valid
 
     def __init__(self, emission: FamilyEmission, n_classes: int) -> None:
         self.part, self.rows, self.weights = emission, emission.columns.values, emission.columns.counts
-        self._any, self._examples = emission.bound(n_classes), dict[int, Values]()
-        size = 24 * len(self.rows) * self._any.features(self.rows[:1]).shape[1]
-        require_memory(size, f"The features of {len(self.rows):,} rows", "Fit a sample of the rows.")
+        self._any = emission.bound(n_classes)
+        self.width = 1 + self._any.features(self.rows[:1]).shape[1]
+        require_memory(
+            24 * len(self.rows) * self.width,
+            f"The features of {len(self.rows):,} rows",
+            "Fit a sample of the rows.",
+        )
         if not np.isfinite(self._features).all():
             raise InputError(
                 "Some rows have features that are not finite. Check that the family allows them."
@@ -237,55 +246,57 @@ class FamilySteps(Steps):
         return _extended(self._any, self.rows)
 
     @cached_property
+    def record(self) -> Struct:
+        return Struct(linear.Features(tiled(self._features)))
+
+    @cached_property
     def views(self) -> Sequence[np.ndarray]:
-        return [self.rows]
+        return [self.rows.astype(float)]
 
-    def _family(self, groups: int) -> Family:
-        return self.part.family(self.rows, self.weights, groups)
+    @cached_property
+    def _families(self) -> dict[int, tuple[Family, Values]]:
+        return {}
 
-    def _example(self, groups: int) -> Values:
-        if groups not in self._examples:
+    def _family(self, groups: int) -> tuple[Family, Values]:
+        """On these rows, with an example of its parameters."""
+        if groups not in self._families:
+            family = self.part.family(self.rows, self.weights, groups)
             with np.errstate(all="ignore"):
                 even = np.tile(self.weights @ self._features / groups, (1, groups, 1))
-                self._examples[groups] = _maximize(self._family(groups), even, None)
-        return self._examples[groups]
+                self._families[groups] = family, _maximize(family, even, None)
+        return self._families[groups]
 
     def _unpacked(self, groups: int, lines: Parameters) -> Values:
-        found, first = {}, 1
-        for name, example in self._example(groups).items():
+        found, first = {}, 1 + groups * self.width
+        for name, example in self._family(groups)[1].items():
             line = lines[:, first : (first := first + example.size)]
             found[name] = line.reshape(len(lines), *example.shape[1:]).astype(example.dtype)
         return found
 
-    def scores(self, groups: int, parameters: Parameters) -> np.ndarray:
-        values = self._unpacked(groups, parameters)
-        of_ones = -np.log(values.pop(SIZE))[..., None]
-        return np.concatenate([self._family(groups).coefficients(values), of_ones], axis=2) @ self._features.T
-
-    def statistics(self, responsibilities: np.ndarray, parameters: Parameters | None) -> np.ndarray:
-        return ((responsibilities * self.weights) @ self._features).reshape(len(responsibilities), -1)
-
     def maximize(
         self, groups: int, statistics: np.ndarray, parameters: Parameters, warm: bool, quick: bool
     ) -> np.ndarray:
-        previous = {name: value for name, value in self._unpacked(groups, parameters).items() if name != SIZE}
-        sums = statistics.reshape(len(statistics), groups, self._features.shape[1])
-        found = _maximize(self._family(groups), sums, previous if warm else None)
-        parameters[:, 1:] = np.hstack(
-            [found[name].reshape(len(sums), each.size) for name, each in self._example(groups).items()]
-        )
-        return np.zeros(len(sums))
+        (family, examples), count = self._family(groups), len(statistics)
+        previous = _without_size(self._unpacked(groups, parameters)) if warm else None
+        found = _maximize(family, statistics.reshape(count, groups, self.width), previous)
+        coefficients = np.dstack([family.coefficients(_without_size(found)), -np.log(found[SIZE])])
+        lines = (found[name].reshape(count, example.size) for name, example in examples.items())
+        parameters[:, 1:] = np.hstack([coefficients.reshape(statistics.shape), *lines])
+        return np.zeros(count)
 
     def values(self, groups: int, parameters: np.ndarray) -> Values:
         return {name: value[0] for name, value in self._unpacked(groups, parameters[None]).items()}
 
     def sizes(self, groups: int) -> Sizes:
-        return Sizes(
-            groups * self._features.shape[1], 1 + sum(each.size for each in self._example(groups).values())
-        )
+        examples = self._family(groups)[1].values()
+        return Sizes(groups * self.width, 1 + groups * self.width + sum(example.size for example in examples))
 
     def cost(self, groups: int) -> float:
-        return groups * self._features.size / 2
+        return linear.linear_cost(groups, len(self.rows), self.width)
+
+
+def _without_size(values: Values) -> Values:
+    return {name: value for name, value in values.items() if name != SIZE}
 
 
 def _extended(family: Family, X: np.ndarray) -> np.ndarray:
@@ -299,7 +310,7 @@ def _maximize(family: Family, sums: np.ndarray, previous: Values | None) -> Valu
 
 
 def _as_candidates(values: Values, count: int) -> Values:
-    return {name: value[None].repeat(count, axis=0) for name, value in values.items() if name != SIZE}
+    return {name: value[None].repeat(count, axis=0) for name, value in _without_size(values).items()}
 
 
 def _require_free_shares(family: Family, what: str, cure: str) -> None:

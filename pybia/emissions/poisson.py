@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from pybia._kernels import linear
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia._kernels.linear import SMALLEST_RATE
 from pybia.inputs.imagined import prior_rows
 from pybia.inputs.observed import observed_means
@@ -91,10 +91,10 @@ class PoissonSteps(KernelSteps):
         )
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> Struct:
         counts = self.rows.clip(0)
         features = np.column_stack([counts, self.rows >= 0, gammaln(counts + 1).sum(axis=1)])
-        return Record(linear.Poissons(tiled(features), self.overall_rates, prior_rows(self.part.prior)))
+        return Struct(linear.Poissons(tiled(features), self.overall_rates, prior_rows(self.part.prior)))
 
     def sizes(self, groups: int) -> Sizes:
         return Sizes(groups * (2 * self.d + 1), 1 + groups * (2 * self.d + 1))

@@ -12,7 +12,7 @@ import numpy as np
 
 from pybia import runtime
 from pybia._kernels import search as laps
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia.engine.evidence import SearchReport
 from pybia.engine.ledger import Batch, Ledger, Optimum, merge_optima, report_on
 from pybia.engine.problem import Parameters, Problem, RowMap, Step
@@ -241,7 +241,7 @@ class Run:
             rules.finalists,
             rivals,
         )
-        self.record = Record(self.field)
+        self.record = Struct(self.field)
 
     def enter(self, place: int, newcomer: Batch) -> None:
         """Give a place that was kept ``WAITING`` to one more candidate."""

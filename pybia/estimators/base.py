@@ -7,7 +7,7 @@ at the end of this file.
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -186,7 +186,9 @@ def last_fit(estimator: Estimator[Any, Result]) -> Result | None:
 def as_fitted(estimator: AnyEstimator) -> AnyEstimator:
     """A copy with the settings that it was fitted with, whatever ``set_params`` has done since."""
     check_is_fitted(estimator)
-    return copy.copy(estimator).set_params(**estimator._fitted_settings)
+    other = copy.copy(estimator)
+    vars(other).update(estimator._fitted_settings)
+    return other
 
 
 def link_successor(estimator: Estimator, get: Callable[[], Estimator]) -> None:
@@ -212,7 +214,7 @@ def adopt(
     totals: Totals | None = None,
 ) -> AnyEstimator:
     """Make the estimator a fitted one."""
-    settings = estimator.get_params(deep=False).items()
+    settings = [(each.name, getattr(estimator, each.name)) for each in fields(estimator)]
     estimator._fitted_settings = {
         key: copy.copy(value) if isinstance(value, list | dict) else value for key, value in settings
     }

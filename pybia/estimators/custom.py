@@ -1,6 +1,10 @@
 """The estimator for a distribution that the user has written."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from pybia.emissions.family import SIZE, Family, FamilyEmission
 from pybia.errors import InputError
@@ -46,3 +50,7 @@ class CustomMixture(Mixture):
         super()._describe()
         values = self._fitted.fit.emissions[0].values
         self.parameters_ = {name: value for name, value in values.items() if name != SIZE}
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, np.ndarray]:
+        """Draw rows and their components, at the overall shares, if the emission has a ``sample`` method."""
+        return self._sample(n_samples, random_state)

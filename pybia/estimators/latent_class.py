@@ -73,11 +73,6 @@ class LatentClassAnalysis(MixtureWithItems):
     dependence: str = "equal"
     prior: Prior = None
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.categorical = tags.input_tags.allow_nan = tags.input_tags.string = True
-        return tags
-
     def _emissions(self) -> list[Categorical]:
         return [emission_of_items(self.items, self.prior, (), self.dependent, self.dependence)]
 

@@ -30,6 +30,11 @@ TRIAL_TOLERANCE = 1e-7
 
 
 class MixtureWithItems(Mixture):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
     def summary(self, *, try_pairs: bool = False) -> Summary:
         """The fit and its evidence, to print or to display. Its ``tables`` are data frames.
 
@@ -91,6 +96,12 @@ class TablesOnRequest(dict[str, pd.DataFrame]):
     def __init__(self, tables: Any = (), **makers: Callable[[], pd.DataFrame]) -> None:
         super().__init__(tables)
         self.makers = makers
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self.makers
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
     def __missing__(self, name: str) -> pd.DataFrame:
         return self.setdefault(name, self.makers[name]())

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pybia import init
-from pybia.emissions.registry import is_registered
+from pybia.emissions.registry import USUAL, is_registered, names_distributions
 from pybia.engine.evidence import Averaging, SearchReport
 from pybia.engine.search import Search
 from pybia.errors import InputError
@@ -63,6 +63,12 @@ def pack_model(model: Estimator) -> Record:
     del settings["n_jobs"]  # it describes a machine, not the model
     if settings.pop("equal_shares", False):
         settings["equal_shares"], version = True, 3
+    for kind in USUAL:
+        if isinstance(choices := settings.get(kind), Mapping) and names_distributions(choices):
+            settings[kind], version = (
+                {key: getattr(choice, "name", choice) for key, choice in choices.items()},
+                3,
+            )
     if name in FORMAT_1_SETTINGS:
         defaults = FAMILIES[name]().get_params(deep=False)
         for key in settings.keys() - FORMAT_1_SETTINGS[name]:
@@ -91,7 +97,11 @@ def unpack_model(document: Record) -> Estimator:
             "the model that you need from it."
         )
     family, totals = FAMILIES[document["family"]], document["totals"]
-    model = family(**{key: unpack_setting(value) for key, value in document["settings"].items()})
+    settings = {key: unpack_setting(value) for key, value in document["settings"].items()}
+    for kind in USUAL if document.get("version", 1) < 3 else ():  # a dict then stood for its keys
+        if isinstance(choices := settings.get(kind), Mapping) and names_distributions(choices):
+            settings[kind] = list(choices)
+    model = family(**settings)
     return adopt(
         model,
         *unpack_fits(model, document["data"], document["optima"]),

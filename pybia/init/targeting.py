@@ -46,7 +46,8 @@ class ParameterTargeting(Strategy):
         if not (steps := list(search.problem.conditional_steps().values())):
             raise InputError(
                 "ParameterTargeting needs a model whose shares, means and covariances can be updated apart: a "
-                "Gaussian mixture without covariates. Use another strategy, such as Pyramid, or the default."
+                "Gaussian mixture without covariates or equal shares. Use another strategy, such as Pyramid, or the "
+                "default."
             )
         batch = search.draw(random_partitions, self.n_starts, "targeted partition")
         search.converge(batch, partial(self._round, search, steps))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import log_softmax, softmax
 
 from pybia._kernels import linear, regression
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia._kernels.regression import FIRST_NEWTON_STEPS, LONGEST_STEP, RIDGE
 from pybia.latent.shares import Shares
 from pybia.mixture.compiled import (
@@ -150,10 +150,10 @@ class RegressionSteps(ShareSteps):
         return self.design[counts > 0], counts[counts > 0]
 
     @cached_property
-    def record(self) -> Record:  # type: ignore[override]
+    def record(self) -> Struct:  # type: ignore[override]
         patterns, counts = self._patterns
         arrays = tiled(self.design[self.rows]), tiled(patterns), tiled_weights(counts)
-        return Record(regression.CovariateRows(*arrays, counts.sum(), tiled_weights(self.weights)))
+        return Struct(regression.CovariateRows(*arrays, counts.sum(), tiled_weights(self.weights)))
 
     def sizes(self, groups: int) -> Sizes:
         unknowns = groups * self.terms

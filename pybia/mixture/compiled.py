@@ -13,7 +13,7 @@ import numpy as np
 
 from pybia import runtime
 from pybia._kernels import mixture as kernels
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia._kernels.compiler.vectors import STRIP
 from pybia.engine.problem import Compiled, ConditionalStep, Parameters, Step
 from pybia.engine.search import MOST_WORK_A_CALL, candidate_slices, compiled_step
@@ -34,7 +34,7 @@ class Hooks(NamedTuple):
     """A part's compiled code. Each takes the address of its record first, and scratch memory last."""
 
     maximize: Any
-    """(G, statistics, parameters, warm, quick): as ``Steps.maximize``, for one candidate."""
+    """(G, statistics, parameters, warm, quick): as ``Steps.maximize``, for one candidate. 0 leaves it to that."""
     score: Any
     """(parameters, tile, scores): add each component's log-densities on a tile of rows."""
     gather: Any
@@ -56,7 +56,7 @@ class KernelSteps(Steps):
 
     @property
     @abstractmethod
-    def record(self) -> Record:
+    def record(self) -> Struct:
         """What the hooks know of the rows and the model."""
 
     def for_any_rows(self) -> Self:
@@ -142,7 +142,7 @@ class CompiledProblem(MixtureProblem):
         return most + self._n_shares * tile_shape(self.n_rows)[1] + 64
 
     @cached_property
-    def _record(self) -> Record:
+    def _record(self) -> Struct:
         hooked = [
             (part.record, part.hooks, *places) for part, places in self._each_part() if part.hooks.score
         ]
@@ -154,12 +154,22 @@ class CompiledProblem(MixtureProblem):
         settings = self.n_components, self.parts[-1].fixed_share(self.n_components), self.quick
         fields = np.array(table, dtype=np.int64), tiled_weights(self.weights), *settings, background
         # Two threads may each build a record. One whose address a kernel may hold must outlive the race.
-        return vars(self).setdefault("_record", Record(kernels.Parts(*fields), hooked))
+        return vars(self).setdefault("_record", Struct(kernels.Parts(*fields), hooked))
 
     @cached_property
     def compiled(self) -> Compiled | None:  # type: ignore[override]
         is_small = tile_shape(self.n_rows)[0] <= MOST_TILES_A_CANDIDATE and self.cost < MOST_WORK_A_CALL
-        return Compiled(kernels.step, self._record, self._scratch_size) if is_small else None
+        if is_small and not self._in_python:
+            return Compiled(kernels.step, self._record, self._scratch_size)
+        return None
+
+    @cached_property
+    def _in_python(self) -> list[tuple[Steps, tuple[slice, slice]]]:
+        return [
+            (part, places)
+            for part, places in self._each_part()
+            if part.hooks.score and not part.hooks.maximize
+        ]
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
         return self.reduced(responsibilities, None)
@@ -203,6 +213,15 @@ class CompiledProblem(MixtureProblem):
     def maximize(self, statistics: np.ndarray, previous: Parameters | None) -> Parameters:
         count, statistics = len(statistics), np.ascontiguousarray(statistics)
         parameters = np.zeros((count, self.parameter_size)) if previous is None else previous.copy()
+        with np.errstate(all="ignore"):
+            for part, (sums, line) in self._in_python:
+                part.maximize(
+                    self.n_components,
+                    statistics[:, sums],
+                    parameters[:, line],
+                    previous is not None,
+                    self.quick,
+                )
 
         def maximize(some: slice) -> None:
             arrays = statistics[some], parameters[some], int(previous is not None)

@@ -36,7 +36,7 @@ class Surface:
         self.layout = Layout(emission, dict.fromkeys(shapes, (1,)) if emission.independent else shapes)
         n, m = len(factor.places), len(factor.X)
         self._pooling = sparse.csr_array((weights, (factor.places, np.arange(n))), (m + 1, n))[:m]
-        self.counts = self._pooling.sum(axis=1)
+        self.counts, self._ties = self._pooling.sum(axis=1), dict[int, np.ndarray]()
         self.units, self.is_real = np.ones(self.layout.size), np.zeros(self.layout.size, dtype=bool)
         for name, parameter in emission.parameters.items():
             self.is_real[self.layout.places[name]] = parameter.scale == "plain"
@@ -99,7 +99,9 @@ class Surface:
         Each run of ``n_classes`` is one candidate. Its classes move together if they share a parameter.
         """
         team = n_classes if any(parameter.equal for parameter in self.layout.parameters.values()) else 1
-        ties = self.ties(team).reshape(team, self.layout.size, -1)
+        if team not in self._ties:
+            self._ties[team] = self.ties(team).reshape(team, self.layout.size, -1)
+        ties = self._ties[team]
         gradient, information = (
             np.nan_to_num(each, posinf=0, neginf=0).reshape(-1, team, *each.shape[1:])
             for each in self.derivatives(free, weights)
@@ -164,7 +166,7 @@ def linearize(emission: Emission, responsibilities: np.ndarray, values: Values) 
         for name, rows in surface.factor.of(places).items():
             by_class = _slopes(moved[name].reshape(len(nudged), groups, -1))
             gradient[rows.reshape(groups, -1), np.arange(groups)[:, None]] = by_class.swapaxes(1, 2)
-        gradient = gradient.reshape(size, -1) @ ties
+        gradient = gradient.reshape(size, free.size) @ ties
         boundary |= gradient[:, held].any(axis=1)
         pieces.append((nudged, surface.layout, ties[:, ~held]))
         gradients.append(gradient[:, ~held])

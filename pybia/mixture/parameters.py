@@ -80,7 +80,7 @@ class Real:
         What each axis of its array runs over. An emission's begin with ``"class"``; ``"column"`` is its columns.
     equal : bool, default=False
         Hold it equal across the classes. Its array keeps an entry for each.
-    fixed : float or array, optional
+    fixed : float, optional
         Hold it at this value.
     plural : str, optional
         The name of its table, and in saved files. By default, its own name and an s.
@@ -93,8 +93,12 @@ class Real:
     """Whether any point on a line through two of its free coordinates is allowed."""
 
     def __init__(
-        self, *axes: str, equal: bool = False, fixed: Any = None, plural: str = "", title: str = ""
+        self, *axes: str, equal: bool = False, fixed: float | None = None, plural: str = "", title: str = ""
     ) -> None:
+        if np.ndim(fixed):  # type: ignore[arg-type]
+            raise InputError(
+                "fixed takes one number. For another value in some columns, give them another emission."
+            )
         self.axes, self.equal, self.fixed, self.plural, self.title = axes, equal, fixed, plural, title
 
     def dimension(self, shape: Shape) -> int:
@@ -307,7 +311,7 @@ def structure_for(name: str, d: int) -> CovarianceStructure:
     letters = SCIKIT_LEARN_NAMES.get(name, name)
     if letters in UNIVARIATE_NAMES and d > 1:
         raise InputError(
-            f"CovarianceStructure {name!r} is for one variable, and there are {d}. Try '{name}II' or 'VVV'."
+            f"Structure {name!r} is for one variable, and there are {d}. Try '{name}II' or 'VVV'."
         )
     if letters not in STRUCTURE_NAMES + UNIVARIATE_NAMES:
         known = ", ".join([*STRUCTURE_NAMES, *UNIVARIATE_NAMES, *SCIKIT_LEARN_NAMES])

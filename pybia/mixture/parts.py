@@ -108,7 +108,7 @@ class Emission(Part, ABC):
     # The definition
 
     @abstractmethod
-    def log_density(self, X: np.ndarray, *arguments: Any, **values: Any) -> np.ndarray:
+    def log_density(self, X: np.ndarray, /, *arguments: Any, **values: Any) -> np.ndarray:
         """log p(row | class), rows by classes. The parameters come by name."""
 
     @abstractmethod
@@ -120,7 +120,7 @@ class Emission(Part, ABC):
         return self.fit(X, weights)
 
     def sample(
-        self, rng: np.random.Generator, classes: np.ndarray, *arguments: Any, **values: Any
+        self, rng: np.random.Generator, classes: np.ndarray, /, *arguments: Any, **values: Any
     ) -> np.ndarray:
         """A row drawn from each of these classes. The parameters come by name, for all the columns."""
         raise InputError(

@@ -169,7 +169,7 @@ def _mirrored(
     both = sparse.csr_array(missing.multiply(missing.T))
     if both.nnz < missing.nnz:
         notes.append(
-            f"The network is undirected, so for {plural(missing.nnz - both.nnz, 'pair')} with a gap on one side of "
+            f"The network is undirected, so for {plural(missing.nnz - both.nnz, 'pair')} with no value on one side of "
             "the diagonal, the value on the other side was used."
         )
     return sparse.csr_array(links.maximum(links.T)), both
@@ -190,7 +190,7 @@ def _doubt_missing(links: sparse.csr_array, counts: bool, notes: list[str]) -> N
     """A pivot table has missing values where there is no link."""
     doubt = (
         "Every pair is either linked or unobserved, since "
-        + either("NaN", "a gap")
+        + either("NaN", "an empty cell")
         + " marks a pair that nobody observed. Where it means no link, write 0."
     )
     if not counts or not links.nnz:

@@ -32,7 +32,7 @@ import numpy as np
 from scipy import sparse
 
 from pybia._kernels import network as kernels
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia._kernels.compiler.vectors import PACK, STRIP
 from pybia._kernels.network import Links
 from pybia.engine.problem import Compiled, Parameters, Problem, Step
@@ -104,7 +104,7 @@ class BlockProblem(Problem):
         return views[:1] if self.kind.corrected else views
 
     @cached_property
-    def _record(self) -> Record:
+    def _record(self) -> Struct:
         network, (poisson, corrected), priors = self.network, self.kind, self.priors
         present = 1.0 * (np.arange(self._width) < self.n_rows)
         activity, constant, hidden = np.tile(present, (self._sides, 1)), 0.0, network.unobserved
@@ -122,7 +122,7 @@ class BlockProblem(Problem):
             matrices = [side for matrix in matrices for side in (matrix, sparse.csr_array(matrix.T))]
         settings = (self.n_components, int(poisson), int(corrected), *priors, float(constant))
         starts, ends, values = _stacked(matrices)
-        return Record(Links(starts, ends, values, present, activity, *settings))
+        return Struct(Links(starts, ends, values, present, activity, *settings))
 
     @cached_property
     def compiled(self) -> Compiled:  # type: ignore[override]

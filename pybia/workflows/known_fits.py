@@ -7,7 +7,7 @@ import numpy as np
 
 from pybia._kernels.search import SAME_OPTIMUM
 from pybia.errors import DataWarning, InputError, warn
-from pybia.estimators.base import fit_checked, fitted_of, last_fit, model_of
+from pybia.estimators.base import as_fitted, fit_checked, fitted_of, last_fit, model_of
 from pybia.estimators.mixture import Mixture
 from pybia.init.strategy import as_strategy
 from pybia.messages import plural
@@ -17,7 +17,11 @@ from pybia.mixture.data import MixtureData
 def is_fit_of(estimator: Mixture, data: MixtureData) -> bool:
     """Whether the estimator holds a fit of its present settings to these very rows."""
     fitted = last_fit(estimator)
-    if fitted is None or not fitted.holds_all_rows or repr(fitted.model) != repr(model_of(estimator)):
+    if (
+        fitted is None
+        or not fitted.holds_all_rows
+        or repr(model_of(as_fitted(estimator))) != repr(model_of(estimator))
+    ):
         return False
     training = fitted.data
     pairs = [(training.weights, data.weights), (training.covariates, data.covariates)]

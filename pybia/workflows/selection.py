@@ -51,7 +51,7 @@ def select(
 
     Parameters
     ----------
-    estimator : GaussianMixture, LatentClassAnalysis or StochasticBlockModel
+    estimator : any mixture, or StochasticBlockModel
         It gives every other setting, and is left unchanged.
     data : what the estimator's ``fit`` takes
     n_components : int or iterable of int, default=range(1, 10)

@@ -43,8 +43,8 @@ def fitted():
 
 
 def logliks(free):
-    """Of each row. The parameters are the log-odds of class 1, then pairs in the order of ``NAMES``."""
-    (mean, variance, calls, visits, spread, drinks, zeros), data = (
+    """Of each row. The parameters are the log-odds of class 1, then a pair for each of the others."""
+    (mean, variance, visits, spread, drinks, zeros, calls), data = (
         free[1:].reshape(-1, 2),
         TABLE.to_numpy().T[..., None],
     )
@@ -60,7 +60,9 @@ def logliks(free):
 
 def as_estimates(free):
     share = special.softmax([0, free[0]])
-    return np.concatenate([share, free[1:3], np.exp(free[3:13]), special.expit(free[13:])])
+    return np.concatenate(
+        [share, free[1:3], np.exp(free[3:11]), special.expit(free[11:13]), np.exp(free[13:])]
+    )
 
 
 def slopes(function, at, step=1e-4):
@@ -68,7 +70,7 @@ def slopes(function, at, step=1e-4):
 
 
 def test_the_fit_and_its_errors_are_those_of_a_direct_maximisation():
-    start = np.array([0, 0, 1, 0, 0, 0, 1, 1, 2, 0, 0, 1, 1, 0, 0.0])
+    start = np.array([0, 0, 1, 0, 0, 1, 2, 0, 0, 1, 1, 0, 0, 0, 1.0])
     best = optimize.minimize(lambda free: -logliks(free).sum(), start, jac="3-point", tol=1e-7)
     model = fitted()
     assert (model.loglik_, model.n_parameters_) == pytest.approx((-best.fun, 15), abs=1e-6)
@@ -147,17 +149,12 @@ def test_weights_are_copies_and_a_design_is_taken():
 def test_the_summary_plots_and_saved_file(tmp_path):
     model = fitted().relabel(names=["few", "many"])
     tables = model.summary().tables
-    assert tables["rates"].equals(model.rates_) and list(model.rates_.index) == ["calls", "visits", "drinks"]
+    assert tables["rates"].equals(model.rates_) and list(model.rates_.index) == list(COUNT)
     assert tables["inflation"].equals(model.parameters_["inflation"]) and list(tables["inflation"]) == [
         "few",
         "many",
     ]
-    assert tables["kinds"]["distribution"].tolist() == [
-        "gaussian",
-        "poisson",
-        COUNT["visits"],
-        COUNT["drinks"],
-    ]
+    assert tables["kinds"]["distribution"].tolist() == ["gaussian", *COUNT.values()]
     assert model.kinds_["count"] == COUNT
     for name in COUNT:
         ax = model.plot("counts", variable=name)
@@ -182,12 +179,26 @@ def test_covariates_the_bootstrap_and_the_test_of_one_class():
     )
     assert ratios.between(0.55, 1.6).all()
     single = MixedMixture(1, count=COUNT, init=pybia.init.Random(1), tol=1e-5)
+    assert (
+        pybia.bootstrap_lrt(single.fit(TABLE[:300]), TABLE[:300], n_boot=4, random_state=0).null.search_
+        is single.search_
+    )
     assert pybia.bootstrap_lrt(single, TABLE[:300], n_boot=4, random_state=0).p_value == 1 / 5
+
+
+def test_a_dict_of_labels_is_still_a_list_and_a_registered_class_is_saved_by_name(tmp_path):
+    with pytest.warns(pybia.DataWarning, match="names no distribution.*'negative_binomial'"):
+        labelled = MixedMixture(1, count={"visits": "Visits last year"}).fit(TABLE.dropna())
+    assert labelled.kinds_["count"] == ["visits"]
+    pybia.save(
+        MixedMixture(1, count={"visits": NegativeBinomial}).fit(TABLE.dropna()), tmp_path / "model.pybia"
+    )
+    assert pybia.load(tmp_path / "model.pybia").count == {"visits": "negative_binomial"}
 
 
 def test_slips_are_named():
     with pytest.raises(InputError, match=r"'visits' is listed as count.*'negative_binomial'.*not 'negbin'"):
-        MixedMixture(count={"visits": "negbin"}).fit(TABLE)
+        MixedMixture(count={"visits": "negbin", "calls": "poisson"}).fit(TABLE)
     with pytest.raises(InputError, match="'score' is listed as continuous"):
         MixedMixture(continuous={"score": "negative_binomial"}).fit(TABLE)
     with pytest.raises(InputError, match="'score' is a count, but is negative"):

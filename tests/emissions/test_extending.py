@@ -97,6 +97,18 @@ def test_a_fixed_parameter_is_held_and_not_counted():
     assert model.summary().tables["variances"].shape == (1, 2)
 
 
+def test_with_every_parameter_fixed_only_the_shares_are_left():
+    class Known(Poisson):
+        parameters = {"rate": Positive("class", "column", fixed=2)}
+        kind = "count"
+
+    model = MixedMixture(1, count={"v": Known}).fit(pd.DataFrame({"v": [1, 2, 4]}))
+    assert model.n_parameters_ == 0 and model.summary().tables["rates"].iloc[0, 0] == 2
+    assert CustomMixture(Known, 1).fit([[1], [2], [4]]).sample(5000, 0)[0].mean().item() == pytest.approx(
+        2, abs=0.1
+    )
+
+
 def test_probabilities_over_columns():
     class Multinomial(Emission):
         parameters = {"chance": Simplex("class", "column")}

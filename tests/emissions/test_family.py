@@ -66,6 +66,18 @@ def test_what_a_new_family_lacks_is_said(tmp_path):
         bootstrap_lrt(model, NOTICES, sample_weight=DAYS, n_boot=1)
 
 
+def test_a_parameter_may_have_any_name():
+    class Named(Poisson):
+        def maximize(self, statistics, previous):
+            return super().maximize(statistics, previous) | {
+                "X": statistics[..., 1],
+                "self": statistics[..., 0],
+            }
+
+    model = CustomMixture(Named, 1).fit(NOTICES, sample_weight=DAYS)
+    assert model.parameters_["X"] / model.parameters_["self"] == pytest.approx(model.parameters_["rate"])
+
+
 class EvenPoisson(Poisson):
     @property
     def n_parameters(self):

@@ -173,3 +173,11 @@ def test_a_fitted_model_keeps_the_settings_that_it_was_fitted_with(model, change
     assert len(pybia.stability(model, n_boot=2)) == 2
     pybia.save(model.relabel([1, 0]), tmp_path / "model.pybia")
     assert pybia.load(tmp_path / "model.pybia").get_params() == settings
+
+
+def test_a_subclass_may_have_a_constructor_of_its_own():
+    class Tied(GaussianMixture):
+        def __init__(self, k=2):
+            super().__init__(k, "EEE", random_state=0)
+
+    assert Tied(3).fit(datasets.load_iris().data).summary().title == "Gaussian mixture (EEE) with 3 clusters"

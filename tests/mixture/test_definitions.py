@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
+from test_parts import Poisson as PoissonFamily
 
 from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StudentMixture
 from pybia.emissions.registry import DISTRIBUTIONS
 from pybia.estimators.base import fitted_of
+from pybia.extend import CustomMixture
 from pybia.mixture.compiled import CompiledProblem, KernelSteps
 from pybia.mixture.numpy_steps import EmissionSteps, StructureSteps
 from pybia.mixture.parameters import STRUCTURE_NAMES
@@ -62,6 +64,7 @@ MODELS = {
         MixedMixture(categorical=["a", "d"], ordinal=["b", "c"], dependent=[("a", "b")], prior=2),
         HOLED[ITEMS],
     ),
+    "family": (CustomMixture(PoissonFamily, 2), WHOLE[["visits"]]),
     "Poisson": (MixedMixture(count=COUNTS), HOLED[COUNTS]),
     "Poisson, prior": (MixedMixture(count=COUNTS, prior=5), HOLED[COUNTS]),
     "mixed": (MixedMixture(continuous=XYZ, categorical=ITEMS, count=COUNTS, covariates="age"), HOLED),

@@ -110,7 +110,7 @@ def test_what_an_unobserved_pair_holds_changes_nothing(corrected):
 
 
 def test_half_a_matrix_is_an_undirected_network():
-    with pytest.warns(DataWarning, match="561 pairs with a gap on one side"):
+    with pytest.warns(DataWarning, match="561 pairs with no value on one side"):
         model = fit(np.where(np.tri(34), np.nan, BINARY))
     assert model.lower_bound_ == pytest.approx(fit(BINARY).lower_bound_)
 

@@ -67,7 +67,7 @@ def test_names_stay_as_written(saved):
     assert links(network) == both_ways(("007", "7"), ("#tag", "None"))
 
 
-@pytest.mark.parametrize(("odd", "note"), [("NA", "marks a gap"), ("about 3", "other nodes are numbers")])
+@pytest.mark.parametrize(("odd", "note"), [("NA", "means missing"), ("about 3", "other nodes are numbers")])
 def test_an_odd_node_is_pointed_out(saved, odd, note):
     with pytest.warns(DataWarning, match=note):
         network = read_network(saved("".join(f"{node},{node + 1}\n" for node in range(12)) + f"{odd},1\n"))

@@ -117,7 +117,7 @@ def _layout(kind: type) -> tuple[list[Any], list[tuple[Any, int] | None], struct
     return fields, arrays, struct.Struct("".join(codes))
 
 
-class Record:
+class Struct:
     """``fields`` may be arrays, floats, and whole numbers, for which a hook or another record can stand.
 
     Its address is valid for as long as the record is held, and so are those of its ``referents``.
@@ -146,7 +146,7 @@ class Record:
         return self.address
 
     def __reduce__(self) -> tuple[type, tuple[Any]]:
-        return Record, (self.fields,)
+        return Struct, (self.fields,)
 
 
 @intrinsic

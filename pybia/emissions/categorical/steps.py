@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from pybia._kernels import categorical, loglinear
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia._kernels.compiler.vectors import PACK
 from pybia._kernels.linear import linear_cost
 from pybia.emissions.categorical.answers import first_columns, indicators
@@ -45,7 +45,7 @@ class CategoricalSteps(KernelSteps):
         return changed(self, _explicit=np.ones(self.n_cells, dtype=bool), n_features=1 + self.n_cells)
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> Struct:
         items = np.repeat(np.arange(len(self._firsts)), self.n_categories)[self._explicit]
         categories = (np.flatnonzero(self._explicit) - self._firsts[items]).astype(self.rows.dtype)
         codes = tiled(self.rows, dtype=self.rows.dtype.type)
@@ -56,7 +56,7 @@ class CategoricalSteps(KernelSteps):
         features = self._explicit.cumsum(dtype=np.int64) * self._explicit
         strengths = np.add.reduceat(self.prior, self._firsts)
         peak = xlogy(self.prior, self.prior).sum() - xlogy(strengths, strengths).sum()
-        return Record(categorical.Categories(tiles.view(np.uint8), bounds, features, self.prior, peak))
+        return Struct(categorical.Categories(tiles.view(np.uint8), bounds, features, self.prior, peak))
 
     def sizes(self, groups: int) -> Sizes:
         sums = groups * (self.n_cells + 1)
@@ -115,11 +115,11 @@ class LogLinearSteps(KernelSteps):
         return changed(self, patterns=self.patterns.for_any_rows())
 
     @cached_property
-    def _tables(self) -> list[Record | int]:
+    def _tables(self) -> list[Struct | int]:
         return [
             0
             if each.is_plain
-            else Record(
+            else Struct(
                 loglinear.BundleTable(
                     each.terms, each.covers + first, each.n_specific, first, first + each.n_patterns
                 )
@@ -128,9 +128,9 @@ class LogLinearSteps(KernelSteps):
         ]
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> Struct:
         addresses = np.array(list(map(int, self._tables)), dtype=np.int64)
-        return Record(loglinear.Bundles._make([*self.patterns.record.fields, addresses]))
+        return Struct(loglinear.Bundles._make([*self.patterns.record.fields, addresses]))
 
     @cached_property
     def _iterated(self) -> list[Bundle]:

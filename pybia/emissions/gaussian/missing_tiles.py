@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia._kernels.compiler.vectors import PACK
 from pybia._kernels.gaussian import hooks as complete
 from pybia._kernels.gaussian import missing as kernels
@@ -44,7 +44,7 @@ class MissingTiles:
 
     def record(
         self, scale: np.ndarray, first_root: np.ndarray, weights: np.ndarray, counts_rows: bool
-    ) -> Record:
+    ) -> Struct:
         present = ~self.missing
         constants = tiled(present @ -np.log(scale * math.sqrt(2 * math.pi))[:, None])[:, 0]
         masks = tiled(present) if self.axis_aligned else np.empty((0, 0, 0))
@@ -55,7 +55,7 @@ class MissingTiles:
         overall = first_root.ravel(), inflation, float(weights @ present.all(axis=1) / weights.sum())
         ranked = np.sort(weights)[::-1] if counts_rows else np.empty(0)
         heaviest = ranked.cumsum() + np.append(ranked, 0)[1:] / 2
-        return Record(kernels.MissingValues(*hooks, constants, *overall, heaviest, masks, *self._index))
+        return Struct(kernels.MissingValues(*hooks, constants, *overall, heaviest, masks, *self._index))
 
     @cached_property
     def scratch(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia._kernels.compiler.vectors import PACK
 from pybia._kernels.gaussian import hooks as kernels
 from pybia._kernels.gaussian import prior as prior_kernels
@@ -94,7 +94,7 @@ class GaussianSteps(KernelSteps):
         return np.sqrt(self.spreads if self.structure.scale_invariant else same)
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> Struct:
         order, scale = self.order, self.scale[self.order]
         tiles = tiled(self.rows, order)
         tiles -= self.centre[order, None]
@@ -104,7 +104,7 @@ class GaussianSteps(KernelSteps):
             np.nan_to_num(tiles, copy=False)
             missing = self.missing.record(scale, self._first_root(), self.weights, self._counts_rows)
         volume, shape, orientation = map("IEV".index, self.structure.name)
-        return Record(
+        return Struct(
             Gaussians(
                 tiles,
                 self.spreads[order] / scale**2,
@@ -128,7 +128,7 @@ class GaussianSteps(KernelSteps):
         if self.anchor is not None:
             n_rows, scatter = self.anchor
             rules = np.array([[0, n_rows, 0, 1.0]] * 2)
-            return Record(
+            return Struct(
                 prior_kernels.Prior(hooks.maximize, hooks.finish, np.zeros(self.d), 0.0, scatter, 0.0, rules)
             )
         if self.prior is None:
@@ -142,7 +142,7 @@ class GaussianSteps(KernelSteps):
             [rule_for(self.structure, self.d, dof, alone) for alone in (False, True)], dtype=float
         )
         mean = ((mean - self.centre) / scale)[order]
-        return Record(
+        return Struct(
             prior_kernels.Prior(hooks.maximize, hooks.finish, mean, shrinkage, spread, power, rules)
         )
 

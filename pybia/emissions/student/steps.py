@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pybia._kernels import student as kernels
-from pybia._kernels.compiler.build import Record
+from pybia._kernels.compiler.build import Struct
 from pybia.emissions.gaussian.steps import GaussianSteps
 from pybia.mixture.compiled import WIDEST, Hooks, KernelSteps, tiled
 from pybia.mixture.parameters import Values
@@ -23,11 +23,11 @@ class StudentSteps(KernelSteps):
         self.part = replace(gaussians.part, degrees_of_freedom=degrees_of_freedom)
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> Struct:
         inner, degrees = self.gaussians, self.part.parameters["degrees_of_freedom"]
         gaussians: Any = inner.record
         seen = np.count_nonzero(~np.isnan(self.rows), axis=1)
-        return Record(
+        return Struct(
             kernels.Students(
                 gaussians,
                 inner.hooks.maximize,

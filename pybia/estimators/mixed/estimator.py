@@ -14,7 +14,7 @@ from pybia.emissions.categorical.log_linear import LogLinear
 from pybia.emissions.gaussian.emission import Gaussian, as_matrices
 from pybia.emissions.gaussian.imputation import imputed
 from pybia.emissions.poisson import Poisson
-from pybia.emissions.registry import DISTRIBUTIONS, USUAL, distribution_for
+from pybia.emissions.registry import DISTRIBUTIONS, USUAL, distribution_for, names_distributions, names_of
 from pybia.errors import InputError
 from pybia.estimators.mixed.fitted import FittedMixed
 from pybia.estimators.mixed.kinds import KINDS, Kinds
@@ -102,53 +102,51 @@ class MixedMixture(MixtureWithItems):
     prior: Prior = None
     min_variance_ratio: float = 1e-3
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.categorical = tags.input_tags.allow_nan = tags.input_tags.string = True
-        return tags
-
     def _emissions(self) -> list[Emission]:
         structure_for(self.covariance_type, 1)  # a slip is refused even where no column is continuous
         check_choice("dependence", self.dependence, ("equal", "free"))
         lists, chosen, prior = self._named() or {}, self._distributions(), self.prior
-
-        def columns(kind: str, emission: type[Emission]) -> list[Hashable] | None:
-            usual = DISTRIBUTIONS[USUAL[kind]]
-            return [name for name in lists[kind] if chosen.get(name, usual) is emission] if lists else None
-
-        conjugate = "default" if prior == "default" else None
-        others: list[Any] = [
-            each for each in dict.fromkeys([Poisson, *chosen.values()]) if each is not Gaussian
-        ]
-        if len({Gaussian.name, Categorical.name, LogLinear.name, *(each.name for each in others)}) < 3 + len(
-            others
-        ):
-            raise InputError("Two different emissions have the same name. Rename the class of yours.")
-        return [
-            Continuous(
-                self.covariance_type,
-                self.min_variance_ratio,
-                prior=conjugate,
-                names=columns("continuous", Gaussian),
-            ),
+        columns: dict[type[Emission], Any] = {} if lists else {Poisson: None}
+        for kind, usual in USUAL.items():
+            for name in lists.get(kind, ()):
+                columns.setdefault(chosen.get(name, DISTRIBUTIONS[usual]), []).append(name)
+        gaussian = {"names": columns.pop(Gaussian, None), "prior": "default" if prior == "default" else None}
+        emissions = [
+            Continuous(self.covariance_type, self.min_variance_ratio, **gaussian),
             Categorical(prior=prior, names=lists.get("categorical")),
             LogLinear(prior=prior, names=lists.get("ordinal")),
-            *(emission(prior=prior, names=columns(emission.kind, emission)) for emission in others),
+            *(emission(prior=prior, names=names) for emission, names in columns.items()),
         ]
+        if len({emission.name for emission in emissions}) < len(emissions):
+            raise InputError("Two different emissions have the same name. Rename the class of yours.")
+        return emissions
+
+    def _dicts(self) -> dict[str, Mapping[Hashable, Any]]:
+        return {kind: given for kind in USUAL if isinstance(given := getattr(self, kind), Mapping)}
 
     def _distributions(self) -> dict[Hashable, type[Emission]]:
         return {
             column: distribution_for(column, kind, choice)
-            for kind in USUAL
-            if isinstance(choices := getattr(self, kind), Mapping)
+            for kind, choices in self._dicts().items()
+            if names_distributions(choices)
             for column, choice in choices.items()
         }
 
     def _model(self) -> MixedModel:
+        unread = [
+            kind
+            for kind, given in self._dicts().items()
+            if any(choice is not None for choice in given.values()) and not names_distributions(given)
+        ]
         return MixedModel(
             **vars(super()._model()),
             named=self._named(),
             distributions={column: emission.name for column, emission in self._distributions().items()},
+            remarks=tuple(
+                f"The dict given as {kind} names no distribution, so its keys are taken as a list of {USUAL[kind]} "
+                f"columns. The distributions are {listed(names_of(kind))}."
+                for kind in unread
+            ),
             dependent=named_pairs(self.dependent),
             dependence=self.dependence,
         )
@@ -179,9 +177,10 @@ class MixedMixture(MixtureWithItems):
         fit, tables = self._fitted.fit, dict[str, pd.DataFrame]()
         self.kinds_, self.covariances_ = kinds_of(fit), np.empty((fit.n_components, 0, 0))
         for each in fit.emissions:
+            names = ["probability"] if isinstance(each.part, Categorical) else list(each.part.parameters)
             if isinstance(each.part, Gaussian):
-                self.covariances_ = as_matrices(each["covariance"])
-            for name in each.part.parameters.keys() - {"covariance", "association", "coefficient"}:
+                names, self.covariances_ = ["mean"], as_matrices(each["covariance"])
+            for name in names:
                 table = parameter_table(each, name)
                 tables[name] = pd.concat([tables[name], table]) if name in tables else table
         blank = pd.DataFrame(columns=pd.RangeIndex(fit.n_components, name="class"), dtype=float)

@@ -56,6 +56,8 @@ class MixedModel(MixtureModel):
     """The user's lists, or None if the kinds are to be inferred."""
     distributions: dict[Hashable, str]
     """The emission of each column that was given one by name."""
+    remarks: tuple[str, ...]
+    """On the settings."""
     dependent: Pairs
     dependence: str
 
@@ -74,7 +76,7 @@ class MixedModel(MixtureModel):
         named = replace(self, emissions=self._needed(kinds, table.columns))
         data = MixtureModel.check(named, table, sample_weight)
         notes += constant_columns(table, data.weights > 0, kinds)
-        return replace(data, columns=frame.columns, notes=(*data.notes, *notes))
+        return replace(data, columns=frame.columns, notes=(*data.notes, *notes, *self.remarks))
 
     def _needed(self, kinds: Kinds, columns: pd.Index) -> tuple[Emission, ...]:
         items = sorted([*kinds["categorical"], *kinds["ordinal"]], key=columns.get_loc)

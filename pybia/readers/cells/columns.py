@@ -192,7 +192,7 @@ def _point_out_non_numbers(column: ParsedColumn, numerals: Numerals, decimal: st
     elif re.search(r"\d", culprit):  # such as <5 or 10+, which are answers
         cure = "Mend it, or give it a value, as in " + recode_example(column.name, culprit) + "."
     else:
-        cure = "If it marks a gap, set " + setting("missing", culprit[:60]) + "."
+        cure = "If it means missing, set " + setting("missing", culprit[:60]) + "."
     notes.alert(f"Kept a column as text because {numerals.locate(culprit)} is not a number. " + cure)
 
 

@@ -83,7 +83,7 @@ def read_adjacency(square: Square, directed: bool | None, decimal: str | None, n
             names = square.side if square.top[0] in ("V1", "X1") else square.top
     if len(missing := np.flatnonzero(np.isnan(matrix.diagonal()))):
         matrix[missing, missing] = 0
-        notes.add("Read the gaps on the diagonal as 0.")
+        notes.add("Read the missing values on the diagonal as 0.")
     return from_matrix(matrix, pd.RangeIndex(n_nodes) if names is None else as_labels(names), directed, notes)
 
 
@@ -103,7 +103,7 @@ def from_matrix(values: Any, nodes: pd.Index, directed: bool | None, notes: Note
             notes.add("The table is not symmetric, so it was read as directed, from rows to columns.")
     if n_missing := int(np.isnan(matrix.data).sum()):
         notes.alert(
-            f"Found {plural(n_missing, 'gap')} in the table. A gap is an unobserved pair, which is left out of a fit; "
-            "where it means no link, write 0."
+            f"Found {plural(n_missing, 'missing value')} in the table. Each is an unobserved pair, which is "
+            "left out of a fit; where it means no link, write 0."
         )
     return RawNetwork(matrix, nodes, directed)

@@ -193,7 +193,9 @@ def _point_out_lookalikes(labels: np.ndarray, notes: Notes) -> None:
     if alike := [label for group in groups.values() if len(group) > 1 for label in group]:
         notes.alert(f"Kept these similar names as separate nodes: {listed(alike)}.")
     if like_missing := sorted((USUAL_SPELLINGS | DASHES).intersection(labels)):
-        notes.alert(f"Kept {listed(like_missing)} as the name of a node. Delete its rows if it marks a gap.")
+        notes.alert(
+            f"Kept {listed(like_missing)} as the name of a node. Delete its rows if it means missing."
+        )
     words = [label for label in labels if not is_number(label) and label not in like_missing]
     if 0 < 10 * len(words) < len(labels):
         notes.alert(f"Kept {listed(words)} as a node, though the other nodes are numbers.")

@@ -112,7 +112,7 @@ def _labelled_numbers(
     if kept:
         notes.alert(
             f"Kept {quote(name)} as numbers, including the labelled codes "
-            f"{listed(f'{spell(code)} = {labels[code]}' for code in kept)}. If one marks a gap, name it in "
+            f"{listed(f'{spell(code)} = {labels[code]}' for code in kept)}. If one means missing, name it in "
             + setting("missing")
             + "."
         )

@@ -109,7 +109,8 @@ def test_a_summary_fits_no_model_until_its_table_of_trials_is_asked_for(monkeypa
         patch.setattr("pybia.engine.search.Search.launch", lambda *_: pytest.fail("A model was fitted."))
         summary = model.summary()
     assert "try_pairs=True" in str(summary)
-    assert summary.tables["pairs_tried"].equals(model.summary(try_pairs=True).tables["pairs_tried"])
+    assert "pairs_tried" in summary.tables
+    assert summary.tables.get("pairs_tried").equals(model.summary(try_pairs=True).tables["pairs_tried"])
 
 
 def test_a_pair_of_answers_that_never_occurs_is_on_the_boundary():
