@@ -1,6 +1,7 @@
 """Constant shares: the structure of a plain mixture."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ class Shares(LatentStructure):
 
     equal: bool = False
 
-    @property
+    @cached_property
     def parameters(self) -> dict[str, Real]:  # type: ignore[override]
         return {"share": Simplex("class", equal=self.equal)}
 

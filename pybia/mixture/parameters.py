@@ -95,7 +95,7 @@ class Real:
     def __init__(
         self, *axes: str, equal: bool = False, fixed: float | None = None, plural: str = "", title: str = ""
     ) -> None:
-        if np.ndim(fixed):  # type: ignore[arg-type]
+        if fixed is not None and np.ndim(fixed):
             raise InputError(
                 "fixed takes one number. For another value in some columns, give them another emission."
             )

@@ -166,7 +166,8 @@ class Emission(Part, ABC):
         return self.blank_columns(pd.Index([])).unpacked(stored)
 
     def on(self, columns: Columns) -> Self:
-        return replace(self, columns=columns)
+        # A grid of small fits asks thousands of times. The entry keeps this emission alive, and so its id unique.
+        return columns.remembered(id(self), lambda: (self, replace(self, columns=columns)))[1]
 
     def labels(self, axis: str) -> pd.Index:
         return self.columns.variables if axis == "column" else super().labels(axis)

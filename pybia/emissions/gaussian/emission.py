@@ -2,7 +2,7 @@
 
 import pickle
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -70,7 +70,7 @@ class Gaussian(Emission):
     def covariance_structure(self) -> CovarianceStructure:
         return structure_for(self.covariance_type, len(self.columns.names))
 
-    @property
+    @cached_property
     def parameters(self) -> dict[str, Real]:  # type: ignore[override]
         return {
             "mean": Real("class", "column"),
