@@ -13,7 +13,9 @@ with _collector_paused():  # this saves a tenth of the time
     from pybia.inference.survey import Survey
     from pybia.readers.networks.network import read_network
     from pybia.readers.tables.table import read_table
+    from pybia.workflows.classification.estimator import DiscriminantAnalysis
     from pybia.workflows.comparison import compare
+    from pybia.workflows.directions import directions
     from pybia.workflows.export import write_tables
     from pybia.workflows.groups.call import cluster
     from pybia.workflows.groups.estimator import Clusterer
@@ -26,11 +28,13 @@ with _collector_paused():  # this saves a tenth of the time
     from pybia.workflows.selection import select
     from pybia.workflows.stability import stability
     from pybia.workflows.steps.analysis import three_step
+    from pybia.workflows.variables.call import select_variables
 
 __all__ = [
     "Clusterer",
     "DataWarning",
     "DegenerateFitError",
+    "DiscriminantAnalysis",
     "GaussianMixture",
     "InputError",
     "LatentClassAnalysis",
@@ -43,6 +47,7 @@ __all__ = [
     "cluster",
     "compare",
     "datasets",
+    "directions",
     "extend",
     "init",
     "load",
@@ -55,6 +60,7 @@ __all__ = [
     "read_table",
     "save",
     "select",
+    "select_variables",
     "stability",
     "three_step",
     "write_report",

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Sequence
 
 from pybia.cli.arguments import parse
+from pybia.cli.classify import run_classify
+from pybia.cli.columns import run_directions, run_variables
 from pybia.cli.fitting import run_fit
 from pybia.cli.groups import run_cluster
 from pybia.cli.networks import run_links
@@ -16,7 +18,15 @@ from pybia.errors import DegenerateFitError, InputError
 from pybia.r import RError
 
 # All others fit a family of models.
-COMMANDS = {"cluster": run_cluster, "predict": run_predict, "links": run_links, "crosscheck": run_crosscheck}
+COMMANDS = {
+    "cluster": run_cluster,
+    "predict": run_predict,
+    "links": run_links,
+    "crosscheck": run_crosscheck,
+    "classify": run_classify,
+    "variables": run_variables,
+    "directions": run_directions,
+}
 # The statuses that a shell reports for SIGINT and SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 

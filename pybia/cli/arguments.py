@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 
 from pybia._version import __version__
 from pybia.cli import flags, values
+from pybia.cli.classify import add_classify_flags
+from pybia.cli.columns import add_directions_flags, add_variables_flags
 from pybia.cli.naming import settle_names
 from pybia.cli.networks import add_links_flags, add_network_flags
 from pybia.errors import InputError
@@ -28,6 +30,7 @@ examples:
   pybia lca survey.csv -G 1-5 --id person --missing -99 --out results
   pybia mixed survey.sav --enumeration --predictors age,sex --outcomes score
   pybia sbm karate -G 2 --degree-corrected
+  pybia classify known.csv new.csv --label diagnosis
   pybia predict results/model.pybia new.csv
 
 Run 'pybia COMMAND --help' for a command's options."""
@@ -71,6 +74,7 @@ def parse(argv: Sequence[str]) -> Namespace:
         raise InputError(f"crosscheck is for gmm and lca: mclust and poLCA have no {lack}.")
     # A flag that this command lacks reads as one that was not given.
     absent = {name: None for family in FAMILIES for name in vars(commands[family].parse_args(["DATA"]))}
+    absent |= dict.fromkeys(["label", "new", "model"])
     args = Namespace(**absent | vars(args), crosscheck=fits_then_checks)
     settle_names(args)
     for conflict in _conflicts(args):
@@ -122,10 +126,22 @@ def _parser() -> tuple[Parser, dict[str, Parser]]:
         flags.add_output(fit, family)
         flags.add_file(fit, *["--column-names"] * (family != "sbm"))
 
+    more = "With NEW, it prints that file's rows with their classes, as CSV. Without, it prints a summary."
+    add_classify_flags(
+        command("classify", "learn known classes, and label new rows", "DATA [NEW] --label COLUMN", more)
+    )
+    add_variables_flags(command("variables", "find the columns that carry the groups", "DATA"))
+    add_directions_flags(
+        command("directions", "project a saved model so that its groups show best", "MODEL [DATA]")
+    )
+
     predict = command(
         "predict", "classify new rows with a saved model", "MODEL DATA", "It prints them as CSV."
     )
     predict.add_argument("--out", metavar="FILE", help="write the CSV there instead")
+    predict.add_argument(
+        "--density", action="store_true", help="add each row's density and level, to find anomalies"
+    )
     more = "To fit and check at once, put 'crosscheck' before gmm or lca: pybia crosscheck gmm ais -G 2"
     check = command("crosscheck", "check a fit against R's mclust or poLCA", "MODEL DATA", more)
     for saved, rows in ((predict, "the rows to classify"), (check, "the rows that it was fitted on")):
@@ -169,7 +185,7 @@ def _conflicts(args: Namespace) -> Iterator[str]:
     if "invariance" in given and given & {*SURVEY}:
         yield "--invariance does not hold under a survey design. To compare the shares, use --predictors"
     yield from _of_tests(args, bool(given & {*SURVEY}))
-    if args.command != "cluster":
+    if args.command in FAMILIES:
         yield from _of_sizes(args)
 
 

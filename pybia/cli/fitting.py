@@ -59,7 +59,7 @@ def _fit(args: Namespace, found: Input) -> tuple[Estimator, Selection | None]:
     if args.command == "lca" and args.covariates:
         settings["items"] = found.fitted
     if args.command == "gmm" or args.covariance:
-        structures = _structures(args.covariance, len(found.fitted) if args.command == "gmm" else 1)
+        structures = named_structures(args.covariance, len(found.fitted) if args.command == "gmm" else 1)
         settings["covariance_type"] = structures[0]
     estimator = (StudentMixture if args.student else ESTIMATORS[args.command])(
         args.groups[0], init=AdaptiveBIA(args.effort), random_state=args.seed, n_jobs=args.jobs, **settings
@@ -83,7 +83,7 @@ def _fit(args: Namespace, found: Input) -> tuple[Estimator, Selection | None]:
     return selection.best_, selection
 
 
-def _structures(text: str | None, n_columns: int) -> list[str]:
+def named_structures(text: str | None, n_columns: int) -> list[str]:
     if text is None:
         return list(UNIVARIATE_NAMES if n_columns == 1 else STRUCTURE_NAMES)
     names = [name.strip() for name in text.split(",")]

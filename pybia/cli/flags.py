@@ -1,7 +1,9 @@
 """The flags of the commands that fit, in the groups that ``--help`` shows."""
 
 from argparse import ArgumentParser
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from pybia.cli import values
 from pybia.cli.reading import data_sets
@@ -107,7 +109,7 @@ def add_relations(parser: ArgumentParser) -> None:
 def add_search(parser: ArgumentParser, family: str) -> None:
     add = parser.add_argument_group("search").add_argument
     add("--seed", type=values.from_zero, default=0, metavar="N", help="for the random starts (default: 0)")
-    if family != "cluster":
+    if family not in ("cluster", "variables"):
         effort = "search about X times as hard (default: 1)"
         add("--effort", type=values.number(float, 0.01, MOST_EFFORT), default=1.0, metavar="X", help=effort)
         add("--max-iter", type=values.positive, metavar="N", help="EM iterations a start (default: 10000)")
@@ -121,8 +123,12 @@ def add_output(parser: ArgumentParser, family: str) -> None:
         add("--order", type=values.order, metavar="LIST", help=order)
     if family != "sbm":
         add("--names", type=values.names, metavar="LIST", help=NAMES)
+    add_files(add)
+
+
+def add_files(add: Callable[..., Any], files: str = "assignments.csv, model.pybia and report.html") -> None:
     add("--json", action="store_true", help="print the result alone, as JSON")
-    add("--out", metavar="DIR", help="write assignments.csv, model.pybia and report.html there")
+    add("--out", metavar="DIR", help=f"write {files} there")
     tables = "add tables for a paper to DIR: html (for Word), tex, xlsx"
     add("--tables", type=values.some_of(TABLE_FORMATS), metavar="FORMATS", help=tables)
 

@@ -3,11 +3,13 @@
 import shutil
 import tempfile
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from pybia.cli.flags import TABLE_FORMATS
 from pybia.cli.printing import beside_rows
@@ -31,7 +33,7 @@ OUTPUTS = ("assignments.csv", "model.pybia", "report.html")
 Writer = Callable[[Path], Path]
 
 
-def prepare_folder(args: Namespace) -> list[Path]:
+def prepare_folder(args: Namespace, names: Sequence[str] = OUTPUTS) -> list[Path]:
     """The files to write, if any. Find what would stop the writing now, not after a long fit."""
     if args.out is None:
         return []
@@ -42,18 +44,29 @@ def prepare_folder(args: Namespace) -> list[Path]:
         raise InputError("--tables xlsx needs openpyxl: pip install 'pybia-mixtures[files]'.")
     with explaining_failure(args.out):
         folder.mkdir(parents=True, exist_ok=True)
-    outputs = [folder / output for output in (*OUTPUTS, *(f"tables.{ending}" for ending in formats))]
+    outputs = [folder / output for output in (*names, *(f"tables.{ending}" for ending in formats))]
     for output in outputs:
-        refuse_overwrite(output, list(filter(None, [args.data, args.unobserved])))
+        refuse_overwrite(output, list(filter(None, [args.data, args.unobserved, args.new, args.model])))
         require_writable(output)
     return outputs
 
 
 def write_folder(outputs: list[Path], result: Any, found: Input, page: str, summaries: list[Summary]) -> None:
+    write_files(outputs, beside_rows(found, result.assignments()), result, found.reading, page, summaries)
+
+
+def write_files(
+    outputs: list[Path],
+    table: pd.DataFrame,
+    result: Any,
+    reading: dict[str, Any],
+    page: str,
+    summaries: list[Summary],
+) -> None:
     """Write ``outputs``, and correct that list to where each file went."""
     writers: list[Writer] = [
-        partial(write_csv, beside_rows(found, result.assignments())),
-        partial(write_archive, pack(result) | {"reading": found.reading}),
+        partial(write_csv, table),
+        partial(write_archive, pack(result) | {"reading": reading}),
         partial(write_text, page),
     ]
     writers += [partial(write_summaries, summaries)] * (len(outputs) - len(writers))
@@ -64,7 +77,7 @@ def write_folder(outputs: list[Path], result: Any, found: Input, page: str, summ
         outputs[:] = _write_elsewhere(writers, wanted, error)
         return
     earlier = [path for ending in TABLE_FORMATS if (path := folder / f"tables.{ending}").exists()]
-    if stale := [str(path) for path in earlier if path not in wanted]:
+    if stale := [str(path) for path in earlier if path not in wanted and wanted[0].name == OUTPUTS[0]]:
         tell("warning", f"{', '.join(stale)} may describe an earlier fit. --tables writes such files anew.")
 
 

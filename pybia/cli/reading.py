@@ -39,6 +39,7 @@ class Input:
     left_out: dict[str, str] = field(default_factory=dict)
     fitted: list[str] = field(default_factory=list)  # the columns to cluster
     design: Survey | None = None
+    labels: pd.Series | None = None  # the known classes
     related: Any = None  # the same rows, with the columns that the groups are to be related to
     relations: dict[str, Any] = field(default_factory=dict)  # which of those each flag names
     settings: dict[str, Any] = field(default_factory=dict)  # for the estimator

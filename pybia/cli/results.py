@@ -19,27 +19,34 @@ from pybia.report.export import combined
 from pybia.report.rewording import as_part, reworded
 from pybia.report.sections import FIGURES
 from pybia.report.summary import Summary
+from pybia.workflows.classification.estimator import DiscriminantAnalysis, classifier_of
 from pybia.workflows.report import report_page
 from pybia.workflows.steps.result import plots_for_report
 
 PARTS = ("enumeration", "model", "three_step", "invariance")  # in the order of a paper
 
 
-def _used(found: Input, model: Estimator) -> dict[str, Any]:
-    data = fitted_of(model).data
+def fit_behind(model: Any) -> Any:
+    """What holds the data of a model, of a classifier, or of a result that has a model."""
+    model = getattr(model, "model_", model)
+    return classifier_of(model).mixture if isinstance(model, DiscriminantAnalysis) else fitted_of(model)
+
+
+def _used(found: Input, model: Any) -> dict[str, Any]:
+    data = fit_behind(model).data
     if isinstance(model, StochasticBlockModel):
         return {"n_nodes": len(data.nodes), "n_links": data.n_links, "directed": data.directed}
     return {
         "n_rows": len(found.written),
         "n_rows_used": np.count_nonzero(data.weights),
-        "n_rows_unanswered": int(fitted_of(model).unanswered.sum()),
+        "n_rows_unanswered": int(fit_behind(model).unanswered.sum()),
         "columns": data.measured,
         "covariates": data.design.columns,
         "left_out": found.left_out,
     }
 
 
-def describe_input(source: str, found: Input, model: Estimator) -> list[str]:
+def describe_input(source: str, found: Input, model: Any) -> list[str]:
     """What was used, what was left out and why, and what the reader did."""
     used = _used(found, model)
     if "n_nodes" in used:
@@ -53,7 +60,7 @@ def describe_input(source: str, found: Input, model: Estimator) -> list[str]:
             lines.append(f"Covariates: {listed(used['covariates'], 50)}.")
         if found.weights is not None and not found.weights.all():
             lines.append(f"Left out {plural(int((found.weights == 0).sum()), 'row')} of weight 0.")
-    if count := int((fitted := fitted_of(model)).unanswered.sum()):
+    if count := int((fitted := fit_behind(model)).unanswered.sum()):
         lines.append(f"Left unclassified: {plural(count, fitted.member)} with no value at all.")
     return [*lines, *explain_left_out(found.left_out), *map(with_flags, found.notes.sentences)]
 
@@ -131,7 +138,7 @@ def all_labels(found: Input, labels: np.ndarray, model: Estimator) -> np.ndarray
     return every
 
 
-def provenance(args: Namespace, found: Input, model: Estimator, notes: list[str]) -> dict[str, Any]:
+def provenance(args: Namespace, found: Input, model: Any, notes: list[str]) -> dict[str, Any]:
     survey = {"survey": vars(found.design)} if found.design else {}
     return {
         "data": {"source": args.data, **_used(found, model), **survey},

@@ -17,13 +17,14 @@ from pybia.inputs.formula import Term, Variable, read_terms
 from pybia.messages import listed
 from pybia.readers.cells.choice import find_column
 
-SINGLE = ("id", "weights", *(f"survey-{role}" for role in ROLES), "invariance")
+SINGLE = ("id", "label", "weights", *(f"survey-{role}" for role in ROLES), "invariance")
 FORMULAS = ("covariates", "predictors", "controls")
 RELATED = ("predictors", "outcomes", "controls", "invariance")
 # A column may serve one flag of each of these groups, as when the strata are also a predictor.
 EXCLUSIVE = (
     ("id", "weights", "covariates"),
     ("id", "weights", "survey-weight"),
+    ("id", "weights", "label"),
     ("covariates", "invariance"),
     ("outcomes", "predictors"),
     ("outcomes", "controls"),
@@ -68,6 +69,10 @@ class Roles:
                     raise InputError(
                         f"--{both[0]} and --{both[1]} must name different columns, and both name {listed([name])}."
                     )
+        if set(self.columns["label"]) & set(chosen):
+            raise InputError(
+                f"Column {listed(self.columns['label'])} is in both --columns and --label. Name it once."
+            )
         for flag in RELATED:
             if items := [name for name in self.columns[flag] if name in chosen]:
                 raise InputError(

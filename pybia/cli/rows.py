@@ -32,7 +32,7 @@ from pybia.messages import listed, quote
 from pybia.readers.cells.ticks import split_choices
 from pybia.readers.kinds import Description, Kind, are_quantities, describe_columns, suspicions
 
-ANY_KIND = ("cluster", "mixed")
+ANY_KIND = ("cluster", "mixed", "classify", "variables")
 REASONS = {
     Kind.EMPTY: "no values",
     Kind.IDENTIFIER: "an ID, by its look",
@@ -60,7 +60,7 @@ def read_rows(args: Namespace) -> Input:
     fitted = [name for name in fitted if name != table.row_names or name in chosen]
     left_out = {name: why for name, why in left_out.items() if name not in (*roles.of(), table.row_names)}
 
-    codes = missing_codes(args.missing, names, fitted + roles.of("covariates", *RELATED))
+    codes = missing_codes(args.missing, names, fitted + roles.of("label", "covariates", *RELATED))
     others = [name for name in roles.of() if name != roles.column("id")]
     recode, ticked = given_values(args.recode, names), named_columns(args.choices, names, "--choices")
     frame = clean_rows(table, fitted + others, roles.column("id"), codes, recode, ticked)
@@ -115,6 +115,8 @@ def _give_parts(found: Input, frame: pd.DataFrame, roles: Roles) -> None:
         found.notes.add(f"Weighted the rows by {quote(weights)}, which sums to {found.weights.sum():,.10g}.")
     if any((design := {role: roles.column(f"survey-{role}") for role in ROLES}).values()):
         found.design = Survey(**design)
+    if label := roles.column("label"):
+        found.labels = frame[label]
     found.related = frame[roles.of(*RELATED)]
     found.relations = {flag: roles.formulas[flag] for flag in ("predictors", "controls")}
     found.relations |= {"outcomes": roles.of("outcomes"), "invariance": roles.column("invariance")}

@@ -17,11 +17,12 @@ from pybia.cli.reading import (
     named_columns,
     open_rows,
 )
-from pybia.cli.results import describe_input
+from pybia.cli.results import describe_input, fit_behind
 from pybia.cli.wording import tell, with_flags
 from pybia.errors import InputError
 from pybia.estimators.base import Estimator, fitted_of
 from pybia.estimators.block_model import StochasticBlockModel
+from pybia.estimators.gaussian import ContinuousMixture
 from pybia.inputs.table import ALREADY_TOLD, has_names
 from pybia.messages import listed, plural, quote
 from pybia.readers.cells.choice import find_column
@@ -30,6 +31,8 @@ from pybia.readers.cells.ticks import questions_behind, with_items
 from pybia.readers.notes import Notes
 from pybia.storage.archive import blaming_damage, read_archive
 from pybia.storage.writing import refuse_overwrite, require_writable, write_csv
+from pybia.workflows.classification.estimator import DiscriminantAnalysis
+from pybia.workflows.directions import Directions
 from pybia.workflows.groups.result import Clustering
 from pybia.workflows.saving import unpack
 
@@ -40,18 +43,15 @@ def run_predict(args: Namespace) -> int:
         require_writable(args.out)
     model, found = _model_and_rows(args)
     assignments = model.assignments(found.data)
+    if args.density:
+        assignments = assignments.assign(**_density(model, found.data))
     table = beside_rows(found, assignments)
     if args.out is not None:
         write_csv(table, args.out)
     if args.json:
         rows = assignments.reset_index(names="id").to_dict("records")
         notes = list(map(with_flags, found.notes.sentences))
-        size = (
-            {"n_groups": model.n_groups_}
-            if isinstance(model, Clustering)
-            else {"n_components": model.n_components}
-        )
-        print_json({**size, "assignments": rows, "notes": notes})
+        print_json({**_size(model), "assignments": rows, "notes": notes})
     elif args.out is None:
         print_csv(table)
     what = "nodes" if isinstance(model, StochasticBlockModel) else f"rows by {listed(found.data.columns, 30)}"
@@ -59,6 +59,30 @@ def run_predict(args: Namespace) -> int:
     empty = " The others have no value at all." if n_empty else ""
     tell("note", f"Classified {len(assignments) - n_empty:,} of {len(table):,} {what}.{empty}")
     return 0
+
+
+def _size(model: Any) -> dict[str, Any]:
+    if isinstance(model, Clustering):
+        return {"n_groups": model.n_groups_}
+    if isinstance(model, Directions):
+        return {"eigenvalues": model.eigenvalues_}
+    return (
+        {"classes": model.classes_}
+        if isinstance(model, DiscriminantAnalysis)
+        else {"n_components": model.n_components}
+    )
+
+
+def _density(model: Any, rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    if not isinstance(model, ContinuousMixture):
+        raise InputError("--density is for a mixture of measurements, as pybia gmm fits. Leave it out.")
+    # Rows with missing values may leave too few to measure a region by.
+    among = "draws" if fitted_of(model).data.parts[0].has_missing else "rows"
+    masses = model.enclosing_mass(rows, among=among)
+    return {
+        "log_density": np.where(np.isnan(masses), np.nan, model.score_samples(rows)),
+        "enclosing_mass": masses,
+    }
 
 
 def run_crosscheck(args: Namespace) -> int:
@@ -70,24 +94,25 @@ def check_in_r(model: Any, found: Input, notes: list[str], as_json: bool) -> int
     check = r.crosscheck(model, found.data)
     if as_json:
         table = check.table_.reset_index().to_dict("records")
-        fit = {"n_components": model.n_components, "loglik": model.loglik_}
+        fit = _size(model) | ({} if isinstance(model, Directions) else {"loglik": model.loglik_})
         print_json({"passed": check.passed, **fit, "table": table, "notes": notes})
     else:
         print(f"{wrapped(notes)}\n\n{with_flags(str(check))}")
     return 0 if check.passed else 1
 
 
-def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
+def open_saved(args: Namespace) -> tuple[Any, dict[str, Any]]:
+    """The model in the file, and how its rows were read."""
     document = read_archive(args.model)
-    model = _classifier(unpack(document, args.model), args)
-    with blaming_damage(args.model):
-        reading = document.get("reading", {})
-        remembered = dict(reading.get("missing", []))
-        recode = {name: dict(pairs) for name, pairs in reading.get("recode", [])}
+    return _classifier(unpack(document, args.model), args), document.get("reading", {})
+
+
+def _model_and_rows(args: Namespace) -> tuple[Any, Input]:
+    model, reading = open_saved(args)
     if isinstance(model, StochasticBlockModel):
         found = read_for_model(args, model)
     else:
-        found = _new_rows(args, model, reading, remembered, recode)
+        found = new_rows(args, model.model_ if isinstance(model, Directions) else model, reading)
         if args.command == "crosscheck" and reading.get("drop_incomplete"):
             found.kept = complete_rows(found.data, found.notes)
             found.data = found.data[found.kept]
@@ -103,21 +128,20 @@ def _classifier(saved: Any, args: Namespace) -> Any:
                 "crosscheck is for gmm and lca: mclust and poLCA have no counterpart of pybia cluster."
             )
         return saved
+    if isinstance(saved, Directions) and args.command == "crosscheck":
+        return saved
     model = getattr(saved, "best_", getattr(saved, "model_", saved))
-    if not isinstance(model, Estimator):
+    if not isinstance(model, Estimator | DiscriminantAnalysis):
         raise InputError(f"{args.model} holds a table, and no model. Save the model or its selection.")
     return model
 
 
-def _new_rows(
-    args: Namespace,
-    model: Any,
-    reading: dict[str, Any],
-    remembered: dict[str, list[str]],
-    recode: dict[str, dict[str, float]],
-) -> Input:
-    """Read only the model's columns, as they were read for its fit."""
-    data = fitted_of(model.model_ if isinstance(model, Clustering) else model).data
+def new_rows(args: Namespace, model: Any, reading: dict[str, Any], label: str | None = None) -> Input:
+    """Read only the model's columns, as they were read for its fit, and the ``label`` if the file has it."""
+    data = fit_behind(model).data
+    with blaming_damage(args.model):
+        remembered = dict(reading.get("missing", []))
+        recode = {name: dict(pairs) for name, pairs in reading.get("recode", [])}
     table, usual = open_rows(args, "cluster")
     if (
         not table.has_header
@@ -157,7 +181,11 @@ def _new_rows(
     for name, categories in data.factors:
         frame[name] = _as_the_model_spells(frame[name], categories, table.notes)
     frame.attrs[ALREADY_TOLD] = True
-    return Input(frame, table.written, np.ones(len(frame), dtype=bool), table.notes)
+    found = Input(frame, table.written, np.ones(len(frame), dtype=bool), table.notes)
+    if label is not None and label in names:
+        labels = clean_rows(table, [label], id_column, remembered, {}, [])[label]
+        found.labels = _as_the_model_spells(labels, pd.Index(model.classes_), table.notes)
+    return found
 
 
 def _as_the_model_spells(column: pd.Series, categories: pd.Index, notes: Notes) -> pd.Series:

@@ -8,7 +8,7 @@ from typing import Any
 
 from joblib import cpu_count
 
-from pybia.workflows.selection import MOST_SIZES
+from pybia.workflows.grids import MOST_SIZES
 
 
 def sizes(text: str) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from pybia.emissions.gaussian.density import Regions, as_chances, as_numbers, margin_of
 from pybia.emissions.gaussian.emission import Gaussian, as_matrices
 from pybia.emissions.gaussian.imputation import imputed
 from pybia.emissions.gaussian.prior import PriorSetting
@@ -13,7 +14,7 @@ from pybia.emissions.student.emission import Student
 from pybia.estimators.mixture import Mixture
 from pybia.inputs.table import has_names
 from pybia.latent.noise import WithNoise
-from pybia.mixture.parts import LatentStructure
+from pybia.mixture.parts import LatentStructure, View
 from pybia.settings import check_flag
 
 
@@ -55,6 +56,38 @@ class ContinuousMixture(Mixture):
         """
         check_is_fitted(self)
         return imputed(self._fitted, X)
+
+    def _view(self) -> View:
+        return self._require_fit().views()[0]
+
+    def cdf(self, values: Any, variable: Any = None) -> np.ndarray:
+        """The probability of a value up to each of ``values``. Among several columns, ``variable`` names one."""
+        return margin_of(self._view(), variable).cdf(as_numbers("values", values))[()]
+
+    def quantile(self, probabilities: Any, variable: Any = None) -> np.ndarray:
+        """The inverse of `cdf`."""
+        return margin_of(self._view(), variable).quantile(as_chances("probabilities", probabilities))[()]
+
+    def density_level(self, mass: Any, *, among: str = "rows") -> np.ndarray:
+        """The density at the edge of the smallest region that holds this ``mass``, or each of several.
+
+        Parameters
+        ----------
+        mass : float or array-like, between 0 and 1
+        among : {"rows", "draws"}, default="rows"
+            The mass is a share of the training rows, as in mclust's ``hdrlevels``, or of draws from the model.
+        """
+        return Regions(self._view(), among).level(as_chances("mass", mass))[()]
+
+    def enclosing_mass(self, X: Any = None, *, among: str = "rows") -> np.ndarray:
+        """Each row's level: the mass of the smallest region that holds it. Near 1, the row is an anomaly.
+
+        ``X`` defaults to the training data, and ``among`` is as in `density_level`. A row with missing values is
+        judged by the columns that it has, and one with none gets NaN.
+        """
+        view = self._view()
+        rows = view.columns.values if X is None else view.columns.encode(self._fitted.frame(X))
+        return Regions(view, among).mass(rows)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, np.ndarray]:
         """Draw rows and their components, at the overall shares.

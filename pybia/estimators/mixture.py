@@ -20,7 +20,7 @@ from pybia.latent.regression import Regression
 from pybia.latent.shares import Shares
 from pybia.messages import setting
 from pybia.mixture.compiled import CompiledProblem
-from pybia.mixture.errors import METHODS, analytic_errors, default_method, resampled_errors
+from pybia.mixture.errors import METHODS, analytic_errors, default_method, jackknifed_errors, resampled_errors
 from pybia.mixture.fitted import FittedMixture
 from pybia.mixture.lazy import lazy_posterior, sample_partitions, search_partitions
 from pybia.mixture.model import Covariates, MixtureModel, count_notes
@@ -206,12 +206,14 @@ class Mixture(DensityMixin, Estimator[MixtureModel, FittedMixture]):
         Parameters
         ----------
         level : float, default=0.95
-        method : {"analytic", "sandwich", "bootstrap"}, optional
+        method : {"analytic", "sandwich", "bootstrap", "jackknife"}, optional
             By default sandwich errors under a survey design, the bootstrap for a Gaussian or Student mixture
             without covariates, and analytic errors otherwise.
         n_boot : int, default=999
-        random_state, n_jobs
+        random_state
             For the bootstrap.
+        n_jobs
+            For the bootstrap and the jackknife.
         """
         fitted = self._require_fit()
         level = options.pop("level", 0.95)
@@ -221,8 +223,8 @@ class Mixture(DensityMixin, Estimator[MixtureModel, FittedMixture]):
         fitted.require_all_rows("Standard errors")
         if fitted.data.sampling and (method != "sandwich" or options):
             raise InputError(
-                f"{'Analytic' if method == 'analytic' else 'Bootstrap'} errors take the rows as a simple random "
-                "sample, and this model has a Survey design. Use standard_errors(), for sandwich errors."
+                f"{'Bootstrap' if method == 'sandwich' else method.capitalize()} errors take the rows as a simple "
+                "random sample, and this model has a Survey design. Use standard_errors(), for sandwich errors."
             )
         if method == "bootstrap":
             if options.get("random_state") is None:
@@ -230,8 +232,12 @@ class Mixture(DensityMixin, Estimator[MixtureModel, FittedMixture]):
             if options.get("n_jobs") is None:
                 options["n_jobs"] = self.n_jobs
             return resampled_errors(fitted.model, fitted.data, fitted.fit, level, self.progress, **options)
+        n_jobs = options.pop("n_jobs", self.n_jobs) if method == "jackknife" else None
         if options:
+            kind = "the jackknife's" if method == "jackknife" else "analytic"
             raise InputError(
-                f"These standard errors are analytic. Leave out {', '.join(options)}, or pass method='bootstrap'."
+                f"These standard errors are {kind}. Leave out {', '.join(options)}, or pass method='bootstrap'."
             )
+        if method == "jackknife":
+            return jackknifed_errors(fitted.model, fitted.data, fitted.fit, level, self.progress, n_jobs)
         return analytic_errors(fitted.model, fitted.data, fitted.fit, level, method)

@@ -171,9 +171,6 @@ class CompiledProblem(MixtureProblem):
             if part.hooks.score and not part.hooks.maximize
         ]
 
-    def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        return self.reduced(responsibilities, None)
-
     def reduced(self, responsibilities: np.ndarray, parameters: Parameters | None) -> np.ndarray:
         shares = np.ascontiguousarray(responsibilities, dtype=float)
         if shares.shape[1:] != (self.n_components, self.n_rows):

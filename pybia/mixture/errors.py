@@ -1,4 +1,4 @@
-"""Standard errors of any mixture, from its parts' scores or from the bootstrap."""
+"""Standard errors of any mixture, from its parts' scores or from refits to resampled rows."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 from pybia.engine.starts import match_exact
 from pybia.errors import InputError
 from pybia.inference.bootstrap import bootstrap_errors
+from pybia.inference.jackknife import jackknife_errors
 from pybia.inference.standard_errors import delta_method, sandwich, undetermined, wald_intervals
 from pybia.inference.survey import score_variance
 from pybia.messages import either, setting
@@ -22,7 +23,7 @@ from pybia.mixture.parts import MixtureFit
 from pybia.report.grouping import NOISE
 from pybia.runtime import require_memory
 
-METHODS = ("analytic", "sandwich", "bootstrap")
+METHODS = ("analytic", "sandwich", "bootstrap", "jackknife")
 MOST_UNDETERMINED = 5000  # parameters; finding which of more have no error takes minutes
 
 
@@ -135,12 +136,49 @@ def resampled_errors(
     return bootstrap_errors(_table(model, data, fit)[0], replicate, level, progress, **options)
 
 
+def jackknifed_errors(
+    model: MixtureModel,
+    data: MixtureData,
+    fit: MixtureFit,
+    level: float,
+    progress: bool | str,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    model, rows = replace(model, latent=fit.structure.part), data.without_repeats()
+    if rows.weights.min() < 1:
+        raise InputError(
+            "The jackknife leaves out one row at a time, and some weights are below 1. Use method='sandwich'."
+        )
+    without = partial(_without_row, model, rows, fit.responsibilities(rows))
+    (table, scales), (errors, n_failed) = (
+        _table(model, data, fit),
+        jackknife_errors(without, rows.weights, progress, n_jobs),
+    )
+    lower, upper = wald_intervals(table["estimate"].to_numpy(), errors, scales, level, np.inf)
+    table = table.assign(se=errors, lower=lower, upper=upper)
+    table.attrs = {"n_failed": n_failed}
+    return table
+
+
+def _without_row(model: MixtureModel, data: MixtureData, start: np.ndarray, row: int) -> np.ndarray | None:
+    weights = data.weights - (np.arange(len(data.weights)) == row)
+    return _reweighted(model, data, start, weights, np.random.default_rng(row))
+
+
 def _replicate(
     model: MixtureModel, data: MixtureData, start: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray | None:
-    """Refit resampled rows from the fit's own posteriors (G, n), and give the result the fit's labels."""
     total = data.weights.sum()
-    resampled = replace(data, weights=rng.multinomial(round(total), data.weights / total).astype(float))
+    return _reweighted(
+        model, data, start, rng.multinomial(round(total), data.weights / total).astype(float), rng
+    )
+
+
+def _reweighted(
+    model: MixtureModel, data: MixtureData, start: np.ndarray, weights: np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Refit under other weights from the fit's own posteriors (G, n), and give the result the fit's labels."""
+    resampled = replace(data, weights=weights)
     if (
         np.linalg.matrix_rank(resampled.distinct.patterns / np.abs(data.covariates).max(axis=0))
         < data.covariates.shape[1]

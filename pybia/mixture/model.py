@@ -122,6 +122,10 @@ class MixtureModel(Model):
         cells = [emission.n_cells for emission in self.emissions_on(data)]
         return (math.prod(filter(None, cells)) - 1) * len(data.distinct.patterns) if all(cells) else None
 
+    def is_identified(self, data: MixtureData) -> bool:
+        """As far as a count of the parameters can tell."""
+        return (free_cells := self._free_cells(data)) is None or self.n_parameters(data) <= free_cells
+
     def criteria_hold(self, data: MixtureData) -> bool:
         # A density can rise without limit on a few rows; the probabilities of a finite table cannot.
         if self.n_components == 1 or self._free_cells(data) is not None:
@@ -151,7 +155,7 @@ class MixtureModel(Model):
                 f"The fit is at the bound: a component is as narrow as the rounding of {listed(held, 30)} allows. "
                 "Its likelihood rests on that bound, differs from other programs', and says little about groups."
             )
-        if free_cells is not None and self.n_parameters(data) > free_cells:
+        if not self.is_identified(data):
             cautions.append(
                 f"The model is not identified: it has {self.n_parameters(data)} parameters, and the table of answers "
                 f"has {free_cells} free cells. Other estimates fit equally well. Use fewer classes or more items."

@@ -62,7 +62,7 @@ def variable_name(view: View, column: int, width: int = 40, lines: int = 2) -> s
 
 def _overall(view: View, means: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each variable's overall mean, and its variance between and within the components."""
-    shares = view.groups.shares / view.groups.shares.sum()
+    shares = view.mixture.shares / view.mixture.shares.sum()
     centre = shares @ means
     return centre, shares @ (means - centre) ** 2, shares @ variances
 

@@ -147,13 +147,13 @@ class MixtureProblem(Problem):
                 log_densities = self._summed_scores(emissions)
                 responsibilities, logliks = self.parts[-1].e_step(log_densities, structure)
             statistics[some], loglik[some] = (
-                self._reduced(responsibilities, parameters[some]),
+                self.reduced(responsibilities, parameters[some]),
                 logliks @ self.weights,
             )
         return Step(parameters, statistics, loglik + parameters[:, -1])
 
     def statistics(self, responsibilities: np.ndarray) -> np.ndarray:
-        return self._reduced(responsibilities, None)
+        return self.reduced(responsibilities, None)
 
     def scores(self, parameters: Parameters) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -166,7 +166,8 @@ class MixtureProblem(Problem):
         )
         return sum(others, first)
 
-    def _reduced(self, responsibilities: np.ndarray, parameters: Parameters | None) -> np.ndarray:
+    def reduced(self, responsibilities: np.ndarray, parameters: Parameters | None) -> np.ndarray:
+        """The statistics of these responsibilities, with what is missing expected under any ``parameters``."""
         with np.errstate(all="ignore"):
             return np.hstack(
                 [

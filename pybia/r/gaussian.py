@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pybia.emissions.gaussian.measurements import check_measurements
+from pybia.emissions.gaussian.prior import PriorSetting, given_in
 from pybia.engine.problem import one_hot
 from pybia.engine.search import Search
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
-from pybia.inputs.table import as_variables, numeric_values
+from pybia.inputs.table import as_variables, like_training, numeric_values, require_columns
 from pybia.messages import setting
 from pybia.mixture.parameters import STRUCTURE_NAMES, UNIVARIATE_NAMES, structure_for
 from pybia.r.results import RFit, RSelection, component_counts
@@ -30,6 +31,19 @@ class MclustFit(RFit):
     covariance_type: str
     means_: np.ndarray
     covariances_: np.ndarray
+    _columns: pd.Index
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Each row's membership probabilities, from R's E-step."""
+        frame = like_training(as_variables(X), self._columns, "R's fit")
+        require_columns(frame, self._columns)
+        rows = numeric_values(frame[self._columns], "R's mclust")
+        parameters = {"weights": self.weights_, "means": self.means_, "covariances": self.covariances_}
+        return call("mclust", "evaluate", rows=rows, **parameters)["posteriors"].reshape(len(rows), -1)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Each row's most probable component, from 0."""
+        return self.predict_proba(X).argmax(axis=1)
 
 
 def mclust(
@@ -37,6 +51,8 @@ def mclust(
     G: int | Iterable[int] = range(1, 10),
     model_names: str | Iterable[str] | None = None,
     *,
+    prior: PriorSetting = None,
+    criterion: str = "bic",
     hc_model_name: str | None = None,
     use: str | None = None,
     random_state: Any = None,
@@ -49,6 +65,9 @@ def mclust(
     G : int or iterable of int, default=range(1, 10)
     model_names : str or iterable of str, optional
         By default, every structure that the data allow.
+    prior : "default" or dict, optional
+        As for `pybia.GaussianMixture`. mclust has none for VEE, EVE, VVE and EVV.
+    criterion : {"bic", "icl"}, default="bic"
     hc_model_name, use : str, optional
         Either one replaces Mclust's own start by :func:`hc` on all the rows.
     random_state : int, Generator or None
@@ -57,7 +76,7 @@ def mclust(
     Returns
     -------
     RSelection
-        ``best_`` and ``table_``, with BIC lower-is-better.
+        ``best_``, ``table_`` and ``model(G)``. The criteria are lower-is-better.
     """
     frame = as_variables(data)
     rows, counts = _rows(frame), component_counts("G", G)
@@ -70,10 +89,14 @@ def mclust(
     names = list(dict.fromkeys(mclust_name(name, d) for name in asked))
     if not names:
         raise InputError("model_names is empty. Name a structure, or leave it out for all of them.")
-    start = {}
+    criterion = str(criterion).lower()
+    check_choice("criterion", criterion, ("bic", "icl"))
+    settings = {"criterion": criterion, "all_sizes": True} | _prior_settings(prior, d)
     if hc_model_name is not None or use is not None:
-        start = _tree_settings(rows, hc_model_name or "VVV", use or "SVD")
-    found = call("mclust", "fit_grid", rows=rows, G=counts, models=names, random_state=random_state, **start)
+        settings |= _tree_settings(rows, hc_model_name or "VVV", use or "SVD")
+    found = call(
+        "mclust", "fit_grid", rows=rows, G=counts, models=names, random_state=random_state, **settings
+    )
 
     grid = pd.MultiIndex.from_product([counts, names], names=["n_components", "covariance_type"])
     bic, n_parameters = found["bic"].ravel(), found["n_parameters"].ravel().astype(int)
@@ -84,20 +107,49 @@ def mclust(
         bic=bic,
         reason=reasons.where(np.isnan(bic)),
     )
-    fit = found["best"]
+    if criterion == "icl":
+        table.insert(table.columns.get_loc("reason"), "icl", found["ranked"].ravel())
+    leaders = (
+        table.dropna(subset=criterion).sort_values(criterion, kind="stable").drop_duplicates("n_components")
+    )
+    fits = {
+        size: _as_fit(found["each"][str(size)], name, frame)
+        for size, name in zip(leaders["n_components"], leaders["covariance_type"], strict=True)
+    }
+    return RSelection(next(iter(fits.values())), table, fits, criterion)
+
+
+def _as_fit(fit: dict[str, Any], name: str, frame: pd.DataFrame) -> MclustFit:
     order = np.argsort(-fit["weights"], kind="stable")
-    best = MclustFit(
+    return MclustFit(
         float(fit["loglik"]),
         int(fit["n_parameters"]),
-        n,
+        len(frame),
         fit["weights"][order],
         pd.DataFrame(fit["posteriors"][:, order], frame.index),
-        # With one component, Mclust renames the structure; the table has the name that was asked for.
-        found["model"][0] if len(order) > 1 else table["covariance_type"][table["bic"].idxmin()],
+        name,
         fit["means"][order],
         fit["covariances"][order],
+        frame.columns,
     )
-    return RSelection(best, table)
+
+
+def _prior_settings(prior: PriorSetting, d: int) -> dict[str, Any]:
+    """R's defaults stand for what the user leaves out."""
+    if prior is None:
+        return {}
+    given = dict(given_in(prior))
+    allowed: dict[str, list[tuple[int, ...]]] = {
+        "mean": [(d,), () if d == 1 else (d,)],
+        "scale": [(), (d, d)],
+    }
+    for key, shapes in allowed.items():
+        if key in given and (
+            np.shape(given[key]) not in shapes or np.asarray(given[key]).dtype.kind not in "iuf"
+        ):
+            wanted = f"{d} numbers" if key == "mean" else f"a number or a {d} by {d} matrix"
+            raise InputError(f"For R, the prior's {key} must be {wanted}.")
+    return {"has_prior": True} | given
 
 
 def _rows(frame: pd.DataFrame) -> np.ndarray:

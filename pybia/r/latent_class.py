@@ -55,7 +55,7 @@ def polca(
     Returns
     -------
     RSelection
-        ``best_`` and ``table_``.
+        ``best_``, ``table_`` and ``model(G)``.
     """
     check_count("nrep", nrep)
     check_count("maxiter", maxiter)
@@ -79,7 +79,8 @@ def polca(
     table = pd.DataFrame({"n_components": counts})
     for name, kind in (columns | {"converged": bool}).items():
         table[name] = [kind(fit[name]) for fit in fits]
-    return RSelection(_as_fit(fits[table["bic"].argmin()], checked), table)
+    by_size = {count: _as_fit(fit, checked) for count, fit in zip(counts, fits, strict=True)}
+    return RSelection(by_size[counts[table["bic"].argmin()]], table, by_size)
 
 
 def polca_inputs(codes: np.ndarray, design: np.ndarray, n_categories: np.ndarray) -> dict[str, Any]:

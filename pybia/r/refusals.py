@@ -8,7 +8,8 @@ from pybia.emissions.gaussian.prior import hyperparameters
 from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
 from pybia.estimators.gaussian import GaussianMixture
-from pybia.messages import setting, with_flag
+from pybia.messages import listed, setting, with_flag
+from pybia.mixture.fitted import FittedMixture
 from pybia.mixture.parameters import structure_for
 from pybia.r.gaussian import mclust_name
 
@@ -50,6 +51,24 @@ def _require_mclust(model: GaussianMixture) -> None:
     scale = hyperparameters(model.prior, columns, structure_for(name, d)).scale
     if scale.ndim == 1 and np.ptp(scale):
         raise _refusal(f"mclust's prior for {name} has one scale for all columns", "whose scale is a number")
+
+
+def require_plain_gaussian(fitted: FittedMixture, takes_prior: bool) -> None:
+    """For a classifier or directions."""
+    data = fitted.data
+    fitted.require_all_rows("Checks against R")
+    if others := [name for part in data.parts if part.distribution != "gaussian" for name in part.names]:
+        raise _refusal(f"mclust has only Gaussian columns, unlike {listed(others)}", "without them")
+    if data.distinct.parts[0].has_missing:
+        raise _refusal(
+            "mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete")
+        )
+    if data.sampling is not None:
+        raise _refusal("mclust takes no survey design", "without it")
+    if fitted.has_noise:
+        raise _refusal("The bridge to R finds no directions beside noise", "without " + setting("noise"))
+    if fitted.model.has_prior and not takes_prior:
+        raise _refusal("The bridge to R trains classifiers without a prior", "without " + setting("prior"))
 
 
 def _refusal(cause: str, other: str) -> InputError:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.messages import listed
 from pybia.settings import check_count
 
 
@@ -41,13 +42,25 @@ class RFit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RSelection:
-    """``best_`` is the fit with the lowest BIC, and ``table_`` has a row a model."""
+    """``best_`` is the fit with the lowest ``criterion``, and ``table_`` has a row a model."""
 
     best_: Any
     table_: pd.DataFrame
+    _fits: dict[int, Any]
+    criterion: str = "bic"
+
+    def model(self, n_components: int) -> Any:
+        """The best fit with this number of components."""
+        if n_components not in self._fits:
+            raise InputError(
+                f"R has no fit with {n_components!r} components, only with {listed(sorted(self._fits))}."
+            )
+        return self._fits[n_components]
 
     def __repr__(self) -> str:
-        return f"{self.table_.sort_values('bic').head().to_string(index=False)}\nBest: {self.best_!r}"
+        return (
+            f"{self.table_.sort_values(self.criterion).head().to_string(index=False)}\nBest: {self.best_!r}"
+        )
 
 
 def component_counts(name: str, counts: int | Iterable[int]) -> list[int]:

@@ -21,3 +21,11 @@ class Grouping(NamedTuple):
     """The user's, if any."""
     noise: float | None = None
     """The share of the members that belong to no group, whose label is -1. ``shares`` leaves it out."""
+    owners: np.ndarray | None = None
+    """Each component's group, where a group may have several."""
+    unlabelled: float | None = None
+    """Where the labels are the user's, the share of the members that have none, and so -1."""
+
+    @property
+    def of_components(self) -> np.ndarray:
+        return np.arange(len(self.shares)) if self.owners is None else self.owners

@@ -11,6 +11,7 @@ from pybia.estimators.base import Estimator, fitted_of
 from pybia.estimators.pairs import full_summary
 from pybia.inference.criteria import PENALTIES
 from pybia.models.summary import plots_of
+from pybia.report.displayed import Displayed, page_of
 from pybia.report.export import combined
 from pybia.report.page import render_page
 from pybia.report.pictures import Plot
@@ -42,7 +43,7 @@ def write_report(
 
     Parameters
     ----------
-    model : fitted estimator, or the result of ``cluster`` or ``three_step``
+    model : fitted estimator, or the result of ``cluster``, ``three_step``, ``directions`` or ``select_variables``
     path : str or path-like
         It is replaced only once the whole report is ready. If it is locked, the report is written beside it,
         with a warning.
@@ -57,10 +58,14 @@ def write_report(
     title : str, optional
     """
     given = [notes] if isinstance(notes, str) else list(notes)
-    if isinstance(model, Clustering):
+    if isinstance(model, Clustering | Displayed):
         if any(extra is not None for extra in (selection, enumeration, three_step)):
-            raise InputError("The report of a cluster result takes no selection, enumeration or three_step.")
-        write_text(groups_page(model, given, title), path)
+            what = "cluster result" if isinstance(model, Clustering) else type(model).__name__
+            raise InputError(f"The report of a {what} takes no selection, enumeration or three_step.")
+        if isinstance(model, Clustering):
+            write_text(groups_page(model, given, title), path)
+        else:
+            write_text(page_of(model, model.summary(), given, title), path)
         return
     steps = list(three_step) if isinstance(three_step, Sequence) else [three_step] if three_step else []
     if isinstance(model, ThreeStep):

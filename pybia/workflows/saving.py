@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 from pybia.estimators.saving import pack_model, unpack_model
 from pybia.models.model import Record
 from pybia.storage.archive import blaming_damage, read_archive, write_archive
+from pybia.workflows import directions
+from pybia.workflows.classification import estimator as classification
+from pybia.workflows.classification.estimator import DiscriminantAnalysis
 from pybia.workflows.enumeration import Enumeration
 from pybia.workflows.groups import stored as groups
 from pybia.workflows.groups.result import Clustering
 from pybia.workflows.ranking import Selection
 from pybia.workflows.steps import result as steps
 from pybia.workflows.stored_parts import Packer, Unpacker
+from pybia.workflows.variables.result import VariableSelection
 
 
 class ResultKind(NamedTuple):
@@ -21,6 +25,8 @@ class ResultKind(NamedTuple):
     result: type
     parts_of: Callable[[Any], dict[str, Any]]
     from_parts: Callable[[dict[str, Any]], Any]
+    version: int = 2
+    """The first format that has it."""
 
 
 RESULTS = {
@@ -30,6 +36,9 @@ RESULTS = {
     "enumeration": ResultKind(Enumeration, vars, lambda parts: Enumeration(**parts)),
     "cluster": ResultKind(Clustering, groups.parts_of, groups.from_parts),
     "three_step": ResultKind(steps.ThreeStep, steps.parts_of, steps.from_parts),
+    "classifier": ResultKind(DiscriminantAnalysis, classification.parts_of, classification.from_parts, 3),
+    "directions": ResultKind(directions.Directions, directions.parts_of, directions.from_parts, 3),
+    "variables": ResultKind(VariableSelection, vars, lambda parts: VariableSelection(**parts), 3),
 }
 
 
@@ -41,7 +50,8 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    model : fitted estimator, Selection, enumeration table, or the result of ``cluster`` or ``three_step``
+    model : fitted estimator, Selection, enumeration table, or another result
+        That of ``cluster``, ``three_step``, ``directions`` or ``select_variables``.
     path : str or path-like
         By convention it ends in ``.pybia``.
     """
@@ -68,7 +78,7 @@ def pack(saved: Any) -> Record:
         if isinstance(saved, kind.result):
             packer = Packer()
             parts = {key: packer.pack(value) for key, value in kind.parts_of(saved).items()}
-            version = max([2, *(model["version"] for model in packer.shelves["models"])])
+            version = max([kind.version, *(model["version"] for model in packer.shelves["models"])])
             return {"version": version, "result": name, "parts": parts, **packer.shelves}
     return pack_model(saved)
 

@@ -1,9 +1,6 @@
 """Fit a range of models, rank them and keep the best."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import cached_property
-from itertools import islice
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,23 +8,20 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from pybia.engine.cell import Cell, Posed
-from pybia.engine.grid import Grid
+from pybia.engine.cell import Cell
 from pybia.engine.ledger import standing
-from pybia.engine.problem import softmax
 from pybia.errors import DataWarning, DegenerateFitError, InputError, warn
 from pybia.estimators.base import Estimator, fitted_of, model_of, warn_about
 from pybia.estimators.mixture import Mixture
-from pybia.inference.criteria import PENALTIES, doubt, fit_criteria
+from pybia.inference.criteria import PENALTIES
 from pybia.inference.survey import Survey
-from pybia.init.strategy import AdaptiveBIA, Given, as_strategy
-from pybia.messages import either, joined, plural, setting
-from pybia.models.model import Model, Rounding
+from pybia.init.strategy import Given, as_strategy
+from pybia.messages import either, plural, setting
 from pybia.runtime import progress_bar, using_threads
-from pybia.settings import as_generator, check_choice, check_count
+from pybia.settings import as_generator, check_choice
+from pybia.workflows.grids import Standings, search_grid, several_sizes
 from pybia.workflows.ranking import STRUCTURAL, Entry, Selection
 
-MOST_SIZES = 200
 MESSAGE_COLUMNS = ("caution", "reason")
 
 
@@ -86,19 +80,10 @@ def select(
     first = model_of(blank)
     with using_threads(n_jobs), progress_bar(estimator.progress, "Fitting models", "searches") as bar:
         checked = first.check_sampled(data, sample_weight, design)
-        cells = _cells(
-            [first.variant(**variant) for variant in settings], checked, criterion, as_generator(seed)
-        )
-        if getattr(estimator, "prior", None) is not None:  # each model's objective then has its own log prior
-            cells = [replace(cell, contains=frozenset()) for cell in cells]
-        standings, compiled = Standings(checked, criterion), first.is_compiled
-        grid = Grid(cells, checked, standings.scores, n_jobs, compiled, bar)
-        if type(strategy) is AdaptiveBIA:
-            grid.run_together(strategy.effort)
-        else:
-            grid.run_each(strategy.run)
+        models = [first.variant(**variant) for variant in settings]
+        cells, standings = search_grid(models, checked, criterion, strategy, as_generator(seed), n_jobs, bar)
         entries = [
-            Entry(blank, variant, cell, checked) for variant, cell in zip(settings, grid.cells, strict=True)
+            Entry(blank, variant, cell, checked) for variant, cell in zip(settings, cells, strict=True)
         ]
         selection = _conclude(entries, standings)
     warn_about(fitted_of(selection.best_))
@@ -113,85 +98,6 @@ def select(
             ConvergenceWarning,
         )
     return selection
-
-
-def _objective(cell: Cell) -> float:
-    """Without any log prior."""
-    if not cell.optima:
-        return -np.inf
-    best = cell.optima[0]
-    return best.objective - cell.model.log_prior(best.batch.parameters)
-
-
-class Standing:
-    """A cell's best optimum so far. What takes time is worked out on request."""
-
-    def __init__(self, cell: Cell, data: Any) -> None:
-        self.model, self.seed, self.data = cell.model, cell.seed(), data
-        self.objective = _objective(cell)
-
-    @property
-    def problem(self) -> Any:
-        return self.seed.posed.search(self.data).problem
-
-    @cached_property
-    def fit(self) -> Any:
-        return self.model.estimate(self.data, self.problem, self.seed.parameters)
-
-    @cached_property
-    def rounding(self) -> Rounding:
-        return self.model.rounding(self.data, self.fit)
-
-    @cached_property
-    def doubt(self) -> float:
-        return doubt(softmax(self.seed.scores(self.data)), self.problem.weights)
-
-    def criteria(self) -> dict[str, Any]:
-        problem, posteriors = self.problem, softmax(self.seed.scores(self.data))
-        name, shares = self.model.objective_name, self.fit.shares
-        return fit_criteria(name, self.objective, problem.n_parameters, shares, posteriors, problem.weights)
-
-    def caution(self) -> str:
-        return joined(self.model.cautions(self.data, self.fit))
-
-
-class Standings:
-    """How the cells of a grid stand by a criterion, during the search and after it."""
-
-    def __init__(self, data: Any, criterion: str) -> None:
-        self.data, self.criterion = data, criterion
-        self._known: dict[int, Standing] = {}
-
-    def of(self, place: int, cell: Cell) -> Standing:
-        if place not in self._known or self._known[place].seed is not cell.seed():
-            self._known[place] = Standing(cell, self.data)
-        return self._known[place]
-
-    def scores(self, cells: Sequence[Cell]) -> np.ndarray:
-        """Lower is better, on the scale of BIC."""
-        scores = self._plain(cells)
-        return scores if (charges := self.charges(cells, scores)) is None else scores + charges
-
-    def _plain(self, cells: Sequence[Cell]) -> np.ndarray:
-        scores = np.array([np.inf if cell.refusal else cell.penalty - 2 * _objective(cell) for cell in cells])
-        for place in np.flatnonzero(scores < np.inf).tolist() if self.criterion == "icl" else ():
-            scores[place] += self.of(place, cells[place]).doubt
-        return scores
-
-    def charges(self, cells: Sequence[Cell], plain: np.ndarray | None = None) -> np.ndarray | None:
-        """What each model owes to rounding, if the leader rests on the bound.
-
-        A density at the bound credits a row with more than the whole probability of its step, so without the
-        charge, a cluster for each value of a coarse column would beat any real groups.
-        """
-        plain = self._plain(cells) if plain is None else plain
-        unsound = np.array([not (cell.eligible and cell.optima) for cell in cells])
-        leader = int(np.lexsort((plain, unsound))[0])
-        if plain[leader] == np.inf or not self.of(leader, cells[leader]).rounding.held:
-            return None
-        return np.array(
-            [self.of(p, cell).rounding.charge if plain[p] < np.inf else 0.0 for p, cell in enumerate(cells)]
-        )
 
 
 def _warn_if_passed_over(selection: Selection, entries: list[Entry]) -> None:
@@ -213,13 +119,7 @@ def _warn_if_passed_over(selection: Selection, entries: list[Entry]) -> None:
 
 
 def _grid_of(estimator: Estimator, n_components: Any, **choices: Any) -> list[dict[str, Any]]:
-    several = isinstance(n_components, Iterable) and not isinstance(n_components, str)
-    sizes = list(islice(n_components, MOST_SIZES + 1)) if several else [n_components]
-    if not 0 < len(sizes) <= MOST_SIZES:
-        raise InputError(f"Give from 1 to {MOST_SIZES} numbers of components, such as range(1, 10).")
-    for size in sizes:
-        check_count("n_components", size)
-    settings = [{"n_components": size} for size in sorted(set(map(int, sizes)))]
+    settings = [{"n_components": size} for size in several_sizes("n_components", n_components)]
     current = estimator.get_params()
     for name, choice in choices.items():
         if name not in current:
@@ -232,27 +132,6 @@ def _grid_of(estimator: Estimator, n_components: Any, **choices: Any) -> list[di
             raise InputError("Name at least one " + setting(name) + f" to try, such as {current[name]!r}.")
         settings = [{**variant, name: value} for variant in settings for value in values]
     return settings
-
-
-def _cells(models: list[Model], data: Any, criterion: str, rng: np.random.Generator) -> list[Cell]:
-    structures = [model.structure(data) for model in models]
-    kinds = set(filter(None, structures))
-    nested = {kind: frozenset(other.name for other in kinds if kind.contains(other)) for kind in kinds}
-    nested[None] = frozenset([""])
-    cost = PENALTIES[criterion](float(data.row_map.weights.sum())) if criterion in PENALTIES else 0.0
-    seeds = rng.integers(2**63, size=len(models))
-    return [
-        Cell(
-            Posed(model),
-            np.random.default_rng(seed),
-            model.n_components,
-            structure.name if structure else "",
-            nested[structure] if model.is_nested else frozenset(),
-            cost * model.n_parameters(data),
-            model.criteria_hold(data),
-        )
-        for model, structure, seed in zip(models, structures, seeds, strict=True)
-    ]
 
 
 def _row(place: int, cell: Cell, standings: Standings) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from pybia._kernels.gaussian.hooks import line_total
 from pybia._kernels.gaussian.layout import Gaussians, split_parameters, split_statistics
 
 
-class MissingValues(NamedTuple):
+class MissingPlaces(NamedTuple):
     """The emission's tiles hold 0 where a value is missing."""
 
     maximize: int
@@ -43,7 +43,7 @@ class MissingValues(NamedTuple):
 
 @hook
 def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch: Floats) -> float:
-    missing = unpack(unpack(address, Gaussians).missing, MissingValues)
+    missing = unpack(unpack(address, Gaussians).missing, MissingPlaces)
     return call(missing.measure, address, parameters, tile, scores, scores, scratch)
 
 
@@ -51,7 +51,7 @@ def score(address: int, parameters: Floats, tile: int, scores: Floats2, scratch:
 def gather(
     address: int, parameters: Floats, tile: int, shares: Floats2, sums: Floats, scratch: Floats
 ) -> float:
-    missing = unpack(unpack(address, Gaussians).missing, MissingValues)
+    missing = unpack(unpack(address, Gaussians).missing, MissingPlaces)
     return call(missing.weigh, address, parameters, tile, shares, shares, sums, scratch)
 
 
@@ -61,7 +61,7 @@ def finish(
 ) -> float:
     """A start has no parameters to fill missing values from, so its rows are gathered again after a first M-step."""
     model = unpack(address, Gaussians)
-    missing = unpack(model.missing, MissingValues)
+    missing = unpack(model.missing, MissingPlaces)
     _, roots, _, offsets, _ = split_parameters(model, groups, parameters)
     call(missing.finish, address, groups, parameters, sums, is_guess, scratch)
     is_first = is_guess and not offsets[0]
@@ -71,7 +71,7 @@ def finish(
 
 
 @helper
-def supply_roots(missing: MissingValues, roots: Floats2) -> None:
+def supply_roots(missing: MissingPlaces, roots: Floats2) -> None:
     for g in range(len(roots)):
         if not roots[g, 0]:
             copy(missing.first_root, roots[g])
@@ -82,7 +82,7 @@ def measure(
     address: int, parameters: Floats, tile: int, scores: Floats2, exponents: Floats2, scratch: Floats
 ) -> float:
     model = unpack(address, Gaussians)
-    missing, groups, d = unpack(model.missing, MissingValues), len(scores), len(model.floors)
+    missing, groups, d = unpack(model.missing, MissingPlaces), len(scores), len(model.floors)
     _, roots, shifts, _, _ = split_parameters(model, groups, parameters)
     logs = carve(scratch, (groups * d + STRIP - 1) // STRIP * STRIP)[0]
     clear(logs)
@@ -113,7 +113,7 @@ def weigh(
     scratch: Floats,
 ) -> float:
     model = unpack(address, Gaussians)
-    missing, groups = unpack(model.missing, MissingValues), len(shares)
+    missing, groups = unpack(model.missing, MissingPlaces), len(shares)
     means, roots, _, _, _ = split_parameters(model, groups, parameters)
     sizes, firsts, seconds = split_statistics(model, groups, sums)
     columns, present = strips(model.tiles[tile]), strips(missing.present[tile])

@@ -10,7 +10,7 @@ from pybia._kernels.compiler.vectors import PACK, pack, smaller
 from pybia._kernels.gaussian.hooks import add_exponents, add_moments, line_total
 from pybia._kernels.gaussian.layout import Gaussians, split_parameters, split_statistics
 from pybia._kernels.gaussian.matrices import fill_lanes, invert_roots
-from pybia._kernels.gaussian.missing import MissingValues, supply_roots
+from pybia._kernels.gaussian.missing import MissingPlaces, supply_roots
 from pybia._kernels.gaussian.singularity import add_unseen, unseen_rows
 
 
@@ -35,7 +35,7 @@ def _square(roots: Floats4, out: Floats4) -> None:
 
 @helper
 def _expect(
-    missing: MissingValues,
+    missing: MissingPlaces,
     tile: int,
     rows: Floats2,
     means: Floats2,
@@ -105,7 +105,7 @@ def _expect(
 
 
 @helper
-def _patch(missing: MissingValues, tile: int, fills: Floats2, lane: int, rows: Floats2) -> None:
+def _patch(missing: MissingPlaces, tile: int, fills: Floats2, lane: int, rows: Floats2) -> None:
     flat, first = carve(rows, 0)[1], missing.bounds[tile, 1]
     for value in range(len(fills)):
         flat[missing.places[first + value, 1]] = fills[value, lane]
@@ -113,7 +113,7 @@ def _patch(missing: MissingValues, tile: int, fills: Floats2, lane: int, rows: F
 
 @helper
 def _room(
-    model: Gaussians, missing: MissingValues, tile: int, scratch: Floats
+    model: Gaussians, missing: MissingPlaces, tile: int, scratch: Floats
 ) -> tuple[Floats2, Floats2, Floats]:
     """A copy of the tile to patch, room for its missing values' expectations, and the rest of the scratch memory."""
     rows, scratch = carve(scratch, model.tiles[tile].shape)
@@ -127,7 +127,7 @@ def measure(
     address: int, parameters: Floats, tile: int, scores: Floats2, exponents: Floats2, scratch: Floats
 ) -> float:
     model = unpack(address, Gaussians)
-    missing, groups = unpack(model.missing, MissingValues), len(scores)
+    missing, groups = unpack(model.missing, MissingPlaces), len(scores)
     means, roots, shifts, offsets, _ = split_parameters(model, groups, parameters)
     rows, fills, scratch = _room(model, missing, tile, scratch)
     nothing = carve(scratch, (0, 0, 0, PACK))[0]
@@ -153,7 +153,7 @@ def weigh(
     scratch: Floats,
 ) -> float:
     model = unpack(address, Gaussians)
-    missing, groups, d = unpack(model.missing, MissingValues), len(shares), len(model.floors)
+    missing, groups, d = unpack(model.missing, MissingPlaces), len(shares), len(model.floors)
     means, roots, _, _, _ = split_parameters(model, groups, parameters)
     sizes, firsts, seconds = split_statistics(model, groups, sums)
     rows, fills, scratch = _room(model, missing, tile, scratch)

@@ -16,7 +16,7 @@ from pybia._kernels.compiler.spans import Floats, Floats2, Floats4, carve
 from pybia._kernels.compiler.vectors import smaller
 from pybia._kernels.gaussian.degeneracy import enough_rows
 from pybia._kernels.gaussian.layout import Gaussians, split_parameters, split_statistics
-from pybia._kernels.gaussian.missing import MissingValues
+from pybia._kernels.gaussian.missing import MissingPlaces
 from pybia._kernels.gaussian.variances import EQUAL, VARIABLE
 
 # Both are a column's variance over its variance given the others.
@@ -36,7 +36,7 @@ def precision_of(root: Floats, d: int, a: int, b: int) -> float:
 
 
 @helper
-def unseen_rows(model: Gaussians, missing: MissingValues, groups: int, statistics: Floats) -> Floats2:
+def unseen_rows(model: Gaussians, missing: MissingPlaces, groups: int, statistics: Floats) -> Floats2:
     """By component and column. They follow the Gaussian statistics, and have no columns where none are counted."""
     d = len(model.floors)
     return carve(carve(statistics, groups * (1 + d + d * d))[1], (groups, d if len(missing.heaviest) else 0))[
@@ -64,14 +64,14 @@ def add_unseen(
 
 
 @helper
-def _fit_in_a_plane(missing: MissingValues, seen: float, free: int) -> bool:
+def _fit_in_a_plane(missing: MissingPlaces, seen: float, free: int) -> bool:
     """Whether rows of this total weight could be as few as the plane's free coefficients."""
     return seen < missing.heaviest[smaller(free, len(missing.heaviest)) - 1]
 
 
 @helper
 def singular(
-    model: Gaussians, missing: MissingValues, statistics: Floats, roots: Floats2, scratch: Floats
+    model: Gaussians, missing: MissingPlaces, statistics: Floats, roots: Floats2, scratch: Floats
 ) -> bool:
     """Whether some covariance is flattening onto a plane that the rows cannot test, or that they all lie in."""
     groups, d = len(roots), len(model.floors)
@@ -113,7 +113,7 @@ def maximize(
     from the others far more closely than it does over all rows.
     """
     model = unpack(address, Gaussians)
-    missing, d, n = unpack(model.missing, MissingValues), len(model.floors), 0.0
+    missing, d, n = unpack(model.missing, MissingPlaces), len(model.floors), 0.0
     outcome = call(missing.maximize, address, groups, statistics, parameters, warm, quick, scratch)
     sizes, _, scatter = split_statistics(model, groups, statistics)
     roots = split_parameters(model, groups, parameters)[1]

@@ -3,13 +3,16 @@
 import pickle
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.special import chdtri
 
 from pybia.emissions.gaussian.covariances import fit_covariances
 from pybia.emissions.gaussian.curvature import gaussian_information
+from pybia.emissions.gaussian.density import describe_quantiles
 from pybia.emissions.gaussian.measurements import Measurements, check_measurements, column_order, rounding_of
 from pybia.emissions.gaussian.missing import VALUES_IN_A_BLOCK, Patterns
 from pybia.emissions.gaussian.prior import given_in, hyperparameters, rule_for, strength, with_prior
@@ -179,6 +182,10 @@ class Gaussian(Emission):
         """For each component, the distance within which this much of it lies."""
         return np.full(len(values["mean"]), np.sqrt(chdtri(values["mean"].shape[1], 1 - mass)))
 
+    def standardized(self, values: Values) -> Any:
+        """SciPy's distribution of one column in each component, less its centre and over its scale."""
+        return stats.norm()
+
     def profile(self, values: Values) -> np.ndarray:
         spreads = np.sqrt(diagonals(values["covariance"]))
         return np.hstack([values["mean"], spreads]) / np.tile(spreads.max(axis=0), 2)
@@ -191,6 +198,10 @@ class Gaussian(Emission):
 
     def describe(self, view: View, errors: pd.DataFrame | None, contents: Contents) -> None:
         describe_gaussian(view, contents)
+
+    def assess(self, view: View, contents: Contents) -> None:
+        if len(view.data.measured) == 1:
+            describe_quantiles(view, contents)
 
     def plots(self, view: View) -> dict[str, Plot]:
         from pybia.emissions.gaussian.plots import gaussian_plots

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pybia.emissions.gaussian.emission import Gaussian
-from pybia.emissions.gaussian.missing import filled
+from pybia.emissions.gaussian.missing import filled_by_mixture
 from pybia.mixture.fitted import FittedMixture
 
 
@@ -16,12 +16,7 @@ def imputed(fitted: FittedMixture, X: Any) -> Any:
     for columns, fit in zip(fitted.data.parts, fitted.fit.emissions, strict=True):
         if isinstance(fit.part, Gaussian):
             values, used = columns.encode(frame), columns.values[fitted.weights > 0]
-            middle = (np.nanmin(used, axis=0) + np.nanmax(used, axis=0)) / 2  # for any noise
-            means = np.outer(posteriors[len(fit["mean"]) :].sum(axis=0), middle)
-            for share, mean, covariance in zip(posteriors, fit["mean"], fit["covariance"], strict=False):
-                means += share[:, None] * filled(values, mean, covariance)
+            whole = filled_by_mixture(values, posteriors, fit.values, used)
             for place in np.flatnonzero(np.isnan(values).any(axis=0)):
-                frame[columns.names[place]] = np.where(
-                    np.isnan(values[:, place]), means[:, place], values[:, place]
-                )
+                frame[columns.names[place]] = whole[:, place]
     return frame.to_numpy(copy=True) if isinstance(X, np.ndarray | list | tuple) else frame

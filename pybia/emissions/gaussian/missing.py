@@ -89,6 +89,19 @@ def filled(values: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> np.n
     return np.where(np.isnan(values), mean + np.concatenate(runs), values)
 
 
+def filled_by_mixture(
+    values: np.ndarray, posteriors: np.ndarray, components: dict[str, np.ndarray], fitted_rows: np.ndarray
+) -> np.ndarray:
+    """The same under a mixture, given the rows' posteriors (G, n). Noise expects the middle of the fitted rows."""
+    middle = (np.nanmin(fitted_rows, axis=0) + np.nanmax(fitted_rows, axis=0)) / 2
+    means = np.outer(posteriors[len(components["mean"]) :].sum(axis=0), middle)
+    for share, mean, covariance in zip(
+        posteriors, components["mean"], components["covariance"], strict=False
+    ):
+        means += share[:, None] * filled(values, mean, covariance)
+    return np.where(np.isnan(values), means, values)
+
+
 def outline(values: np.ndarray, weights: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """A rough covariance of all rows, for the search's starts. An imagined row keeps it positive definite."""
     every = max(len(values) // (OUTLINE_ROWS + 4 * len(means)), 1)

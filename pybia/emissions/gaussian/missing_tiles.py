@@ -27,7 +27,7 @@ class MissingTiles:
 
     @cached_property
     def _index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The runs, places and bounds of the kernels' ``MissingValues``."""
+        """The runs, places and bounds of the kernels' ``MissingPlaces``."""
         missing = tiled(self.missing, dtype=bool).swapaxes(1, 2)[: 0 if self.axis_aligned else None]
         count, width, _ = missing.shape
         begins = np.ones((count, width), dtype=bool)
@@ -55,7 +55,7 @@ class MissingTiles:
         overall = first_root.ravel(), inflation, float(weights @ present.all(axis=1) / weights.sum())
         ranked = np.sort(weights)[::-1] if counts_rows else np.empty(0)
         heaviest = ranked.cumsum() + np.append(ranked, 0)[1:] / 2
-        return Struct(kernels.MissingValues(*hooks, constants, *overall, heaviest, masks, *self._index))
+        return Struct(kernels.MissingPlaces(*hooks, constants, *overall, heaviest, masks, *self._index))
 
     @cached_property
     def scratch(self) -> int:

@@ -9,6 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.special import logsumexp
 
+from pybia.emissions.gaussian.density import Margin, weighted_quantile
+from pybia.emissions.gaussian.directions import Projection, find_directions, projected
+from pybia.engine.problem import one_hot
 from pybia.errors import InputError
 from pybia.messages import plural
 from pybia.mixture.parameters import Estimate
@@ -30,6 +33,7 @@ from pybia.report.plots.canvas import (
 from pybia.report.plots.colours import GREY, colour, marker
 
 MOST_PAIRED = 4
+MOST_QUANTILES = 500
 ELLIPSE_MASS = 0.95
 CONTOUR_MASSES = [0.95, 0.75, 0.5, 0.25]
 
@@ -37,19 +41,30 @@ CONTOUR_MASSES = [0.95, 0.75, 0.5, 0.25]
 def gaussian_plots(view: View) -> dict[str, Plot]:
     # For one variable, the classification is the picture of the density.
     rows = "The rows and the fitted clusters." if len(view.columns.names) > 1 else None
+    check = "The fitted {} against the observed." if len(view.data.measured) == 1 else None
     return {
         "classification": Plot(partial(classification, view), rows),
         "profiles": Plot(partial(profiles, view), PROFILES),
         "density": Plot(partial(density, view), "The fitted density, over the data."),
         "uncertainty": Plot(partial(uncertainty, view), UNCERTAINTY, "classification"),
+        "cdf": Plot(partial(cdf, view), check and check.format("distribution function"), "goodness"),
+        "qq": Plot(partial(qq, view), check and check.format("quantiles"), "goodness"),
     }
 
 
-def _choose(view: View, variables: Any, most: int) -> list[int]:
-    return choose_variables(view, variables, most)
+def best_seen(view: View, variables: Any, most_plain: int = MOST_PAIRED) -> View:
+    """A wide fit along its clearest directions, unless the user has named the variables."""
+    if variables is not None or len(view.columns.names) <= most_plain:
+        return view
+    found = find_directions(view, at_least=2)
+    if not found.eigenvalues.any() or len(found.eigenvalues) < 2:
+        return view
+    return projected(
+        view, Projection(found.centre, found.basis[:, :MOST_PAIRED], found.eigenvalues[:MOST_PAIRED])
+    )
 
 
-def _margin(view: View, columns: list[int]) -> Estimate[Any]:
+def margin_on(view: View, columns: list[int]) -> Estimate[Any]:
     """The distribution of some columns, with square matrices."""
     spreads = view.fit["covariance"][:, columns]
     spreads = spreads[:, :, columns] if spreads.ndim == 3 else spreads[:, :, None] * np.eye(len(columns))
@@ -58,25 +73,25 @@ def _margin(view: View, columns: list[int]) -> Estimate[Any]:
     )
 
 
-def _one_or_two(view: View, variables: Any) -> list[int]:
-    chosen = _choose(view, variables, 2)
+def one_or_two(view: View, variables: Any) -> list[int]:
+    chosen = choose_variables(view, variables, 2)
     if len(chosen) > 2:
         raise InputError(f"This plot shows one or two variables, not {len(chosen)}.")
     return chosen
 
 
 def _log_joint(view: View, margin: Estimate[Any], points: np.ndarray) -> np.ndarray:
-    return np.log(view.groups.shares)[:, None] + margin.part.evaluate(points, margin.values)
+    return np.log(view.mixture.shares)[:, None] + margin.part.evaluate(points, margin.values)
 
 
-def _point_style(n_rows: int, scale: float = 1.0) -> dict[str, float]:
+def point_style(n_rows: int, scale: float = 1.0) -> dict[str, float]:
     return {
         "size": scale * float(np.clip(500 / np.sqrt(n_rows), 6, 26)),
         "alpha": 0.75 if n_rows < 1000 else 0.45,
     }
 
 
-def _rows_with(view: View, ax: Any, columns: list[int]) -> np.ndarray:
+def rows_with(view: View, ax: Any, columns: list[int]) -> np.ndarray:
     """The rows to draw that have these variables. The axes say how many do not."""
     rows = rows_to_draw(view.groups, ax)
     lacking = np.isnan(view.columns.values[rows][:, columns]).any(axis=1)
@@ -89,22 +104,24 @@ def _rows_with(view: View, ax: Any, columns: list[int]) -> np.ndarray:
     return rows[~lacking]
 
 
-def _plane(view: View, canvas: Canvas, columns: list[int]) -> tuple[Any, np.ndarray, np.ndarray]:
+def plane(view: View, canvas: Canvas, columns: list[int]) -> tuple[Any, np.ndarray, np.ndarray]:
     """Axes for two variables, the rows to draw, and their coordinates (2, n)."""
     ax = canvas.axes(5.4 + legend_width(view.groups), 4.8)
     ax.set(xlabel=variable_name(view, columns[0]), ylabel=variable_name(view, columns[1]))
     ax.ticklabel_format(useOffset=False)
-    rows = _rows_with(view, ax, columns)
+    rows = rows_with(view, ax, columns)
     return ax, rows, view.columns.values[rows].T[columns]
 
 
-def _ellipses(ax: Any, margin: Estimate[Any]) -> None:
+def _ellipses(ax: Any, view: View, columns: list[int]) -> None:
+    margin = margin_on(view, columns)
     angles = np.linspace(0, 2 * np.pi, 100)
     circles = margin.part.radii(ELLIPSE_MASS, margin.values)[:, None, None] * np.array(
         [np.cos(angles), np.sin(angles)]
     )
-    for k, (mean, covariance) in enumerate(zip(margin["mean"], margin["covariance"], strict=True)):
-        ax.plot(*(mean[:, None] + np.linalg.cholesky(covariance) @ circles[k]), color=colour(k), lw=1.2)
+    outlines = margin["mean"][:, :, None] + np.linalg.cholesky(margin["covariance"]) @ circles
+    for k, outline in zip(view.groups.of_components, outlines, strict=True):
+        ax.plot(*outline, color=colour(k), lw=1.2)
 
 
 def _bin_edges(values: np.ndarray, n: float) -> np.ndarray:
@@ -130,28 +147,34 @@ def _curves(ax: Any, view: View, column: int) -> tuple[np.ndarray, np.ndarray]:
     values, weights, margin = (
         view.columns.values[used, column],
         view.groups.weights[used],
-        _margin(view, [column]),
+        margin_on(view, [column]),
     )
     heights, edges = np.histogram(values, _bin_edges(values, weights.sum()), weights=weights, density=True)
     ax.stairs(heights, edges, fill=True, color=GREY, alpha=0.3)
     pad = 0.08 * np.ptp(values)
     grid = _grid(margin, 0, values.min() - pad, values.max() + pad)
-    parts = np.exp(_log_joint(view, margin, grid[:, None]))
+    owned = one_hot(view.groups.of_components, len(view.groups.shares))
+    parts = owned @ np.exp(_log_joint(view, margin, grid[:, None]))
     for k, part in enumerate(parts):
         ax.plot(grid, part, color=colour(k), lw=1.4, marker=marker(k), ms=5, markevery=[int(part.argmax())])
-    return grid, parts.sum(axis=0) + view.mixture.all_shares[len(parts) :].sum() / np.ptp(values)
+    return grid, parts.sum(axis=0) + (view.groups.noise or 0) / np.ptp(values)
 
 
 def classification(view: View, canvas: Canvas, variables: Any = None) -> Any:
+    # A wide fit always gives a grid of axes, however few its directions.
+    in_pairs = np.ndim(canvas.given) == 2 or (
+        canvas.given is variables is None and len(view.columns.names) > 2
+    )
+    view = view if np.ndim(canvas.given) == 2 else best_seen(view, variables)
     most = 2 if isinstance(canvas.given, Axes) else MOST_PAIRED
-    columns = _choose(view, variables, len(canvas.given) if np.ndim(canvas.given) == 2 else most)
+    columns = choose_variables(view, variables, len(canvas.given) if np.ndim(canvas.given) == 2 else most)
     if len(columns) == 1:
         return density(view, canvas, [view.columns.names[columns[0]]])
-    if len(columns) > 2 or np.ndim(canvas.given) == 2:
+    if len(columns) > 2 or in_pairs:
         return _pairs(view, canvas, columns)
-    ax, rows, (x, y) = _plane(view, canvas, columns)
-    scatter_groups(ax, x, y, view.groups.labels[rows], **_point_style(len(rows)))
-    _ellipses(ax, _margin(view, columns))
+    ax, rows, (x, y) = plane(view, canvas, columns)
+    scatter_groups(ax, x, y, view.groups.labels[rows], **point_style(len(rows)))
+    _ellipses(ax, view, columns)
     group_legend(ax, view.groups, title="95% ellipses", title_fontsize="small", alignment="left")
     return ax
 
@@ -172,8 +195,8 @@ def _pairs(view: View, canvas: Canvas, columns: list[int]) -> np.ndarray:
             ax.set_yticks([])
             ax.spines["left"].set_visible(False)
         else:
-            scatter_groups(ax, values[column], values[row], labels, **_point_style(len(rows), 0.4))
-            _ellipses(ax, _margin(view, [columns[column], columns[row]]))
+            scatter_groups(ax, values[column], values[row], labels, **point_style(len(rows), 0.4))
+            _ellipses(ax, view, [columns[column], columns[row]])
             ax.yaxis.set_major_locator(MaxNLocator(4))
             if column:
                 ax.sharey(axes[row, 0])
@@ -205,19 +228,20 @@ def _pairs(view: View, canvas: Canvas, columns: list[int]) -> np.ndarray:
 
 
 def density(view: View, canvas: Canvas, variables: Any = None) -> Any:
-    columns = _one_or_two(view, variables)
+    view = best_seen(view, variables)
+    columns = one_or_two(view, variables)
     if len(columns) == 1:
         ax = canvas.axes(5.6 + legend_width(view.groups))
         ax.plot(*_curves(ax, view, columns[0]), color="#333333", lw=1, ls="--")
         ax.set(xlabel=variable_name(view, columns[0]), ylabel="Density")
         legend(ax, ax.lines[-len(view.groups.shares) - 1 :], [*group_names(view.groups), "Mixture"])
         return ax
-    ax, rows, (x, y) = _plane(view, canvas, columns)
-    style, margin = _point_style(len(rows), 0.6), _margin(view, columns)
+    ax, rows, (x, y) = plane(view, canvas, columns)
+    style, margin = point_style(len(rows), 0.6), margin_on(view, columns)
     ax.scatter(x, y, s=style["size"], alpha=style["alpha"], color=GREY, lw=0, rasterized=len(x) > 500)
     # The level above which a given mass lies is a quantile of the density at draws from the model.
     rng = np.random.default_rng(0)
-    shares = view.groups.shares
+    shares = view.mixture.shares
     draws = margin.part.sample(
         rng, rng.choice(len(shares), size=20_000, p=shares / shares.sum()), **margin.values
     )
@@ -241,17 +265,18 @@ def density(view: View, canvas: Canvas, variables: Any = None) -> Any:
 
 
 def uncertainty(view: View, canvas: Canvas, variables: Any = None) -> Any:
-    columns, doubt = _one_or_two(view, variables), view.groups.uncertainty
+    view = best_seen(view, variables)
+    columns, doubt = one_or_two(view, variables), view.groups.uncertainty
     if len(columns) == 1:
         ax = canvas.axes(5.6 + legend_width(view.groups))
-        rows = _rows_with(view, ax, columns)
+        rows = rows_with(view, ax, columns)
         x = view.columns.values[rows, columns[0]]
-        scatter_groups(ax, x, doubt[rows], view.groups.labels[rows], **_point_style(len(rows)))
+        scatter_groups(ax, x, doubt[rows], view.groups.labels[rows], **point_style(len(rows)))
         ax.set(xlabel=variable_name(view, columns[0]), ylabel="Uncertainty")
         group_legend(ax, view.groups)
         return ax
-    ax, rows, (x, y) = _plane(view, canvas, columns)
-    style = _point_style(len(rows))
+    ax, rows, (x, y) = plane(view, canvas, columns)
+    style = point_style(len(rows))
     least, slope = max(style["size"] / 4, 4), style["size"] * 16
     scatter_groups(ax, x, y, view.groups.labels[rows], least + slope * doubt[rows], alpha=style["alpha"])
     examples, handles = [0.0, 0.1, 0.3], group_marks(view.groups)
@@ -265,4 +290,33 @@ def uncertainty(view: View, canvas: Canvas, variables: Any = None) -> Any:
 def profiles(view: View, canvas: Canvas, variables: Any = None) -> Any:
     ax = moment_profiles(view, canvas, variables)
     ax.set_xlabel(ax.get_xlabel().replace("standard deviation", view.emission.spread_name))
+    return ax
+
+
+def _one_margin(view: View, variable: Any) -> Margin:
+    return Margin(view, choose_variables(view, None if variable is None else [variable], 1)[0])
+
+
+def cdf(view: View, canvas: Canvas, variable: Any = None) -> Any:
+    margin, ax = _one_margin(view, variable), canvas.axes(6.4)
+    values, weights = margin.observed()
+    ax.ecdf(values, weights=weights, compress=True, color=GREY, lw=2)
+    pad = 0.05 * np.ptp(values)
+    grid = _grid(margin_on(view, [margin.column]), 0, values.min() - pad, values.max() + pad)
+    ax.plot(grid, margin.cdf(grid), color=colour(0), lw=1.2)
+    ax.set(xlabel=variable_name(view, margin.column), ylabel="Share of the rows up to this value")
+    legend(ax, ax.lines[-2:], ["Observed", "Fitted"])
+    return ax
+
+
+def qq(view: View, canvas: Canvas, variable: Any = None) -> Any:
+    margin, ax = _one_margin(view, variable), canvas.axes(4.8, 4.8)
+    values, weights = margin.observed()
+    n = max(weights.sum(), len(weights))
+    ranks = np.linspace(0, 1, min(round(n), MOST_QUANTILES))
+    fitted = margin.quantile((ranks * (n - 1) + 0.5) / n)
+    ax.axline((fitted[0], fitted[0]), slope=1, color=GREY, lw=1)
+    ax.scatter(fitted, weighted_quantile(values, weights, ranks), s=12, color=colour(0), lw=0, zorder=3)
+    name = variable_name(view, margin.column)
+    ax.set(xlabel=f"Fitted quantiles of {name}", ylabel=f"Observed quantiles of {name}")
     return ax

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.optimize import minimize_scalar
 from scipy.special import fdtri, gammaln
 
@@ -95,6 +95,9 @@ class Student(Gaussian):
             )
             v[owners > 0] = np.exp(best.x)
         return found | {"degrees_of_freedom": v}
+
+    def standardized(self, values: Values) -> Any:
+        return stats.t(values["degrees_of_freedom"])
 
     def sample(  # type: ignore[override]
         self,

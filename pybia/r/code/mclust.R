@@ -20,55 +20,84 @@ prior_of <- function(has_prior = FALSE, ...) {
   if (has_prior) priorControl(function(data, G, modelName) modifyList(defaultPrior(data, G, modelName), given))
 }
 
-fit_grid <- function(rows, G, models, hc_model = NULL, use = NULL, noise_rows = NULL, ...) {
+fit_grid <- function(rows, G, models, hc_model = NULL, use = NULL, noise_rows = NULL, criterion = "bic",
+                     all_sizes = FALSE, ...) {
   start <- if (!is.null(use)) list(hcPairs = tree_of(rows, hc_model, use))
   if (!is.null(noise_rows)) start$noise <- c(noise_rows)
   fit <- Mclust(rows, G, models, prior = prior_of(...), initialization = start, verbose = FALSE)
   if (is.null(fit)) stop("Mclust could fit none of the models. Try fewer components, or other structures.")
-  cells <- list(as.character(G), models)
-  pick <- function(table) unclass(table)[match(cells[[1]], rownames(table)), models, drop = FALSE]
+  pick <- function(table) unclass(table)[match(as.character(G), rownames(table)), models, drop = FALSE]
+  bic <- -pick(fit$BIC)
+  # The best of each size, and every fit's ICL, from the same start.
+  again <- function(g, model) {
+    if (is.na(bic[g, model])) NULL else Mclust(rows, G[g], models[model], x = fit$BIC, verbose = FALSE)
+  }
+  ranked <- bic
+  if (criterion == "icl") {
+    for (cell in which(!is.na(bic))) ranked[cell] <- -icl(again(row(bic)[cell], col(bic)[cell]))
+  }
+  sizes <- if (all_sizes) which(rowSums(!is.na(ranked)) > 0)
+  each <- lapply(sizes, function(g) described(again(g, which.min(ranked[g, ]))))
   list(
-    best = described(fit), model = fit$modelName, bic = -pick(fit$BIC), codes = pick(attr(fit$BIC, "returnCodes")),
+    best = described(fit), each = if (all_sizes) setNames(each, G[sizes]) else 0, ranked = ranked, bic = bic,
+    codes = pick(attr(fit$BIC, "returnCodes")),
     n_parameters = outer(G, models, Vectorize(function(G, model) nMclustParams(model, ncol(rows), G)))
   )
 }
 
-# The E-step at the given parameters, whatever their structure. The share of any noise comes last.
-evaluate <- function(rows, weights, means, covariances) {
+# Parameters of any structure, as those of the least constrained.
+as_mclust <- function(rows, weights, means, covariances) {
   d <- ncol(rows)
-  variance <- if (d == 1) {
-    list(sigmasq = c(covariances))
+  name <- if (d == 1) "V" else "VVV"
+  variance <- list(modelName = name, d = d, G = nrow(means))
+  if (d == 1) {
+    variance$sigmasq <- c(covariances)
   } else {
-    list(cholsigma = array(apply(covariances, 1, chol), rev(dim(covariances))))
+    variance$sigma <- aperm(covariances)
+    variance$cholsigma <- array(apply(covariances, 1, chol), rev(dim(covariances)))
   }
-  Vinv <- if (length(weights) > nrow(means)) hypvol(rows, reciprocal = TRUE)
-  step <- if (d == 1) estepV else estepVVV
-  fit <- step(rows, list(pro = weights, mean = t(means), variance = variance, Vinv = Vinv))
+  parameters <- list(pro = c(weights), mean = t(means), variance = variance)
+  fit <- list(data = rows, modelName = name, n = nrow(rows), d = d, G = nrow(means), parameters = parameters)
+  fit$hypvol <- NA
+  structure(fit, class = c("densityMclust", "Mclust"))
+}
+
+# The E-step at the given parameters. The share of any noise comes last.
+evaluate <- function(rows, weights, means, covariances) {
+  parameters <- as_mclust(rows, weights, means, covariances)$parameters
+  parameters$Vinv <- if (length(weights) > nrow(means)) hypvol(rows, reciprocal = TRUE)
+  fit <- (if (ncol(rows) == 1) estepV else estepVVV)(rows, parameters)
   if (is.na(fit$loglik)) stop(attr(fit, "WARNING"))
   list(loglik = fit$loglik, posteriors = fit$z, weights = weights / sum(weights))
 }
 
-# EM from the given solution. mclust searches for EVE's and VVE's common axes from the identity, so the rows
-# are first turned to the solution's own axes.
-resume <- function(rows, model, posteriors, covariances, tol, Vinv = NULL, ...) {
+# mclust searches for EVE's and VVE's common axes from the identity, so the rows are first turned to a solution's own.
+common_axes <- function(rows, model, posteriors, covariances, control) {
   G <- nrow(covariances)
-  n_parameters <- nMclustParams(model, ncol(rows), G, noise = !is.null(Vinv))
-  prior <- prior_of(...)
-  # Mclust fits a lone component by the structure that constrains it least, and with that one's prior.
-  if (G == 1 && !is.null(prior)) model <- gsub("E", "V", model)
   axes <- diag(ncol(rows))
   if (model %in% c("EVE", "VVE")) {
     axes <- eigen(colSums(covariances * sqrt(seq_len(nrow(covariances)))), symmetric = TRUE)$vectors
   }
-  control <- emControl(tol = c(tol, 1e-12), itmax = c(1e4, 1e4))
   if (model == "VVE") {
     # mclust's own M-step for VVE lowers the likelihood from a maximum. VVE's best axes are EVE's once each
     # component is weighted by its inverse volume, and along given axes the model is VVI.
     log_volumes <- apply(covariances, 1, function(sigma) determinant(sigma)$modulus) / ncol(rows)
     weighted <- sweep(pmin(posteriors, 1)[, 1:G, drop = FALSE], 2, exp(min(log_volumes) - log_volumes), "*")
     axes <- axes %*% mstepEVE(rows %*% axes, weighted, control = control)$parameters$variance$orientation
-    model <- "VVI"
   }
+  axes
+}
+
+# EM from the given solution.
+resume <- function(rows, model, posteriors, covariances, tol, Vinv = NULL, ...) {
+  G <- nrow(covariances)
+  n_parameters <- nMclustParams(model, ncol(rows), G, noise = !is.null(Vinv))
+  prior <- prior_of(...)
+  # Mclust fits a lone component by the structure that constrains it least, and with that one's prior.
+  if (G == 1 && !is.null(prior)) model <- gsub("E", "V", model)
+  control <- emControl(tol = c(tol, 1e-12), itmax = c(1e4, 1e4))
+  axes <- common_axes(rows, model, posteriors, covariances, control)
+  if (model == "VVE") model <- "VVI"
   fit <- if (model == "EEI" && !is.null(prior)) {
     eei_by_steps(rows, pmin(posteriors, 1), G, prior, Vinv, tol)
   } else {
@@ -98,4 +127,72 @@ eei_by_steps <- function(rows, z, G, prior, Vinv, tol) {
     if (!isTRUE(abs(fit$loglik - last) > tol * (1 + abs(last)) || iteration == 1)) break
   }
   fit
+}
+
+density_of <- function(rows, weights, means, covariances, masses, points) {
+  fit <- as_mclust(rows, weights, means, covariances)
+  found <- list(levels = hdrlevels(dens(data = rows, modelName = fit$modelName, parameters = fit$parameters), masses))
+  if (is.null(points)) return(found)
+  c(found, list(cdf = cdfMclust(fit, c(rows))$y, below = cdfMclust(fit, c(points))$y))
+}
+
+directions_of <- function(rows, weights, means, covariances, weight) {
+  fit <- as_mclust(rows, weights, means, covariances)
+  fit$z <- evaluate(rows, weights, means, covariances)$posteriors
+  fit$classification <- map(fit$z)
+  class(fit) <- "Mclust"
+  found <- MclustDR(fit, lambda = weight)
+  list(eigenvalues = array(found$evalues), basis = as.matrix(found$basis), rows = as.matrix(found$dir))
+}
+
+# A classifier at the given parameters. Labels and each component's owner count from 1, and 0 is no label.
+classified <- function(rows, labels, owners, weights, means, covariances, priors = NULL) {
+  blind <- evaluate(rows, weights, means, covariances)
+  fit <- as_mclust(rows, weights, means, covariances)
+  joint <- cdens(data = rows, modelName = fit$modelName, parameters = fit$parameters, logarithm = TRUE)
+  joint <- sweep(matrix(joint, nrow(rows)), 2, log(weights), "+")
+  joint[outer(c(labels), c(owners), "!=") & c(labels) > 0] <- -Inf
+  top <- apply(joint, 1, max)
+  totals <- rowSums(exp(joint - top))
+  found <- list(blind = blind$loglik, labelled = sum(top + log(totals)), posteriors = exp(joint - top) / totals)
+  if (is.null(priors)) return(found)
+  chances <- sweep(blind$posteriors %*% unmap(c(owners)), 2, priors / rowsum(c(weights), c(owners)), "*")
+  chances <- chances / rowSums(chances)
+  known <- factor(labels[labels > 0], seq_along(priors))
+  c(found, list(probabilities = chances, brier = BrierScore(chances[labels > 0, , drop = FALSE], known)))
+}
+
+# One M-step for each set of components that has a structure of its own. The count leaves out the classes' shares.
+retrained <- function(rows, labels, owners, posteriors, covariances, sets, models) {
+  control <- emControl(tol = c(1e-10, 1e-12), itmax = c(1e4, 1e4))
+  means <- matrix(0, length(owners), ncol(rows))
+  n_parameters <- length(owners) - max(owners)
+  for (set in unique(sets)) {
+    these <- which(sets == set)
+    used <- rowSums(posteriors[, these, drop = FALSE]) > 0
+    some <- rows[used, , drop = FALSE]
+    z <- pmin(posteriors[used, these, drop = FALSE], 1)
+    model <- models[set]
+    n_parameters <- n_parameters + nMclustParams(model, ncol(rows), length(these), equalPro = TRUE)
+    axes <- common_axes(some, model, z, covariances[these, , , drop = FALSE], control)
+    fit <- mstep(data = some %*% axes, modelName = sub("VVE", "VVI", model), z = z, control = control)
+    if (anyNA(fit$parameters$mean)) stop("The M-step failed from this solution: ", attr(fit, "WARNING"))
+    fit <- described(c(fit, list(loglik = NA)))
+    means[these, ] <- fit$means %*% t(axes)
+    for (g in seq_along(these)) covariances[these[g], , ] <- axes %*% fit$covariances[g, , ] %*% t(axes)
+  }
+  found <- classified(rows, labels, owners, colMeans(posteriors), means, covariances)
+  list(labelled = found$labelled, n_parameters = n_parameters)
+}
+
+# mclust's own classifier. G and models have an entry for each class.
+train <- function(rows, labels, job, G, models) {
+  class <- factor(ifelse(labels > 0, labels, NA))
+  fit <- switch(job,
+    EDDA = MclustDA(rows, class, modelType = "EDDA", modelNames = models[1], verbose = FALSE),
+    MclustDA = MclustDA(rows, class, G = as.list(G), modelNames = as.list(models), verbose = FALSE),
+    MclustSSC = MclustSSC(rows, class, G = length(G), modelNames = models[1], verbose = FALSE)
+  )
+  if (is.null(fit$loglik)) stop("mclust could not fit this model.")
+  list(loglik = fit$loglik)
 }

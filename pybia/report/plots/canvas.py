@@ -100,6 +100,8 @@ def _with_share(name: str, share: float) -> str:
 def member_names(groups: Grouping) -> dict[int, str]:
     """By label, for a plot of the members, among whom may be noise."""
     names = dict(enumerate(group_names(groups)))
+    if groups.unlabelled:
+        return names | {-1: _with_share("No label", groups.unlabelled)}
     return names if groups.noise is None else names | {-1: _with_share("Noise", groups.noise)}
 
 

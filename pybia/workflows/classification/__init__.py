@@ -1,0 +1,1 @@
+"""Classification by mixtures, from rows whose classes are all or partly known."""
