@@ -300,7 +300,8 @@ def _one_margin(view: View, variable: Any) -> Margin:
 def cdf(view: View, canvas: Canvas, variable: Any = None) -> Any:
     margin, ax = _one_margin(view, variable), canvas.axes(6.4)
     values, weights = margin.observed()
-    ax.ecdf(values, weights=weights, compress=True, color=GREY, lw=2)
+    distinct, places = np.unique(values, return_inverse=True)
+    ax.ecdf(distinct, weights=np.bincount(places, weights), color=GREY, lw=2)
     pad = 0.05 * np.ptp(values)
     grid = _grid(margin_on(view, [margin.column]), 0, values.min() - pad, values.max() + pad)
     ax.plot(grid, margin.cdf(grid), color=colour(0), lw=1.2)

@@ -153,7 +153,7 @@ class Trainer:
         chosen, tables, notes, n_parameters = [], [], [], 0
         for code, name in enumerate(self.classes):
             rows = rows_of(self.data, self.codes == code)
-            choice = self._search(self._variants(self.model, sizes), rows)
+            choice = self._search(_distinct(self._variants(self.model, sizes), rows), rows)
             if choice.best is None:
                 raise self._refusal(choice.candidates, code)
             chosen.append(choice)
@@ -209,6 +209,14 @@ class Trainer:
             + setting("covariance_type", "EEI")
             + "."
         )
+
+
+def _distinct(models: list[MixtureModel], data: MixtureData) -> list[MixtureModel]:
+    """Of the names for one lone component, as EEE and VVV are, the first."""
+    lone: dict[int, MixtureModel] = {}
+    for model in (each for each in models if each.n_components == 1):
+        lone.setdefault(model.n_parameters(data), model)
+    return [*lone.values(), *(model for model in models if model.n_components > 1)]
 
 
 def _thin_notes(name: Any, rows: MixtureData, fit: MixtureFit) -> list[str]:
