@@ -13,6 +13,8 @@ from pybia._kernels.tiles import add_combinations, add_products
 
 # No rate is below this, so that every row has a finite posterior.
 SMALLEST_RATE = 1e-15
+# A log-probability. It is finite, as the search also tries fewer components than there are classes.
+RULED_OUT = -1e6
 
 
 class Features(NamedTuple):
@@ -62,3 +64,36 @@ def maximize_poisson(
             log_prior += imagined * (overall * math.log(rate / overall) + overall - rate)
         coefficients[g, 2 * d] = -1.0
     return log_prior
+
+
+class Owners(NamedTuple):
+    tiles: Floats3
+    """First, as in ``linear.Features``. They say whether a row is labelled with each class."""
+    per_class: int
+
+
+@hook
+def assign_owners(
+    address: int, groups: int, statistics: Floats, parameters: Floats, warm: int, quick: int, scratch: Floats
+) -> float:
+    """Greedily, the most labelled rows first. That is the best assignment once an E-step has obeyed the labels."""
+    model = unpack(address, Owners)
+    n_classes = model.tiles.shape[1]
+    counts = carve(statistics, (groups, n_classes))[0]
+    coefficients = carve(carve(parameters, 1)[1], counts.shape)[0]
+    is_owned, rest = carve(scratch, groups)
+    n_owned = carve(rest, n_classes)[0]
+    for g in range(groups):
+        is_owned[g] = 0.0
+        for k in range(n_classes):
+            coefficients[g, k], n_owned[k] = RULED_OUT, 0.0
+    for _ in range(groups):
+        component, owner, most = -1, 0, -math.inf
+        for g in range(groups):
+            for k in range(n_classes):
+                if is_owned[g] == 0 and n_owned[k] < model.per_class and counts[g, k] > most:
+                    component, owner, most = g, k, counts[g, k]
+        if component >= 0:
+            coefficients[component, owner], is_owned[component] = 0.0, 1.0
+            n_owned[owner] += 1.0
+    return 0.0

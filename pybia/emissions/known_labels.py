@@ -9,16 +9,15 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from pybia.engine.problem import Parameters, one_hot
+from pybia._kernels import linear
+from pybia._kernels.compiler.build import Struct
+from pybia.engine.problem import one_hot
+from pybia.mixture.compiled import Hooks, KernelSteps, tiled
 from pybia.mixture.data import MixtureData, Numbers
 from pybia.mixture.model import MixtureModel
 from pybia.mixture.parameters import Values
 from pybia.mixture.parts import Emission
 from pybia.mixture.problem import Sizes, Steps
-
-RULED_OUT = (
-    -1e6
-)  # a log-probability; finite, as the search also tries fewer components than there are classes
 
 
 @dataclass(frozen=True)
@@ -33,60 +32,46 @@ class KnownLabels(Emission):
     per_class: int
 
     parameters = {}
-    takes_missing, fits_exactly = True, True
+    takes_missing, fits_exactly, values_to_see = True, True, 2
 
     def log_density(self, X: np.ndarray, owner: np.ndarray) -> np.ndarray:
-        return RULED_OUT * ((X[:, :1] >= 0) & (X[:, :1] != owner))
+        return linear.RULED_OUT * ((X[:, :1] >= 0) & (X[:, :1] != owner))
 
     def fit(self, X: np.ndarray, weights: np.ndarray) -> Values:
-        return {"owner": self.owners(weights.T @ self.indicators(X))}
+        """The owners that agree with the most labelled rows."""
+        counts, owners = weights.T @ self.indicators(X), np.full(weights.shape[1], -1.0)
+        components, places = linear_sum_assignment(counts.repeat(self.per_class, axis=1), maximize=True)
+        owners[components] = places // self.per_class
+        return {"owner": owners}
 
     def indicators(self, X: np.ndarray) -> np.ndarray:
         return (X[:, :1] == np.arange(self.n_classes)).astype(float)
 
-    def owners(self, counts: np.ndarray) -> np.ndarray:
-        """Those that agree with the most labelled rows, given their counts by component and class."""
-        components, places = linear_sum_assignment(counts.repeat(self.per_class, axis=1), maximize=True)
-        owners = np.full(len(counts), -1.0)
-        owners[components] = places // self.per_class
-        return owners
-
     def kernel(self, n_classes: int) -> Steps:
-        return LabelSteps(self)
+        return self.columns.remembered(self.per_class, lambda: LabelSteps(self))
 
 
-class LabelSteps(Steps):
-    """Its statistics are the counts of labelled rows, and its parameters a verdict of 0 and the owners."""
+class LabelSteps(KernelSteps):
+    """The log-density is linear in the indicators of the labels."""
 
-    def __init__(self, emission: KnownLabels) -> None:
-        self.part, self.rows, self.weights = emission, emission.columns.values, emission.columns.counts
+    hooks = Hooks(linear.assign_owners, linear.score, linear.gather)
 
     @cached_property
-    def _counted(self) -> np.ndarray:
-        return self.part.indicators(self.rows) * self.weights[:, None]
-
-    def scores(self, groups: int, parameters: Parameters) -> np.ndarray:
-        owners = parameters[:, 1:].ravel()
-        return self.part.log_density(self.rows, owners).T.reshape(len(parameters), groups, -1)
-
-    def statistics(self, responsibilities: np.ndarray, parameters: Parameters | None) -> np.ndarray:
-        return (responsibilities @ self._counted).reshape(len(responsibilities), -1)
-
-    def maximize(
-        self, groups: int, statistics: np.ndarray, parameters: Parameters, warm: bool, quick: bool
-    ) -> np.ndarray:
-        for line, counts in zip(parameters, np.nan_to_num(statistics), strict=True):
-            line[1:] = self.part.owners(counts.reshape(groups, -1))
-        return np.zeros(len(parameters))
+    def record(self) -> Struct:
+        return Struct(linear.Owners(tiled(self.part.indicators(self.rows)), self.part.per_class))
 
     def values(self, groups: int, parameters: np.ndarray) -> Values:
-        return {"owner": parameters[1:]}
+        allowed = parameters[1:].reshape(groups, -1) == 0
+        return {"owner": np.where(allowed.any(axis=1), allowed.argmax(axis=1), -1.0)}
 
     def sizes(self, groups: int) -> Sizes:
-        return Sizes(groups * self.part.n_classes, 1 + groups)
+        size = groups * self.part.n_classes
+        return Sizes(size, 1 + size, groups + self.part.n_classes + 64)
 
     def cost(self, groups: int) -> float:
-        return 2e4 + 3 * groups * len(self.rows)
+        return (
+            linear.linear_cost(groups, len(self.rows), self.part.n_classes) + groups**2 * self.part.n_classes
+        )
 
     @cached_property
     def views(self) -> Sequence[np.ndarray]:

@@ -248,7 +248,7 @@ def called(node):
 
 
 def test_every_flag_that_a_message_names_exists(capsys):
-    for command in ("gmm", "lca", "mixed", "sbm", "predict"):
+    for command in ("gmm", "lca", "mixed", "sbm", "predict", "classify", "variables", "directions"):
         with pytest.raises(SystemExit):
             main([command, "--help"])
     assert set(FLAGS.values()) <= set(re.findall(r"-+\w[\w-]*", capsys.readouterr().out))

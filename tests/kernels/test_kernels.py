@@ -5,10 +5,15 @@ from operator import index
 import numpy as np
 import pytest
 from numba import config
+from scipy import special
 
+from pybia import GaussianMixture
 from pybia._kernels.compiler.build import call, hook, kernel
 from pybia._kernels.compiler.spans import Floats, Floats2, packs
 from pybia._kernels.compiler.vectors import PACK
+from pybia.emissions.known_labels import with_labels
+from pybia.estimators.base import model_of
+from pybia.workflows.classification.training import labelled_model
 
 
 @kernel
@@ -80,3 +85,18 @@ def test_an_overrun_inside_a_hook_reaches_the_caller():
 def test_an_array_of_another_kind_is_refused(values):
     with pytest.raises(TypeError):
         through_hooks(index(twice), index(spaced_sum), values, 1, 1)
+
+
+@pytest.mark.parametrize(("per_class", "n_new"), [(1, 0), (2, 1)])
+def test_the_kernel_of_known_labels_is_its_definition(per_class, n_new):
+    rng, size = np.random.default_rng(0), 3 * per_class + n_new
+    plain = model_of(GaussianMixture(size, "EEI"))
+    model, codes = labelled_model(plain, 3, per_class), rng.integers(-1, 3, 300)
+    data = with_labels(plain, plain.check(rng.normal(size=(300, 2)), None), codes)
+    problem, labels = model.problem(data), model.emissions_on(data)[1]
+    rows, owners = labels.columns.values, rng.permutation([*np.arange(3).repeat(per_class), *[-1] * n_new])
+    start = special.softmax(labels.log_density(rows, owners) + rng.normal(size=(300, size)), axis=1)
+    step = problem.step(problem.statistics(start.T[None]), None)
+    assert problem.values(step.parameters)[1]["owner"].tolist() == labels.fit(rows, start)["owner"].tolist()
+    fit = model.estimate(data, problem, step.parameters)
+    assert step.objective[0] == pytest.approx(fit.e_step(*data.rows())[1].sum())

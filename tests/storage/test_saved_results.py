@@ -129,3 +129,16 @@ def test_cluster_results_that_were_saved_without_evidence_and_split_open_whole(t
         len(none.split_.labels_) == 60
         and load(tmp_path / "again.pybia").split_.n_groups_ == none.split_.n_groups_
     )
+
+
+def test_directions_their_classifier_and_variables_in_format_3_open():
+    found, chosen = (
+        load(Path(__file__).parent / "saved" / f"{name}.pybia") for name in ("directions", "variables")
+    )
+    assert found.transform().iloc[0].tolist() == pytest.approx([-1.8271725088571162, 0.10204652294078376])
+    assert found.model_.cross_validate(50).error == pytest.approx(0.02)
+    assert "setosa" in str(found.model_.summary()) and "carries the groups" in str(chosen)
+    assert (chosen.columns_, chosen.model_.loglik_) == (
+        ["Sepal.Width", "Petal.Length", "Petal.Width"],
+        pytest.approx(-69.60735540008285),
+    )

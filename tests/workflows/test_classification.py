@@ -107,6 +107,7 @@ def test_leaving_one_out_is_a_fit_without_each_row():
 
 
 @pytest.mark.parametrize(("settings", "kept"), [({}, 1), ({"n_components": 2}, 1), ({}, 0.7)])
+@pytest.mark.filterwarnings("ignore:Class .* has a component of")
 def test_cross_validation_of_random_labels_is_no_better_than_chance(settings, kept):
     rng = np.random.default_rng(1)
     rows, labels = rng.normal(size=(160, 8)), np.where(rng.random(160) < kept, np.arange(160) % 2, np.nan)

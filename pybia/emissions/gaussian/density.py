@@ -24,7 +24,7 @@ QUANTILES = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 
 
 @dataclass(frozen=True)
-class Margin:
+class ColumnDistribution:
     """One column's distribution. Any noise is spread evenly over the column's range."""
 
     view: View
@@ -62,13 +62,13 @@ class Margin:
         return np.select([chances == 0, chances == 1], [-np.inf, np.inf], (low + high) / 2)
 
 
-def margin_of(view: View, variable: Any) -> Margin:
+def margin_of(view: View, variable: Any) -> ColumnDistribution:
     names = list(view.columns.names)
     if variable not in names and (variable is not None or len(names) > 1):
         raise InputError(
             f"A distribution function is that of one column. Give variable as one of {listed(names)}."
         )
-    return Margin(view, 0 if variable is None else names.index(variable))
+    return ColumnDistribution(view, 0 if variable is None else names.index(variable))
 
 
 def as_numbers(name: str, values: Any) -> np.ndarray:
@@ -145,7 +145,7 @@ class Regions:
 
 
 def describe_quantiles(view: View, contents: Contents) -> None:
-    margin = Margin(view, 0)
+    margin = ColumnDistribution(view, 0)
     values, weights = margin.observed()
     columns = {
         "fitted": margin.quantile(QUANTILES),

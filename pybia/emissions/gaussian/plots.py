@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.special import logsumexp
 
-from pybia.emissions.gaussian.density import Margin, weighted_quantile
+from pybia.emissions.gaussian.density import ColumnDistribution, weighted_quantile
 from pybia.emissions.gaussian.directions import Projection, find_directions, projected
 from pybia.engine.problem import one_hot
 from pybia.errors import InputError
@@ -293,8 +293,8 @@ def profiles(view: View, canvas: Canvas, variables: Any = None) -> Any:
     return ax
 
 
-def _one_margin(view: View, variable: Any) -> Margin:
-    return Margin(view, choose_variables(view, None if variable is None else [variable], 1)[0])
+def _one_margin(view: View, variable: Any) -> ColumnDistribution:
+    return ColumnDistribution(view, choose_variables(view, None if variable is None else [variable], 1)[0])
 
 
 def cdf(view: View, canvas: Canvas, variable: Any = None) -> Any:

@@ -36,7 +36,7 @@ class Move(NamedTuple):
         return columns.union(self.added).difference(self.removed)
 
 
-class Step(NamedTuple):
+class Trial(NamedTuple):
     move: Move
     choice: Choice
     gain: float
@@ -56,7 +56,7 @@ class Stepper:
     rng: np.random.Generator
     n_jobs: int | None
     bar: tqdm
-    steps: list[Step] = field(default_factory=list)
+    steps: list[Trial] = field(default_factory=list)
     _searched: dict[Columns, Choice] = field(default_factory=dict)
 
     def explain(self, column: int, chosen: Columns) -> Explained:
@@ -137,7 +137,7 @@ class Stepper:
         tried = []
         for move in sorted(promise, key=promise.__getitem__, reverse=True)[:FINALISTS]:
             choice = self.full(move.applied_to(chosen))
-            tried.append(Step(move, choice, self.gain(chosen, present, move, choice), False))
+            tried.append(Trial(move, choice, self.gain(chosen, present, move, choice), False))
             if tried[-1].gain > 0:
                 break
         best = max(tried, key=lambda step: step.gain, default=None)
