@@ -14,7 +14,7 @@ N_COLUMNS = 20
 
 def add_arguments(parser):
     parser.add_argument("--tables", type=int, default=20, help="of each kind")
-    parser.add_argument("--first-seed", type=int, default=100, help="seeds below 100 were used in tuning")
+    parser.add_argument("--first-seed", type=int, default=200, help="seeds below 200 were used in tuning")
     parser.add_argument("--rows", type=int, default=1000)
     parser.add_argument("--kinds", nargs="+", default=["measurements", "items"])
 

@@ -61,7 +61,7 @@ def run_classify(args: Namespace) -> int:
     notes, table = describe_input(args.data, found, model), beside_rows(rows, assignments)
     if args.new is not None:
         counts = assignments["class"].value_counts(sort=False)
-        given = ", ".join(f"{count:,} {listed([name])}" for name, count in counts.items())
+        given = ", ".join(f"{count:,} as {listed([name])}" for name, count in counts.items())
         notes.append(f"Labelled {counts.sum():,} of the {plural(len(table), 'row')} of {args.new}: {given}.")
     if outputs:  # before printing, which a closed pipe would cut short
         write_files(outputs, table, model, found.reading, page_of(model, summary, notes), [summary])
@@ -77,7 +77,14 @@ def run_classify(args: Namespace) -> int:
         errors = ", ".join(
             f"{rate:.3f} on {name} rows" for name, rate in summary.tables["performance"]["error"].items()
         )
-        tell("note", f"{notes[-1]} The error is {errors}. --out DIR also gives the summary and a report.")
+        if unknown := int(found.labels.isna().sum()) if found.labels is not None else 0:
+            tell(
+                "warning",
+                f"{plural(unknown, 'row')} of {args.data} had no label, or one that reads as missing.",
+            )
+        tell(
+            "note", f"{' '.join(notes)} The error is {errors}. --out DIR also gives the summary and a report."
+        )
     else:
         print(wrapped(notes), summary, *written(outputs), sep="\n\n")
     return 0
@@ -106,7 +113,11 @@ def _class_priors(text: str | None, labels: pd.Series) -> Any:
     known = {f"{name:g}" if isinstance(name, float) else str(name): name for name in labels.dropna().unique()}
     try:
         pairs = [part.rsplit("=", 1) for part in text.split(",")]
-        return {known.get(name.strip(), name.strip()): float(chance) for name, chance in pairs}
+        names = [name.strip() for name, _ in pairs]
+        classes = [
+            known.get(name, known.get(name.lstrip("0"), name)) for name in names
+        ]  # the reader takes 01 as 1
+        return {name: float(chance) for name, (_, chance) in zip(classes, pairs, strict=True)}
     except ValueError:
         raise InputError(
             f"--class-priors takes equal, or each class with its probability, as in ill=0.1,well=0.9, not {text!r}."

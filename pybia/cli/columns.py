@@ -9,7 +9,7 @@ import pandas as pd
 from pybia.cli import flags, values
 from pybia.cli.fitting import named_structures
 from pybia.cli.folder import prepare_folder, write_files, written
-from pybia.cli.printing import as_rows, beside_rows, print_json, wrapped
+from pybia.cli.printing import as_rows, beside_rows, print_csv, print_json, wrapped
 from pybia.cli.results import summary_with_flags
 from pybia.cli.rows import explain_left_out, read_rows
 from pybia.cli.saved import new_rows, open_saved
@@ -36,7 +36,7 @@ def add_variables_flags(parser: ArgumentParser) -> None:
         metavar="KIND",
         help="measurements or items (default: by their look)",
     )
-    add("--covariance", metavar="NAMES", help="mclust's structures, such as EEV or EEE,VVV (default: all)")
+    add("--covariance", metavar="NAMES", help="structures, such as EEE,VVV (default: all but EII and VII)")
     ways = "forward (the default for measurements) or backward"
     add("--direction", choices=("forward", "backward"), metavar="WAY", help=ways)
     flags.add_columns(parser, "variables")
@@ -48,7 +48,7 @@ def add_variables_flags(parser: ArgumentParser) -> None:
 def add_directions_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file from --out or pybia.save")
-    add("data", nargs="?", metavar="DATA", help="the rows to project (default: those that it was fitted on)")
+    add("data", nargs="?", metavar="DATA", help="rows to project, and print as CSV")
     weight = "1 counts only differences in the means, and 0.5 those in spread too (default: 1)"
     add("--means-weight", type=values.number(float, 0, 1), default=1.0, metavar="W", help=weight)
     flags.add_files(parser.add_argument_group("output").add_argument, "directions.csv, .pybia and .html")
@@ -96,6 +96,9 @@ def run_directions(args: Namespace) -> int:
         found = new_rows(args, model, reading)
         found.warn()
         table = beside_rows(found, places := result.transform(found.data))
+        if not outputs and not args.json:
+            print_csv(table)
+            return 0
     _deliver(
         args, outputs, result, table, reading, [], rows=places.reset_index(names="id").to_dict("records")
     )

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from pybia.emissions.gaussian.density import Regions, as_chances, as_numbers, margin_of
+from pybia.emissions.gaussian.density import Regions, as_chances, margin_of
 from pybia.emissions.gaussian.emission import Gaussian, as_matrices
 from pybia.emissions.gaussian.imputation import imputed
 from pybia.emissions.gaussian.prior import PriorSetting
 from pybia.emissions.student.emission import Student
 from pybia.estimators.mixture import Mixture
-from pybia.inputs.table import has_names
+from pybia.inputs.table import as_variables, has_names
 from pybia.latent.noise import WithNoise
 from pybia.mixture.parts import LatentStructure, View
 from pybia.settings import check_flag
@@ -62,7 +62,8 @@ class ContinuousMixture(Mixture):
 
     def cdf(self, values: Any, variable: Any = None) -> np.ndarray:
         """The probability of a value up to each of ``values``. Among several columns, ``variable`` names one."""
-        return margin_of(self._view(), variable).cdf(as_numbers("values", values))[()]
+        margin = margin_of(self._view(), variable)
+        return margin.cdf(margin.values_in(values))[()]
 
     def quantile(self, probabilities: Any, variable: Any = None) -> np.ndarray:
         """The inverse of `cdf`."""
@@ -86,6 +87,7 @@ class ContinuousMixture(Mixture):
         judged by the columns that it has, and one with none gets NaN.
         """
         view = self._view()
+        X = as_variables(X) if X is not None and len(view.data.columns) == 1 else X
         rows = view.columns.values if X is None else view.columns.encode(self._fitted.frame(X))
         return Regions(view, among).mass(rows)
 

@@ -263,18 +263,17 @@ def _leave_out(mask: np.ndarray, weights: np.ndarray, index: pd.Index, reason: s
     ]
 
 
-def weight_notes(weights: np.ndarray) -> list[str]:
+def weight_notes(weights: np.ndarray, takes_design: bool = True) -> list[str]:
     if np.allclose(weights, weights.round(), rtol=1e-9, atol=0):
         return []
     rows, total = np.count_nonzero(weights), weights.sum()
+    cure = "use " + either('design=pybia.Survey(weight="column")', setting("survey_weight"))
     return [
         f"The weights of {rows:,} rows sum to {total:,.10g} and are not whole numbers, so they look like sampling "
         "weights. "
         + setting("sample_weight")
         + " counts frequencies, so that sum is the n in BIC, and the errors and tests are not a survey's. For "
-        "sampling weights, use "
-        + either('design=pybia.Survey(weight="column")', setting("survey_weight"))
-        + "."
+        "sampling weights, " + (cure if takes_design else "scale them to sum to the number of rows") + "."
     ]
 
 

@@ -134,7 +134,7 @@ def _mixture_and_view(model: Any) -> tuple[FittedMixture, View]:
     if not isinstance(model, Mixture):
         raise InputError(
             f"directions needs a fitted mixture or DiscriminantAnalysis, not {type(model).__name__}. Of a selection, "
-            "pass its best_; of a cluster result, its model_."
+            "pass its best_; of another result, its model_."
         )
     return fitted_of(model), fitted_of(model).views()[0]
 

@@ -240,6 +240,12 @@ def test_it_is_whole_and_the_same_after_saving(case, tmp_path):
         ({}, X.assign(day=pd.date_range("2020", periods=150)), Y, "Column 'day'"),
         ({}, X.assign(name=[f"plant {k}" for k in range(150)]), Y, "Column 'name'"),
         ({}, X.assign(same=1.0), Y, "'same' is constant"),
+        (
+            {},
+            X.assign(stem=np.where(Y == "setosa", np.nan, np.sin(np.arange(150)))),
+            Y,
+            "'setosa' has no value in column 'stem'",
+        ),
         ({"new_classes": 1}, X, Y, "needs rows without a label"),
         ({"class_priors": {"setosa": 0.5, "rose": 0.5}}, X, Y, "names 'rose'"),
         ({"class_priors": {"setosa": 0.5, "virginica": 0.5}}, X, Y, "lacks class 'versicolor'"),
@@ -265,3 +271,11 @@ def test_an_unseen_label_and_a_lone_row_are_named():
 def test_scikit_learns_code_for_no_label_draws_a_warning():
     with pytest.warns(DataWarning, match="-1 is taken as a class"):
         DiscriminantAnalysis(1, "EEE").fit(X, np.arange(150) % 3 - 1)
+
+
+def test_leaked_and_misspelt_labels_draw_warnings():
+    model = DiscriminantAnalysis(1, "EEE", prior="default")
+    with pytest.warns(DataWarning, match="'kind' equals the labels"):
+        model.fit(X.assign(kind=Y), Y.to_numpy())
+    with pytest.warns(DataWarning, match="'Setosa ', 'setosa' differ only"):
+        model.fit(X, ["Setosa "] * 9 + Y[9:].tolist())

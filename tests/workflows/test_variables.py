@@ -121,3 +121,14 @@ def test_it_is_whole_and_the_same_after_saving(chosen, tmp_path):
 def test_bad_input_is_named(table, settings, words):
     with pytest.raises(InputError, match=words):
         select_variables(table, **settings)
+
+
+@pytest.mark.filterwarnings("ignore:No set of columns")
+def test_noise_of_the_groups_own_spread_is_left_out():
+    kept = []
+    for seed in range(6):
+        rows = np.random.default_rng(seed).normal(size=(400, 3))
+        kept.append(select_variables(rows[:100], [2, 3], random_state=0).columns_)
+        rows[::2, 0] += 6
+        kept.append(select_variables(rows, [2, 3], random_state=0).columns_[1:])
+    assert sum(map(bool, kept)) <= 1

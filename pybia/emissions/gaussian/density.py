@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pybia.errors import InputError
+from pybia.inputs.table import has_names, require_columns
 from pybia.messages import listed
 from pybia.mixture.parts import MixtureFit, View
 from pybia.report.sections import Section, as_cells, decimals_for
@@ -41,6 +42,17 @@ class ColumnDistribution:
         means, variances = self.view.emission.moments(self.view)
         standard = self.view.emission.standardized(self.view.fit.values)
         return means[:, self.column], np.sqrt(variances[:, self.column]), standard
+
+    def values_in(self, given: Any) -> np.ndarray:
+        """Of a table with names, this column's."""
+        if (
+            isinstance(given, pd.DataFrame)
+            and has_names(given.columns)
+            and has_names(self.view.columns.names)
+        ):
+            require_columns(given, [name := self.view.columns.names[self.column]])
+            given = given[name]
+        return as_numbers("values", given)
 
     def cdf(self, values: np.ndarray) -> np.ndarray:
         (centres, scales, standard), fit = self._components(), self.view.mixture
@@ -100,8 +112,11 @@ def weighted_quantile(values: np.ndarray, weights: np.ndarray, chances: np.ndarr
 
 
 def log_density(fit: MixtureFit, rows: np.ndarray) -> np.ndarray:
-    """Of the values that each row has."""
-    return np.logaddexp.reduce(fit.log_densities([rows]) + np.log(fit.all_shares)[:, None], axis=0)
+    """In the values that each row has. Noise is left out: it changes no order, but would tie all far rows."""
+    (gaussian,) = fit.emissions
+    return np.logaddexp.reduce(
+        gaussian.part.evaluate(rows, gaussian.values) + np.log(fit.shares)[:, None], axis=0
+    )
 
 
 class Regions:
@@ -129,7 +144,15 @@ class Regions:
 
     def level(self, masses: np.ndarray) -> np.ndarray:
         heights, weights = self._heights(np.ones(len(self.names), dtype=bool))
-        return weighted_quantile(np.exp(heights), weights, 1 - masses)
+        level, noise = (
+            weighted_quantile(np.exp(heights), weights, 1 - masses),
+            self.fit.structure.part.background,
+        )
+        if noise is None:
+            return level
+        return level + self.fit.all_shares[-1] * np.exp(
+            noise.evaluate(np.zeros((1, len(self.names))), {}).item()
+        )
 
     def mass(self, rows: np.ndarray) -> np.ndarray:
         """Of the region on whose edge each row lies, in the columns that the row has."""

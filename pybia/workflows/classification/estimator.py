@@ -20,7 +20,7 @@ from pybia.inputs.columns import UNUSABLE
 from pybia.inputs.table import as_frame, check_weights
 from pybia.messages import either, listed, plain, setting, with_flag
 from pybia.mixture.data import MixtureData
-from pybia.mixture.model import MixtureModel
+from pybia.mixture.model import MixtureModel, weight_notes
 from pybia.mixture.stored import pack_mixture, unpack_mixture
 from pybia.readers.kinds import Kind, describe_columns
 from pybia.report.displayed import Displayed
@@ -35,6 +35,7 @@ from pybia.workflows.classification.labels import (
     codes_of,
     find_classes,
     label_notes,
+    leak_notes,
     split_labels,
 )
 from pybia.workflows.classification.summary import class_table, summarize
@@ -123,6 +124,7 @@ class DiscriminantAnalysis(ClassifierMixin, SearchSettings, BaseEstimator, Displ
         with using_threads(self.n_jobs):
             whole = _model_for(settings, kinds)
             data = whole.check(frame, sample_weight)
+            data = replace(data, notes=(*data.notes, *leak_notes(frame, labels)))
             classifier = self._train(_needed(whole, data), data, labels)
         self._adopt(classifier, settings, kinds)
         for note in classifier.notes:
@@ -167,6 +169,8 @@ class DiscriminantAnalysis(ClassifierMixin, SearchSettings, BaseEstimator, Displ
         with progress_bar(self.progress, "Fitting models", "searches") as bar:
             search = strategy, as_generator(self.random_state), self.n_jobs, bar
             trainer = Trainer(model, data, classes, codes, structures, *search)
+            if all_known:
+                trainer.require_every_column()
             if not all_known:
                 found_classifier = trainer.some_labels(sizes, n_new)
             elif isinstance(self.n_components, Iterable) or sizes != [1]:
@@ -174,7 +178,7 @@ class DiscriminantAnalysis(ClassifierMixin, SearchSettings, BaseEstimator, Displ
             else:
                 found_classifier = trainer.one_each()
         return replace(
-            found_classifier, notes=[*model.notes(data), *label_notes(classes), *found_classifier.notes]
+            found_classifier, notes=[*_data_notes(data), *label_notes(classes), *found_classifier.notes]
         )
 
     def _adopt(self, classifier: Classifier, settings: dict[str, Any], kinds: Kinds) -> Self:
@@ -295,6 +299,11 @@ class DiscriminantAnalysis(ClassifierMixin, SearchSettings, BaseEstimator, Displ
 def classifier_of(estimator: DiscriminantAnalysis) -> Classifier:
     check_is_fitted(estimator)
     return estimator._classifier
+
+
+def _data_notes(data: MixtureData) -> list[str]:
+    of_columns = [note for part in data.distinct.parts for note in part.notes()]
+    return [*data.notes, *of_columns, *weight_notes(data.weights, takes_design=False)]
 
 
 def _categories(frame: pd.DataFrame) -> list[Hashable]:

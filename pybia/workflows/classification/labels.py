@@ -9,7 +9,7 @@ from sklearn.utils.validation import column_or_1d
 
 from pybia.errors import InputError
 from pybia.inputs.table import refuse_reordered, require_columns
-from pybia.messages import either, listed, setting
+from pybia.messages import either, listed, setting, with_flag
 
 LABELS = either("y", "the column of " + setting("label"))
 
@@ -61,7 +61,28 @@ def codes_of(labels: pd.Series, classes: pd.Index) -> np.ndarray:
     return np.append(classes.astype(object).get_indexer(pd.Index(found.tolist(), dtype=object)), -1)[codes]
 
 
+def leak_notes(frame: pd.DataFrame, labels: pd.Series) -> list[str]:
+    known = np.flatnonzero(labels.notna())
+    if not len(known):
+        return []
+    wanted = labels.to_numpy(dtype=object)[known]
+    suspects = [
+        name for name, value in frame.iloc[known[0]].items() if pd.notna(value) and value == wanted[0]
+    ]
+    return [
+        f"Column {listed([name])} equals the labels, so the errors say nothing of new rows. Leave it out"
+        + with_flag("exclude")
+        + "."
+        for name in suspects
+        if (frame[name].to_numpy(dtype=object, na_value=None)[known] == wanted).all()
+    ]
+
+
 def label_notes(classes: pd.Index) -> list[str]:
+    spelt = pd.Index([" ".join(str(name).casefold().split()) for name in classes])
+    if spelt.has_duplicates:
+        alike = listed(classes[spelt.duplicated(keep=False)])
+        return [f"The labels {alike} differ only in case or spaces, and are taken as different classes."]
     if classes.dtype.kind in "if" and classes[0] == -1 and classes.tolist() != [-1, 1]:
         return ["The label -1 is taken as a class. For a row whose class is not known, give NaN."]
     if blank := [name for name in classes if isinstance(name, str) and not name.strip()]:

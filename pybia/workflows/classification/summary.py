@@ -116,7 +116,8 @@ def _zero_notes(classifier: Classifier) -> list[str]:
             unseen = one_hot(classifier.owners, len(classifier.classes)) @ fit["probability"] < 1e-8
             if len(items := fit.part.columns.answer_index[unseen.any(axis=0)].unique(0)):
                 return [
-                    f"Some answer to {listed(items)} never occurs in a class, so it rules that class out, whatever "
-                    "else a row says. " + setting("prior", "default") + " keeps such probabilities above 0."
+                    f"Some answer to {listed(items)} never occurs in a class, so it all but rules that class out. "
+                    + setting("prior", "default")
+                    + " keeps such probabilities above 0."
                 ]
     return []

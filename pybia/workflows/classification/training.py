@@ -17,7 +17,7 @@ from pybia.emissions.known_labels import KnownLabels, with_labels
 from pybia.engine.problem import one_hot
 from pybia.errors import InputError
 from pybia.init.strategy import Strategy
-from pybia.messages import either, listed, plural, setting
+from pybia.messages import either, listed, plural, setting, with_flag
 from pybia.mixture.data import MixtureData
 from pybia.mixture.model import MixtureModel
 from pybia.mixture.parameters import Estimate
@@ -118,6 +118,19 @@ class Trainer:
         """The labelled rows of each class."""
         return np.bincount(self.codes + 1, self.data.weights, len(self.classes) + 1)[1:]
 
+    def require_every_column(self) -> None:
+        """Nothing in the data would estimate such a class there, and new rows would be judged by an invention."""
+        for part in self.data.parts:
+            if (seen := part.observed(part.values)).all():
+                continue
+            for code, name in enumerate(self.classes):
+                if len(unseen := part.names[~seen[self.codes == code].any(axis=0)]):
+                    raise InputError(
+                        f"Class {listed([name])} has no value in column {listed(unseen)}. Leave that column out"
+                        + with_flag("exclude")
+                        + "."
+                    )
+
     def _variants(self, model: MixtureModel, sizes: Sequence[int]) -> list[MixtureModel]:
         return [model.variant(size, covariance_type=name) for size in sizes for name in self.structures]
 
@@ -155,7 +168,7 @@ class Trainer:
             rows = rows_of(self.data, self.codes == code)
             choice = self._search(_distinct(self._variants(self.model, sizes), rows), rows)
             if choice.best is None:
-                raise self._refusal(choice.candidates, code)
+                raise self._refusal(choice.candidates, code, alone=True)
             chosen.append(choice)
             counts = [each.model.n_parameters(rows) for each in choice.candidates]
             tables.append(_table(choice.candidates, counts).assign(**{"class": name}))
@@ -197,9 +210,10 @@ class Trainer:
         table = pd.concat(tables, ignore_index=True)
         return Classifier(SOME_LABELS, *parts, table, best.loglik, model.n_parameters(self.data), notes)
 
-    def _refusal(self, candidates: list[Candidate], code: int) -> InputError:
+    def _refusal(self, candidates: list[Candidate], code: int, alone: bool = False) -> InputError:
         name, size = listed([self.classes[code]]), plural(self.sizes[code], "row")
         reason = str(candidates[0].reason)
+        reason = "Among its rows alone: " + reason if alone else reason
         return InputError(
             f"No model could be fitted, and class {name} has {size}. "
             + reason

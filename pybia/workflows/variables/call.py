@@ -64,7 +64,7 @@ def select_variables(
     kind : {"measurements", "items"}, optional
         For Gaussian mixtures or for latent classes. By default it is told from the columns.
     covariance_type : str or iterable of str, optional
-        For measurements. By default, all the structures.
+        For measurements. By default, all the structures but the spherical EII and VII.
     direction : {"forward", "backward"}, optional
         Start from no column or from all. By default, forward for measurements and backward for items.
     sample_weight, random_state, n_jobs, progress
@@ -80,7 +80,11 @@ def select_variables(
     if isinstance(covariance_type, Iterable) and not isinstance(covariance_type, str):
         covariance_type = list(covariance_type)  # it is read once for each set of columns
     _refuse_unsuited(rows, kind, sizes, covariance_type, direction)
-    notes = [*code_notes(rows, rows.columns), *identifier_notes(rows, counts), *weight_notes(counts)]
+    notes = [
+        *code_notes(rows, rows.columns),
+        *identifier_notes(rows, counts),
+        *weight_notes(counts, takes_design=False),
+    ]
     rows.attrs[ALREADY_TOLD] = True
     estimator = GaussianMixture() if kind == MEASUREMENTS else LatentClassAnalysis()
     estimator.set_params(random_state=random_state, n_jobs=n_jobs, progress=progress)
@@ -95,7 +99,8 @@ def select_variables(
         if direction == "backward" and not stepper.full(frozenset(range(rows.shape[1]))).best:
             raise _no_start(model, rows, counts)
         chosen = stepper.run(direction == "forward")
-        chosen = chosen if chosen and _beats_one_group(stepper, chosen) else frozenset()
+        if chosen and not ((best := stepper.full(chosen).best) and best.bic < stepper.one_group(chosen)):
+            chosen = frozenset()
         fitted = _final_model(estimator, stepper, chosen, frame, weights)
     notes += _model_notes(fitted, sizes, n_components is None)
     for note in notes:
@@ -156,15 +161,6 @@ def _no_start(model: Any, rows: pd.DataFrame, counts: np.ndarray) -> InputError:
         f"No mixture of all the columns {listed(rows.columns)} could be fitted and identified, so there is nothing to "
         "go backward from. Items need at least three; measurements can go forward."
     )
-
-
-def _beats_one_group(stepper: Stepper, chosen: Columns) -> bool:
-    """Against each column's regression on those before it, in which no group shows."""
-    order, best = sorted(chosen), stepper.full(chosen).best
-    plain = sum(stepper.explain(column, frozenset(order[:place])).bic for place, column in enumerate(order))
-    if stepper.model.emissions[0].noun == "items":  # classes may be no more than the items' associations
-        plain = sum(stepper.regress(column, frozenset()) for column in order)
-    return best is not None and best.bic < plain
 
 
 def _final_model(

@@ -23,6 +23,8 @@ from pybia.workflows.variables.regressions import Columns, Explained, Regress, e
 
 FINALISTS = 3
 MOST_SWAPPED = 3
+# These lend a column the others' variance, so noise of that spread would save a parameter by joining.
+SPHERICAL = ("EII", "VII")
 BRIEF_STRUCTURES = ("EEE", "VVV")
 BRIEF_EFFORT = 0.1
 BRIEF_TOL = 1e-5
@@ -62,7 +64,7 @@ class Stepper:
     def explain(self, column: int, chosen: Columns) -> Explained:
         return explained(self.regress, column, sorted(chosen))
 
-    def _checked(self, columns: Columns) -> MixtureData | None:
+    def checked(self, columns: Columns) -> MixtureData | None:
         try:
             return self.model.check(self.frame.iloc[:, sorted(columns)], self.weights)
         except InputError:  # one column duplicates another
@@ -76,25 +78,36 @@ class Stepper:
         with progress_bar(False, "", "") as unseen:
             return best_by_bic(sound, data, AdaptiveBIA(effort), self.rng, self.n_jobs, unseen)
 
-    def _structures(self, data: MixtureData | None) -> list[str]:
+    def structures_for(self, data: MixtureData | None) -> list[str]:
         """With one column, only the first letter of a name matters."""
         names = several_structures(self.structures, self.model, data) if data else []
+        names = [name for name in names if self.structures is not None or name not in SPHERICAL]
         return list(dict.fromkeys(name[:1] for name in names)) if data and len(data.measured) == 1 else names
 
     def full(self, columns: Columns) -> Choice:
         if columns not in self._searched:
-            data = self._checked(columns)
-            names = self._structures(data)
+            data = self.checked(columns)
+            names = self.structures_for(data)
             models = [self.model.variant(size, covariance_type=name) for size in self.sizes for name in names]
             self._searched[columns] = self._search(models, data, 1.0)
         return self._searched[columns]
+
+    def one_group(self, columns: Columns) -> float:
+        """The lowest BIC of these columns without groups: of one component, or of measurements' regressions."""
+        data, order = self.checked(columns), sorted(columns)
+        models = [self.model.variant(1, covariance_type=name) for name in self.structures_for(data)]
+        best = self._search(models, data, 1.0).best
+        bic = best.bic if best else np.inf
+        if data and self.model.structure(data):
+            return min(bic, sum(self.explain(each, frozenset(order[:k])).bic for k, each in enumerate(order)))
+        return bic
 
     def brief(self, columns: Columns, present: Choice) -> Choice:
         """A short search of the models next to the present one, which is enough to rank the moves."""
         if columns in self._searched:
             return self._searched[columns]
-        data, size = self._checked(columns), present.best.model.n_components if present.best else 0
-        names, last = self._structures(data), present.best and present.best.model.emissions[0]
+        data, size = self.checked(columns), present.best.model.n_components if present.best else 0
+        names, last = self.structures_for(data), present.best and present.best.model.emissions[0]
         near = [name for name in names if name in (*BRIEF_STRUCTURES, getattr(last, "covariance_type", None))]
         above = [each for each in self.sizes if each >= size]
         below = [each for each in self.sizes if each < size][-1:]

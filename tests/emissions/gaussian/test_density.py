@@ -85,3 +85,18 @@ def test_diagnostics_show_the_fit_against_the_rows():
     x, y = model.plot("cdf").lines[-1].get_data()
     np.testing.assert_allclose(y, model.cdf(x))
     assert model.summary().tables["quantiles"].loc[0.5].tolist() == [model.quantile(0.5), 76]
+
+
+def test_beside_noise_far_rows_are_still_the_most_unusual():
+    strays = np.random.default_rng(0).uniform([0, 20], [8, 120], (60, 2))
+    model = GaussianMixture(2, noise=True, random_state=0).fit(rows := np.vstack([FAITHFUL, strays]))
+    assert model.enclosing_mass([[300, 8000]]) == 1
+    np.testing.assert_allclose(
+        model.density_level(MASSES), np.quantile(np.exp(model.score_samples(rows)), 1 - MASSES)
+    )
+
+
+def test_a_table_gives_the_distribution_function_its_named_column(plane):
+    np.testing.assert_array_equal(plane.cdf(FAITHFUL, "waiting"), plane.cdf(FAITHFUL["waiting"], "waiting"))
+    with pytest.raises(InputError, match="no column 'waiting'"):
+        plane.cdf(FAITHFUL[["eruptions"]], "waiting")
