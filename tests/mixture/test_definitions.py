@@ -10,6 +10,7 @@ from scipy.special import expit
 from test_parts import Poisson as PoissonFamily
 
 from pybia import GaussianMixture, LatentClassAnalysis, MixedMixture, StudentMixture
+from pybia.emissions.known_labels import LabelSteps
 from pybia.emissions.registry import DISTRIBUTIONS
 from pybia.estimators.base import fitted_of
 from pybia.extend import CustomMixture
@@ -124,7 +125,8 @@ def test_every_kernel_is_held_to_a_definition():
         return {each for child in kind.__subclasses__() for each in (child, *descendants(child))}
 
     tested = {type(part) for name in MODELS for part in fitted(name).model.problem(fitted(name).data).parts}
-    assert tested == descendants(KernelSteps)
+    # No estimator has known labels among its parts, so test_kernels.py holds that kernel to its definition.
+    assert tested | {LabelSteps} == descendants(KernelSteps)
 
 
 @pytest.mark.parametrize("name", sorted(DISTRIBUTIONS))

@@ -50,10 +50,10 @@ acidity_values <- function() as.numeric(mclust::acidity)
 
 
 def ask(function, **arguments):
-    # The session keeps one set of functions for each package, and that of mclust is pybia's own.
+    # The session keeps one set of functions for each package, so these borrow the place of one that has none.
     code = f"home <- new.env(parent = asNamespace('mclust'))\nlocal({{{CODE}}}, home)\n"
     code += "run <- function(name, ...) home[[name]](...)"
-    outcome = session._evaluate("guarded", "stats", code, "run", {"name": function} | arguments, 0)
+    outcome = session._evaluate("guarded", "tools", code, "run", {"name": function} | arguments, 0)
     assert "error" not in outcome, outcome
     return outcome["value"]
 
