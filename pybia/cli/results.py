@@ -19,7 +19,7 @@ from pybia.report.export import combined
 from pybia.report.rewording import as_part, reworded
 from pybia.report.sections import FIGURES
 from pybia.report.summary import Summary
-from pybia.workflows.classification.estimator import DiscriminantAnalysis, classifier_of
+from pybia.workflows.classification.estimator import mixture_behind
 from pybia.workflows.report import report_page
 from pybia.workflows.steps.result import plots_for_report
 
@@ -28,8 +28,7 @@ PARTS = ("enumeration", "model", "three_step", "invariance")  # in the order of 
 
 def fit_behind(model: Any) -> Any:
     """What holds the data of a model, of a classifier, or of a result that has a model."""
-    model = getattr(model, "model_", model)
-    return classifier_of(model).mixture if isinstance(model, DiscriminantAnalysis) else fitted_of(model)
+    return mixture_behind(getattr(model, "model_", model))
 
 
 def _used(found: Input, model: Any) -> dict[str, Any]:

@@ -94,11 +94,13 @@ class MixtureModel(Model):
         )
 
     def estimate(self, data: MixtureData, problem: Any, parameters: Parameters) -> MixtureFit:
+        return self.estimate_in_order(data, problem, parameters).largest_first()
+
+    def estimate_in_order(self, data: MixtureData, problem: Any, parameters: Parameters) -> MixtureFit:
+        """With the components as the candidate has them."""
         *of_emissions, of_latent = problem.values(parameters)
         emissions = tuple(map(Estimate, self.emissions_on(data), of_emissions))
-        return MixtureFit(
-            self.n_components, Estimate(self.latent.on(data), of_latent), emissions
-        ).largest_first()
+        return MixtureFit(self.n_components, Estimate(self.latent.on(data), of_latent), emissions)
 
     def structure(self, data: MixtureData) -> Any:
         return next(
@@ -134,9 +136,13 @@ class MixtureModel(Model):
             return False
         return self.n_parameters(data) <= data.n_rows * sum(len(part.names) for part in data.parts) / 2
 
-    def notes(self, data: MixtureData) -> list[str]:
+    def notes(self, data: MixtureData, takes_design: bool = True) -> list[str]:
         of_columns = [note for part in data.distinct.parts for note in part.notes()]
-        return [*data.notes, *of_columns, *([] if data.sampling else weight_notes(data.weights))]
+        return [
+            *data.notes,
+            *of_columns,
+            *([] if data.sampling else weight_notes(data.weights, takes_design)),
+        ]
 
     def rounding(self, data: MixtureData, fit: MixtureFit) -> Rounding:
         sizes = fit.shares * data.distinct.weights.sum()

@@ -15,6 +15,11 @@ from pybia.report.summary import Contents, Summary
 OPTIMA_SHOWN = 5
 UNCERTAIN_SHOWN = 5
 MOST_ROWS_TO_COMPARE = 100_000  # each rival costs a pass over the rows
+REACHED_ONCE = (
+    "The best optimum was reached by only one start, so a better one may exist. Search harder with "
+    + either("init=pybia.init.AdaptiveBIA(effort=4)", setting("effort", 4))
+    + "."
+)
 
 
 def summarize(fitted: Fitted, more: Callable[[Contents], None] | None = None) -> Summary:
@@ -141,11 +146,7 @@ def _search_notes(fitted: Fitted) -> list[str]:
     # At the bound, a harder search would only find more ways to follow the rounding.
     lonely = report.times_reached <= 1 and len(fitted.fit.shares) > 1
     if lonely and not fitted.model.rounding(fitted.data, fitted.fit).held:
-        notes.append(
-            "The best optimum was reached by only one start, so a better one may exist. Search harder with "
-            + either("init=pybia.init.AdaptiveBIA(effort=4)", setting("effort", 4))
-            + "."
-        )
+        notes.append(REACHED_ONCE)
     return notes
 
 

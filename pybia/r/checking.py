@@ -1,7 +1,6 @@
 """Ask R whether a fit is right, and what R itself would have found."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from pybia.r.classification import check_classifier
 from pybia.r.derived import DENSITY, density_rows, direction_rows
 from pybia.r.examiners import Examiner, GaussianExaminer, LatentClassExaminer
 from pybia.r.gaussian import repeated_rows
-from pybia.r.installation import RError, RUnavailableError
 from pybia.r.refusals import require_counterpart, require_plain_gaussian
 from pybia.r.verdict import (
     AT_OURS,
@@ -29,11 +27,12 @@ from pybia.r.verdict import (
     SAME_LOGLIK,
     Crosscheck,
     Row,
+    answer,
     distance,
     pair,
     verdict,
 )
-from pybia.workflows.classification.estimator import DiscriminantAnalysis, classifier_of
+from pybia.workflows.classification.estimator import DiscriminantAnalysis, mixture_behind
 from pybia.workflows.directions import Directions
 
 
@@ -70,7 +69,7 @@ def crosscheck(model: Any, data: Any, *, random_state: Any = 0) -> Crosscheck:
     inquiry = _Inquiry(model, examiner, model.predict_proba(frame), model.labels_[positions])
     rows = inquiry.confirm()
     if isinstance(model, GaussianMixture) and not model.noise:
-        rows += inquiry.ask(DENSITY, density_rows, model, frame) or []
+        rows += answer(inquiry.notes, DENSITY, density_rows, model, frame) or []
     return verdict([*rows, *inquiry.compare(random_state)], inquiry.notes)
 
 
@@ -87,7 +86,7 @@ def _repeated(fitted: Any, data: Any) -> tuple[pd.DataFrame, np.ndarray]:
 
 def _check_other_job(result: DiscriminantAnalysis | Directions, data: Any, random_state: Any) -> Crosscheck:
     model = result.model_ if isinstance(result, Directions) else result
-    fitted = classifier_of(model).mixture if isinstance(model, DiscriminantAnalysis) else fitted_of(model)
+    fitted = mixture_behind(model)
     require_plain_gaussian(fitted, takes_prior=isinstance(result, Directions))
     frame, positions = _repeated(fitted, data)
     (rows,), _ = fitted.data.rows(frame)
@@ -104,7 +103,7 @@ class _Inquiry:
 
     def confirm(self) -> list[Row]:
         model, examiner = self.model, self.examiner
-        evaluated = self.ask(AT_OURS, examiner.evaluate)
+        evaluated = answer(self.notes, AT_OURS, examiner.evaluate)
         if evaluated is None:
             return [Row(AT_OURS, "log-likelihood", model.loglik_)]
         shares, scale = evaluated["posteriors"], 1 + abs(evaluated["loglik"])
@@ -118,7 +117,7 @@ class _Inquiry:
             Row(AT_OURS, "rows that change cluster", difference=wrong, tolerance=0),
             pair(AT_OURS, "observations", model.n_observations_, len(shares), 0),
         ]
-        resumed = self.ask(FROM_OURS, examiner.resume, evaluated)
+        resumed = answer(self.notes, FROM_OURS, examiner.resume, evaluated)
         if resumed is None:
             return [*rows, Row(FROM_OURS, "log-likelihood", model.loglik_)]
         return [
@@ -131,7 +130,7 @@ class _Inquiry:
 
     def compare(self, random_state: Any) -> list[Row]:
         began = time.perf_counter()
-        fit = self.ask(DEFAULT, self.examiner.default_fit, random_state)
+        fit = answer(self.notes, DEFAULT, self.examiner.default_fit, random_state)
         seconds = time.perf_counter() - began
         if fit is None:
             return [Row(DEFAULT, "log-likelihood", self.model.loglik_)]
@@ -152,12 +151,3 @@ class _Inquiry:
             self.notes.append("pybia's fit was not timed. " + str(error))
             return np.nan
         return time.perf_counter() - began
-
-    def ask(self, question: str, ask: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return ask(*arguments)
-        except RUnavailableError:
-            raise
-        except RError as error:
-            self.notes.append(f"{question} gave no answer. " + str(error))
-            return None

@@ -1,12 +1,12 @@
 """mclust's answers on a classifier, whose labels are all or partly known."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pybia.r.gaussian import mclust_name
-from pybia.r.installation import RError, RUnavailableError
 from pybia.r.session import call
 from pybia.r.verdict import (
     AT_OURS,
@@ -15,6 +15,7 @@ from pybia.r.verdict import (
     SAME_LOGLIK,
     Crosscheck,
     Row,
+    answer,
     distance,
     pair,
     verdict,
@@ -48,29 +49,26 @@ def check_classifier(
         ),
         pair(AT_OURS, "Brier score", model.evaluate().brier, ours["brier"], SAME_ARITHMETIC),
     ]
-    notes = []
-    try:
-        start = {"posteriors": ours["posteriors"], "covariances": model.covariances_}
-        moved = call("mclust", "retrained", **labels, **start, sets=sets + 1, models=names)
-        tolerance = SAME_LOGLIK * (1 + abs(ours["labelled"]))
+    notes: list[str] = []
+    start = {
+        "posteriors": ours["posteriors"],
+        "covariances": model.covariances_,
+        "sets": sets + 1,
+        "models": names,
+    }
+    moved = answer(notes, M_STEP, partial(call, "mclust", "retrained", **labels, **start))
+    quantity, labelled = "log-likelihood with the labels", float(ours["labelled"])
+    if moved is None:
+        found.append(Row(M_STEP, quantity, labelled))
+    else:
         counted = moved["n_parameters"] + (len(names) - 1) * (classifier.method == SOME_LABELS)
-        found.append(
-            pair(M_STEP, "log-likelihood with the labels", ours["labelled"], moved["labelled"], tolerance)
-        )
+        found.append(pair(M_STEP, quantity, labelled, moved["labelled"], SAME_LOGLIK * (1 + abs(labelled))))
         found.append(pair(M_STEP, "parameter count", model.n_parameters_, counted, 0))
-    except RError as error:
-        found.append(Row(M_STEP, "log-likelihood with the labels", float(ours["labelled"])))
-        notes.append(f"{M_STEP} gave no answer. " + str(error))
     if classifier.method == SOME_LABELS and len(owners) > len(names):
         return verdict(
             found, [*notes, "MclustSSC has one component a class, so R has no default fit of this model."]
         )
-    try:
-        found += _default_rows(classifier, rows, codes, names, random_state)
-    except RUnavailableError:
-        raise
-    except RError as error:
-        notes.append(f"{DEFAULT} gave no answer. " + str(error))
+    found += answer(notes, DEFAULT, _default_rows, classifier, rows, codes, names, random_state) or []
     return verdict(found, notes)
 
 

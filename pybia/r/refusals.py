@@ -34,10 +34,7 @@ def _require_mclust(model: GaussianMixture) -> None:
     (columns,) = data.distinct.parts
     if data.design.terms:
         raise _refusal("mclust has no covariates", "without them")
-    if columns.has_missing:
-        raise _refusal(
-            "mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete")
-        )
+    _require_complete(columns)
     if model.prior is None:
         return
     d = len(columns.names)
@@ -59,16 +56,20 @@ def require_plain_gaussian(fitted: FittedMixture, takes_prior: bool) -> None:
     fitted.require_all_rows("Checks against R")
     if others := [name for part in data.parts if part.distribution != "gaussian" for name in part.names]:
         raise _refusal(f"mclust has only Gaussian columns, unlike {listed(others)}", "without them")
-    if data.distinct.parts[0].has_missing:
-        raise _refusal(
-            "mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete")
-        )
+    _require_complete(data.distinct.parts[0])
     if data.sampling is not None:
         raise _refusal("mclust takes no survey design", "without it")
     if fitted.has_noise:
         raise _refusal("The bridge to R finds no directions beside noise", "without " + setting("noise"))
     if fitted.model.has_prior and not takes_prior:
         raise _refusal("The bridge to R trains classifiers without a prior", "without " + setting("prior"))
+
+
+def _require_complete(columns: Any) -> None:
+    if columns.has_missing:
+        raise _refusal(
+            "mclust takes no missing values", "of the complete rows" + with_flag("drop_incomplete")
+        )
 
 
 def _refusal(cause: str, other: str) -> InputError:

@@ -1,13 +1,15 @@
 """The table in which R's answers stand beside ours."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pybia.console import printable
 from pybia.messages import joined
+from pybia.r.installation import RError, RUnavailableError
 
 SAME_ARITHMETIC = 1e-8  # one formula at the same parameters differs by rounding alone
 SAME_LOGLIK = 1e-6  # relative; on a flat likelihood EM creeps on after any stopping rule
@@ -61,6 +63,17 @@ def pair(question: str, quantity: str, ours: float, theirs: float, tolerance: fl
 
 def distance(question: str, quantity: str, ours: np.ndarray, theirs: np.ndarray, tolerance: float) -> Row:
     return Row(question, quantity, difference=np.abs(ours - theirs).max(), tolerance=tolerance)
+
+
+def answer(notes: list[str], question: str, ask: Callable[..., Any], *arguments: Any) -> Any:
+    """What ``ask`` gives; or None if R fails, with the reason added to ``notes``."""
+    try:
+        return ask(*arguments)
+    except RUnavailableError:
+        raise
+    except RError as error:
+        notes.append(f"{question} gave no answer. " + str(error))
+        return None
 
 
 def verdict(rows: list[Row], notes: list[str]) -> Crosscheck:

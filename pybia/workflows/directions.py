@@ -15,7 +15,6 @@ from pybia.errors import InputError
 from pybia.estimators.base import fitted_of
 from pybia.estimators.mixture import Mixture
 from pybia.messages import listed, plural, setting
-from pybia.mixture.fitted import FittedMixture
 from pybia.mixture.parts import View
 from pybia.report.displayed import Displayed
 from pybia.report.pictures import Plot
@@ -23,7 +22,7 @@ from pybia.report.sections import Section, as_cells
 from pybia.report.summary import Contents, Summary
 from pybia.settings import check_number
 from pybia.workflows.classification import estimator as classification
-from pybia.workflows.classification.estimator import DiscriminantAnalysis, classifier_of
+from pybia.workflows.classification.estimator import DiscriminantAnalysis, classifier_of, mixture_behind
 
 DIRECTIONS_SHOWN = 6
 ROWS_A_COLUMN = 5  # with fewer, a projection parts even random groups
@@ -56,11 +55,12 @@ class Directions(Displayed):
 
         A missing value counts as its expectation under the model, and a row with no measurement gets NaN.
         """
-        fitted, view = _mixture_and_view(self.model_)
+        fitted = mixture_behind(self.model_)
         frame = None if X is None else fitted.frame(X)
         rows = values = fitted.data.rows(frame)[0][0]
         if np.isnan(values).any():
-            rows = filled_by_mixture(values, fitted.evaluate(frame)[0], view.fit.values, view.columns.values)
+            components, fitted_rows = fitted.fit.emissions[0].values, fitted.data.parts[0].values
+            rows = filled_by_mixture(values, fitted.evaluate(frame)[0], components, fitted_rows)
             rows[np.isnan(values).all(axis=1)] = np.nan
         places = (rows - self.centre_.to_numpy()) @ self.loadings_.to_numpy()
         return pd.DataFrame(places, (fitted.data if frame is None else frame).index, self.loadings_.columns)
@@ -74,7 +74,7 @@ class Directions(Displayed):
 
     def summary(self) -> Summary:
         """The eigenvalues and loadings, to print or to display. Its ``tables`` are data frames."""
-        view, shares = _mixture_and_view(self.model_)[1], self.eigenvalues_ / self.eigenvalues_.sum()
+        view, shares = _view(self.model_), self.eigenvalues_ / self.eigenvalues_.sum()
         sizes = {"eigenvalue": self.eigenvalues_, "share": shares, "cumulative": shares.cumsum()}
         tables = {
             "eigenvalues": pd.DataFrame(sizes, pd.RangeIndex(1, len(shares) + 1, name="direction")),
@@ -96,7 +96,7 @@ class Directions(Displayed):
     def _plots(self) -> dict[str, Plot]:
         from pybia.workflows import direction_plots as plots
 
-        view = _mixture_and_view(self.model_)[1]
+        view = _view(self.model_)
         along = projected(
             view, Projection(self.centre_.to_numpy(), self.loadings_.to_numpy(), self.eigenvalues_)
         )
@@ -128,15 +128,15 @@ def _notes(view: View) -> list[str]:
     return notes
 
 
-def _mixture_and_view(model: Any) -> tuple[FittedMixture, View]:
+def _view(model: Any) -> View:
     if isinstance(model, DiscriminantAnalysis):
-        return classifier_of(model).mixture, classifier_of(model).view()
+        return classifier_of(model).view()
     if not isinstance(model, Mixture):
         raise InputError(
             f"directions needs a fitted mixture or DiscriminantAnalysis, not {type(model).__name__}. Of a selection, "
             "pass its best_; of another result, its model_."
         )
-    return fitted_of(model), fitted_of(model).views()[0]
+    return fitted_of(model).views()[0]
 
 
 def directions(model: Any, means_weight: float = 1.0) -> Directions:
@@ -150,7 +150,7 @@ def directions(model: Any, means_weight: float = 1.0) -> Directions:
         At 0.5, differences in spread count too.
     """
     check_number("means_weight", means_weight, 0, 1)
-    view = _mixture_and_view(model)[1]
+    view = _view(model)
     if not isinstance(view.emission, Gaussian):
         raise InputError(
             f"Directions combine continuous columns, and none of {listed(view.data.measured)} is one. The profiles "

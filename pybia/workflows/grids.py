@@ -15,7 +15,7 @@ from pybia.engine.ledger import standing
 from pybia.engine.problem import softmax
 from pybia.errors import InputError
 from pybia.inference.criteria import PENALTIES, doubt, fit_criteria
-from pybia.init.strategy import AdaptiveBIA, Strategy
+from pybia.init.strategy import AdaptiveBIA, Given, Strategy, as_strategy
 from pybia.messages import joined, setting
 from pybia.mixture.data import MixtureData
 from pybia.mixture.model import MixtureModel
@@ -24,6 +24,12 @@ from pybia.models.model import Model, Rounding
 from pybia.settings import check_count
 
 MOST_SIZES = 200
+
+
+def grid_strategy(init: Any) -> Strategy:
+    if isinstance(strategy := as_strategy(init), Given):
+        raise InputError('One start cannot serve a range of models. Use init="auto" or a strategy.')
+    return strategy
 
 
 def search_grid(

@@ -15,11 +15,10 @@ from pybia.estimators.base import Estimator, fitted_of, model_of, warn_about
 from pybia.estimators.mixture import Mixture
 from pybia.inference.criteria import PENALTIES
 from pybia.inference.survey import Survey
-from pybia.init.strategy import Given, as_strategy
 from pybia.messages import either, plural, setting
 from pybia.runtime import progress_bar, using_threads
 from pybia.settings import as_generator, check_choice
-from pybia.workflows.grids import Standings, search_grid, several_sizes
+from pybia.workflows.grids import Standings, grid_strategy, search_grid, several_sizes
 from pybia.workflows.ranking import STRUCTURAL, Entry, Selection
 
 MESSAGE_COLUMNS = ("caution", "reason")
@@ -68,9 +67,7 @@ def select(
     criteria = list(PENALTIES) if isinstance(estimator, Mixture) else ["lower_bound"]
     criterion = criteria[0] if criterion is None else str(criterion).lower()
     check_choice("criterion", criterion, criteria)
-    strategy = as_strategy(estimator.init)
-    if isinstance(strategy, Given):
-        raise InputError('One start cannot serve a range of models. Use init="auto" or a strategy.')
+    strategy = grid_strategy(estimator.init)
     seed = estimator.random_state if random_state is None else random_state
     n_jobs = estimator.n_jobs if n_jobs is None else n_jobs
     settings = _grid_of(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from pybia.engine.problem import one_hot
 from pybia.mixture.data import MixtureData
@@ -57,18 +58,19 @@ class Classifier:
 
     def by_class(self, log_densities: np.ndarray, priors: np.ndarray) -> np.ndarray:
         """From the components' log-densities (G, n) to the classes' probabilities (K, n)."""
-        scores = log_densities + np.log(self.fit.shares * (priors / self.shares)[self.owners])[:, None]
-        joint = one_hot(self.owners, len(self.classes)) @ np.exp(scores - scores.max(axis=0))
-        return joint / joint.sum(axis=0)
+        return self._pooled(softmax(log_densities + np.log(self.fit.shares)[:, None], axis=0), priors)
 
     def classify(self, X: Any, priors: np.ndarray) -> Classified:
         """None stands for the training rows, whose labels are not used."""
         found = self.mixture.classify(X)
-        joint = one_hot(self.owners, len(self.classes)) @ found.shares * (priors / self.shares)[:, None]
-        return found._replace(shares=joint / joint.sum(axis=0))
+        return found._replace(shares=self._pooled(found.shares, priors))
 
-    def view(self, place: int = 0) -> View:
-        """One emission, with the rows under their known classes."""
+    def _pooled(self, posteriors: np.ndarray, priors: np.ndarray) -> np.ndarray:
+        joint = one_hot(self.owners, len(self.classes)) @ posteriors * (priors / self.shares)[:, None]
+        return joint / joint.sum(axis=0)
+
+    def view(self) -> View:
+        """The first emission, with the rows under their known classes."""
         unknown = float(np.average(self.codes < 0, weights=self.data.weights))
         groups = Grouping(
             "class",
@@ -82,7 +84,7 @@ class Classifier:
             owners=self.owners,
             unlabelled=unknown or None,
         )
-        return View(place, self.data, self.fit, groups, self.data.weights.sum(), self.n_parameters)
+        return View(0, self.data, self.fit, groups, self.data.weights.sum(), self.n_parameters)
 
     def component_views(self) -> list[View]:
         """Each emission, with a group for each component."""

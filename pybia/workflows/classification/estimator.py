@@ -12,15 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from pybia.emissions.gaussian.emission import as_matrices
 from pybia.emissions.registry import is_registered
 from pybia.errors import DataWarning, InputError, warn
-from pybia.estimators.base import SearchSettings, model_of
+from pybia.estimators.base import SearchSettings, fitted_of, model_of
 from pybia.estimators.mixed.estimator import MixedMixture
 from pybia.estimators.saving import pack_setting, unpack_setting
-from pybia.init.strategy import Given, as_strategy
 from pybia.inputs.columns import UNUSABLE
 from pybia.inputs.table import as_frame, check_weights
 from pybia.messages import either, listed, plain, setting, with_flag
 from pybia.mixture.data import MixtureData
-from pybia.mixture.model import MixtureModel, weight_notes
+from pybia.mixture.model import MixtureModel
 from pybia.mixture.stored import pack_mixture, unpack_mixture
 from pybia.readers.kinds import Kind, describe_columns
 from pybia.report.displayed import Displayed
@@ -41,7 +40,7 @@ from pybia.workflows.classification.labels import (
 from pybia.workflows.classification.summary import class_table, summarize
 from pybia.workflows.classification.training import Trainer
 from pybia.workflows.classification.validation import Performance, cross_validated, performance_of
-from pybia.workflows.grids import several_sizes, several_structures
+from pybia.workflows.grids import grid_strategy, several_sizes, several_structures
 
 Kinds = dict[str, Any]
 STORED = ("method", "owners", "classes", "codes", "structures", "table", "loglik", "n_parameters", "notes")
@@ -163,8 +162,7 @@ class DiscriminantAnalysis(ClassifierMixin, SearchSettings, BaseEstimator, Displ
             raise InputError(
                 "A classifier needs two classes or more, and " + LABELS + f" has {found}." + cure
             )
-        if isinstance(strategy := as_strategy(self.init), Given):
-            raise InputError('One start cannot serve a range of models. Use init="auto" or a strategy.')
+        strategy = grid_strategy(self.init)
         structures = several_structures(self.covariance_type, model, data)
         with progress_bar(self.progress, "Fitting models", "searches") as bar:
             search = strategy, as_generator(self.random_state), self.n_jobs, bar
@@ -178,7 +176,8 @@ class DiscriminantAnalysis(ClassifierMixin, SearchSettings, BaseEstimator, Displ
             else:
                 found_classifier = trainer.one_each()
         return replace(
-            found_classifier, notes=[*_data_notes(data), *label_notes(classes), *found_classifier.notes]
+            found_classifier,
+            notes=[*model.notes(data, takes_design=False), *label_notes(classes), *found_classifier.notes],
         )
 
     def _adopt(self, classifier: Classifier, settings: dict[str, Any], kinds: Kinds) -> Self:
@@ -301,9 +300,9 @@ def classifier_of(estimator: DiscriminantAnalysis) -> Classifier:
     return estimator._classifier
 
 
-def _data_notes(data: MixtureData) -> list[str]:
-    of_columns = [note for part in data.distinct.parts for note in part.notes()]
-    return [*data.notes, *of_columns, *weight_notes(data.weights, takes_design=False)]
+def mixture_behind(model: Any) -> Any:
+    """What reads and scores the rows, of a classifier or of any other fitted estimator."""
+    return classifier_of(model).mixture if isinstance(model, DiscriminantAnalysis) else fitted_of(model)
 
 
 def _categories(frame: pd.DataFrame) -> list[Hashable]:

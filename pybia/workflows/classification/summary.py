@@ -6,6 +6,7 @@ import pandas as pd
 from pybia.emissions.categorical.emission import Categorical
 from pybia.engine.problem import one_hot
 from pybia.messages import either, listed, setting
+from pybia.models.summary import REACHED_ONCE
 from pybia.report.naming import named, named_section
 from pybia.report.sections import FIGURES, Section, as_cells, count, number
 from pybia.report.summary import Contents, Summary
@@ -86,11 +87,7 @@ def _models(classifier: Classifier, contents: Contents) -> None:
     if failed := len(table) - len(ranked):
         caption += f"Of the {len(table)} models, {failed} could not be fitted."
     if classifier.method == SOME_LABELS and best["times_reached"].iloc[0] <= 1:
-        contents.notes.append(
-            "The best optimum was reached by only one start, so a better one may exist. Search harder with "
-            + either("init=pybia.init.AdaptiveBIA(effort=4)", setting("effort", 4))
-            + "."
-        )
+        contents.notes.append(REACHED_ONCE)
     cells = _headed(as_cells(best.drop(columns="reason"), loglik=2, bic=2))
     keys = [HEADINGS.get(name, name) for name in keys if HEADINGS.get(name, name) in cells]
     cells = cells.set_index(keys).rename_axis([name.replace("_", " ") for name in keys])

@@ -1,4 +1,4 @@
-"""Train a classifier in one of three ways (Scrucca, Fraley, Murphy and Raftery 2023, chapter 4).
+"""Train a classifier in one of three ways (Scrucca, Fraley, Murphy and Raftery 2023).
 
 With one component a class, the classes share a structure and nothing is searched. With a mixture for each class, each
 is searched alone. With only some labels, one mixture is searched on all the rows.
@@ -52,13 +52,6 @@ def fit_known(model: MixtureModel, data: MixtureData, members: np.ndarray) -> Kn
     if not np.isfinite(step.objective[0]) or step.parameters[0, 0]:
         return None
     return Known(problem, step.parameters, float(step.objective[0] - model.log_prior(step.parameters)))
-
-
-def in_order(model: MixtureModel, data: MixtureData, known: Known) -> MixtureFit:
-    """As ``model.estimate``, which would put the largest first."""
-    *of_emissions, of_latent = known.problem.values(known.parameters)
-    emissions = tuple(map(Estimate, model.emissions_on(data), of_emissions))
-    return MixtureFit(model.n_components, Estimate(model.latent, of_latent), emissions)
 
 
 def structure_of(model: MixtureModel) -> str:
@@ -158,7 +151,10 @@ class Trainer:
         if best is None:
             raise self._refusal(candidates, int(self.sizes.argmin()))
         _, model, known, n_parameters = best
-        fit, table = in_order(model, data, known), _table(candidates, counts, n_components=1)
+        fit, table = (
+            model.estimate_in_order(data, known.problem, known.parameters),
+            _table(candidates, counts, n_components=1),
+        )
         parts = model, data, fit, np.arange(count), self.classes, self.codes, [structure_of(model)] * count
         return Classifier(ONE_EACH, *parts, table, known.loglik, n_parameters, _held_notes(model, data, fit))
 

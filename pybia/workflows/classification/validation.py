@@ -144,7 +144,7 @@ def _refit_known(classifier: Classifier, codes: np.ndarray) -> MixtureFit:
     known = training.fit_known(model, data, data.row_map.collapse(one_hot(kept, model.n_components)))
     if known is None:
         raise _too_few(classifier, int(classifier.shares.argmin()))
-    return training.in_order(model, data, known)
+    return model.estimate_in_order(data, known.problem, known.parameters)
 
 
 def _refit_mixtures(
